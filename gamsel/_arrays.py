@@ -1,0 +1,37 @@
+"""Array types, and small numerical helpers that several layers share."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def chunks(length: int, width: int, cells: int = 2_000_000) -> Iterator[slice]:
+    """Slices of `length` items, such that items times `width` stays near `cells`."""
+    step = max(1, cells // max(width, 1))
+    for start in range(0, max(length, 1), step):
+        yield slice(start, min(start + step, length))
+
+
+def spaced(length: int, most: int) -> Array:
+    """At most `most` evenly spaced positions out of `length`."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(np.intp)
+
+
+def moments(x: Array, weights: Array) -> tuple[float, float]:
+    """Weighted mean and standard deviation, accurate when the mean dwarfs the spread."""
+    shifted = x - x[0]
+    mean = weights @ shifted / weights.sum()
+    return float(x[0] + mean), float(np.sqrt(weights @ (shifted - mean) ** 2 / weights.sum()))
+
+
+def row_products(a: Array, b: Array) -> Array:
+    """Every column of `a` (n, j) times every column of `b` (n, k); `b` varies fastest."""
+    return (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1])
+
+
+def dense(matrix: Any) -> Array:
+    return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)

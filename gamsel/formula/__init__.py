@@ -1,0 +1,1 @@
+"""Internal: text and a frame -> checked columns and term specs."""

@@ -1,0 +1,172 @@
+"""Any table -> pandas columns of three kinds: float, bool and categorical."""
+
+import datetime
+import decimal
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array
+from gamsel._column import Column, as_level
+from gamsel._errors import DataError, suggest
+
+DATE = "days since 1970-01-01"
+DURATION = "days"
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """View `data` as a DataFrame with text column names, leaving `data` as it is."""
+    if isinstance(data, pd.Series):
+        frame = pd.DataFrame([data.to_dict()], index=[0 if data.name is None else data.name])
+    elif isinstance(data, pd.DataFrame):
+        frame = data.copy(deep=False)
+    elif isinstance(data, Mapping):
+        frame = _from_mapping(data)
+    elif (isinstance(data, np.ndarray) and data.dtype.names) or (isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)):
+        frame = pd.DataFrame(data)
+    elif hasattr(data, "to_pandas"):
+        frame = _from_foreign(data)
+    else:
+        raise DataError(
+            "The data must be a pandas or polars DataFrame, a pyarrow Table or a dict of arrays, "
+            f"not {type(data).__name__}."
+        )
+    frame.columns = [str(name) for name in frame.columns]
+    return frame
+
+
+def _from_foreign(data: Any) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(data.to_pandas())
+    except ImportError:  # polars converts through pyarrow, which it does not require
+        return pd.DataFrame(data.to_dict(as_series=False))
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
+    columns = {name: vector(value, name) for name, value in data.items() if np.ndim(value) > 0}
+    lengths = {name: len(value) for name, value in columns.items()}
+    if len(set(lengths.values())) > 1:
+        raise DataError(f"The columns must be equally long, but their lengths are {lengths}.")
+    indexes = [value.index for value in data.values() if isinstance(value, pd.Series)]
+    if any(not index.equals(indexes[0]) for index in indexes):
+        raise DataError("The Series in the dict have different indexes. Join them in a DataFrame.")
+    rows = range(max(lengths.values(), default=1))
+    frame = pd.DataFrame({name: columns.get(name, data[name]) for name in data}, index=rows)
+    return frame.set_axis(indexes[0]) if indexes else frame
+
+
+def vector(value: Any, name: str) -> pd.Series:
+    """An array-like as a Series indexed by position."""
+    if np.ndim(value) != 1:
+        raise DataError(f"{name!r} must have one value per row, but has shape {np.shape(value)}.")
+    return pd.Series(value).reset_index(drop=True)
+
+
+def lookup(frame: pd.DataFrame, name: str) -> pd.Series:
+    if name not in frame.columns:
+        raise DataError(f"The data have no column {name!r}. {suggest(name, frame.columns)}")
+    found = frame[name]
+    if isinstance(found, pd.DataFrame):
+        raise DataError(f"The data have {found.shape[1]} columns named {name!r}. Rename them.")
+    return found.reset_index(drop=True)
+
+
+def is_missing(series: pd.Series) -> Array:
+    missing = np.array(series.isna(), dtype=bool)
+    if pd.api.types.is_float_dtype(series.dtype):  # Arrow keeps NaN apart from null
+        missing |= np.isnan(series.to_numpy(dtype=float, na_value=np.nan))
+    return missing
+
+
+def normalise(series: pd.Series, name: str) -> tuple[pd.Series, str]:
+    """A complete Series as float, bool or categorical, with its unit if it was a time."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        used = series.cat.remove_unused_categories()
+        return _categorical(used.cat.codes, used.cat.categories, used.cat.ordered), ""
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.to_timestamp()
+    kind = series.dtype.kind
+    if kind == "b":
+        return pd.Series(series.to_numpy(dtype=bool)), ""
+    # Integers beyond 2**53 are labels: as floats, neighbours would merge.
+    if kind == "f" or (kind in "iu" and not (series.astype(float).abs() >= 2**53).any()):
+        return pd.Series(series.to_numpy(dtype=float), copy=False), ""
+    if kind in "Mm":
+        return _days(series, kind == "M")
+    if kind == "c":
+        raise DataError(f"{name!r} holds complex numbers. Take their real part or modulus.")
+    return _from_objects(series.astype(object), name)
+
+
+def _from_objects(series: pd.Series, name: str) -> tuple[pd.Series, str]:
+    types = set(map(type, series))
+
+    def all_are(*kinds: type) -> bool:
+        return all(issubclass(found, kinds) for found in types)
+
+    if types and all_are(bool, np.bool_):
+        return series.astype(bool), ""
+    if all_are(numbers.Real, decimal.Decimal, np.bool_):
+        values = series.astype(float)
+        if not (all_are(numbers.Integral) and (values.abs() >= 2**53).any()):
+            return values, ""
+    if all_are(datetime.date, np.datetime64):
+        return _days(series, True)
+    if all_are(datetime.timedelta, np.timedelta64):
+        return _days(series, False)
+    try:
+        codes, levels = pd.factorize(series)
+    except TypeError:
+        raise DataError(
+            f"{name!r} holds values such as {series.iloc[0]!r}; each must be a number or text."
+        ) from None
+    order = sorted(range(len(levels)), key=lambda i: _sort_key(levels[i]))
+    return _categorical(np.argsort(order)[codes], levels[order], False), ""
+
+
+def _sort_key(value: Any) -> tuple[bool, Any]:
+    level = as_level(value)
+    return isinstance(level, str), level
+
+
+def _categorical(codes: Any, levels: Any, ordered: bool) -> pd.Series:
+    merged = Column.of("", list(levels))
+    categories = pd.Index(merged.levels, dtype=object)
+    return pd.Series(
+        pd.Categorical.from_codes(merged.values[np.asarray(codes)], categories, ordered)
+    )
+
+
+def _days(series: pd.Series, dates: bool) -> tuple[pd.Series, str]:
+    if dates:
+        # Read aware times on their own clock, so that a date is the same day in every time zone.
+        zoned = getattr(series.dt, "tz", None) if series.dtype.kind == "M" else None
+        local = series.dt.tz_localize(None) if zoned else series
+        stamps = pd.to_datetime(local, utc=True).dt.tz_localize(None)
+        spans = np.asarray(stamps.to_numpy(), "datetime64[us]") - np.datetime64("1970-01-01")
+    else:
+        spans = np.asarray(pd.to_timedelta(series).to_numpy(), "timedelta64[us]")
+    return pd.Series(spans / np.timedelta64(1, "D")), DATE if dates else DURATION
+
+
+def as_column(series: pd.Series, label: str, unit: str = "") -> Column:
+    """A complete Series as a Column."""
+    series, own_unit = normalise(series, label)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return Column(label, series.cat.codes.to_numpy(np.intp), tuple(series.cat.categories))
+    values = np.array(series, dtype=float)
+    return Column(label, values, unit=unit or own_unit, boolean=series.dtype == bool)
+
+
+def read_values(values: Any, label: str) -> Column:
+    """A scalar or array given as an argument, such as `at` or `times`."""
+    series = vector(values if np.ndim(values) else [values], label)
+    if is_missing(series).any():
+        raise DataError(f"The values given for {label!r} include a missing one.")
+    column = as_column(series, label)
+    if not np.isfinite(column.values).all():
+        raise DataError(f"The values given for {label!r} must be finite.")
+    return column

@@ -1,0 +1,59 @@
+"""The functions that every formula knows, and that a loaded formula is limited to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MATHS = (
+    "abs absolute arccos arcsin arcsinh arctan arctan2 cbrt ceil clip cos cosh digitize exp exp2 "
+    "expm1 floor hypot log log10 log1p log2 maximum mean median minimum mod power quantile "
+    "reciprocal round sign sin sinh sqrt square std tan tanh"
+)
+_CONTRASTS = ("treatment", "SAS", "sum", "helmert", "diff", "poly")
+STATEFUL = ("bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize")
+METHODS = frozenset({"abs", "astype", "between", "clip", "eq", "isin", "map", "ne", "round"})
+
+
+@dataclass(frozen=True)
+class Marked:
+    """What C() returns: values to treat as categorical, and how to code them."""
+
+    values: Any
+    contrasts: Any = None
+    levels: Any = None
+
+
+def number(value: Any) -> Any:
+    """Make a value fit for arithmetic, in which True + True is 2."""
+    dtype = getattr(value, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype) or (dtype is not None and dtype.kind == "b"):
+        return value.astype(float)
+    return value
+
+
+def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args, **kwargs: function(*map(number, args), **kwargs)
+
+
+def _mark(values: Any, contrasts: Any = None, *, levels: Any = None) -> Marked:
+    return Marked(values, contrasts, levels)
+
+
+@cache
+def known() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS
+    from scipy import special
+
+    maths = {name: _on_numbers(getattr(np, name)) for name in _MATHS.split()}
+    maths |= {"where": np.where, "isin": np.isin, "pi": np.pi}
+    names = maths | {f"{module}.{k}": v for module in ("np", "numpy") for k, v in maths.items()}
+    names |= {k: TRANSFORMS[k] for k in (*STATEFUL, "Treatment", "Sum", "Helmert", "Diff", "Poly")}
+    names |= {f"contr.{name}": getattr(TRANSFORMS["contr"], name) for name in _CONTRASTS}
+    names |= {"C": _mark, "factor": _mark, "I": lambda value: value, "ifelse": np.where}
+    names |= {"pmin": maths["minimum"], "pmax": maths["maximum"], "pd.cut": pd.cut}
+    names |= {"logit": special.logit, "expit": special.expit, "np.inf": np.inf}
+    return names | {"float": float, "int": int, "bool": bool, "TRUE": True, "FALSE": False}

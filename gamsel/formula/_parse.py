@@ -1,0 +1,260 @@
+"""A formula -> its response, special terms and plain terms."""
+
+import ast
+import re
+from collections import ChainMap, Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from gamsel._errors import FormulaError, suggest
+from gamsel.formula._expression import Expression, dotted_name
+from gamsel.formula._text import DOT, Aliases
+
+_MOST_TERMS = 5000
+_RESPONSES = {"Surv": (2, 3), "cbind": (2,)}
+_SURV_ORDER = ("time", "start", "time2", "stop", "event")
+
+
+@dataclass(frozen=True)
+class TermSpec:
+    """A special term as written. Variables are given by their labels."""
+
+    kind: str
+    arguments: tuple[str, ...]
+    options: dict[str, Any]
+    by: str | None = None
+    from_dot: bool = False
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.arguments if self.by is None else (*self.arguments, self.by)
+
+    def __str__(self) -> str:
+        by = "" if self.by is None else f", by={self.by}"
+        return f"{self.kind}({', '.join(self.arguments)}{by})"
+
+
+@dataclass
+class Formula:
+    """A parsed formula. `form` is "Surv", "cbind" or "" for a single response."""
+
+    form: str = ""
+    response: tuple[str, ...] = ()
+    terms: list[TermSpec] = field(default_factory=list)
+    plain: list[tuple[str, ...]] = field(default_factory=list)
+    intercept: bool = False
+    offsets: list[str] = field(default_factory=list)
+    strata: list[str] = field(default_factory=list)
+    expressions: dict[str, Expression] = field(default_factory=dict)
+
+
+def parse(
+    text: Any,
+    frame: pd.DataFrame,
+    scope: Mapping[str, Any],
+    kinds: Collection[str],
+    reserved: Collection[str] = (),
+) -> Formula:
+    """Parse `text`, in which `kinds` are the special terms and `.` leaves out `reserved`."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"The formula must be text such as 'y ~ sel(x)', not {type(text).__name__}."
+        )
+    parser = _Parser(Aliases(frame.columns), scope, len(frame), {*kinds, "offset", "strata"})
+    left, right = parser.aliases.split(text)
+    try:
+        parser.response(left)
+        parser.terms(right)
+    except (RecursionError, MemoryError):
+        raise FormulaError(
+            "The formula is nested too deeply to read. Compute its long terms as columns."
+        ) from None
+    parser.expand_dots(reserved)
+    return parser.formula
+
+
+class _Parser:
+    def __init__(
+        self, aliases: Aliases, scope: Mapping[str, Any], rows: int, special: set[str]
+    ) -> None:
+        self.aliases, self.scope, self.rows, self.special = aliases, scope, rows, special
+        self.formula = Formula()
+        self.removed: set[str] = set()
+
+    def response(self, code: str) -> None:
+        node = self._tree(code)
+        form = dotted_name(node.func) if isinstance(node, ast.Call) else None
+        if form is not None and form not in _RESPONSES and form.lower() in ("surv", "cbind"):
+            raise FormulaError(f"{form}() is not known. {suggest(form, _RESPONSES)}")
+        if not isinstance(node, ast.Call) or form not in _RESPONSES:
+            self.formula.response = (self._variable(node),)
+            return
+        named = {keyword.arg: keyword.value for keyword in node.keywords}
+        parts = [*node.args, *(named.pop(key) for key in _SURV_ORDER if key in named)]
+        if named or len(parts) not in _RESPONSES[form]:
+            raise FormulaError(
+                f"{self.aliases.restore(code)} cannot be read. Write Surv(time, event), "
+                "Surv(start, stop, event) or cbind(successes, failures)."
+            )
+        self.formula.form = form
+        self.formula.response = tuple(self._variable(part) for part in parts)
+
+    def terms(self, code: str) -> None:
+        for factors in self._expand(code):
+            nodes = [self._tree(factor) for factor in factors]
+            special = [
+                node
+                for node in nodes
+                if isinstance(node, ast.Call) and dotted_name(node.func) in self.special
+            ]
+            if factors == ["1"]:
+                self.formula.intercept = True
+            elif not special:
+                self.formula.plain.append(tuple(self._variable(node) for node in nodes))
+            elif len(nodes) == 1:
+                self._special(special[0])
+            else:
+                raise FormulaError(
+                    f"{':'.join(map(self.aliases.restore, factors))} puts a special term in an "
+                    "interaction. Write sel(x, by=g) or sel(x1, x2) for a selectable interaction, "
+                    "or x:g for a plain one."
+                )
+
+    def expand_dots(self, reserved: Collection[str]) -> None:
+        used = {name for e in self.formula.expressions.values() for name in e.columns.values()}
+        used |= {*reserved, *self.removed}
+        terms = []
+        for term in self.formula.terms:
+            if not term.from_dot:
+                terms.append(term)
+                continue
+            for name in self.aliases.columns:
+                if name not in used:
+                    label = self._variable(ast.Name(self.aliases.alias(name), ast.Load()))
+                    terms.append(replace(term, arguments=(label,)))
+        self.formula.terms = terms
+
+    def _expand(self, code: str) -> list[list[str]]:
+        """The factors of each term, after formulaic has applied the operators."""
+        from formulaic import Formula as Parsed
+        from formulaic.errors import FormulaicError
+        from formulaic.parser.algos.tokenize import tokenize
+
+        try:
+            tokens = [token.token for token in tokenize(code)]
+            self._check_tokens(tokens)
+            parsed = Parsed(code)
+        except (FormulaicError, SyntaxError) as error:
+            reason = self.aliases.restore(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0])
+            raise FormulaError(
+                f"The formula cannot be read: {reason} Put names with spaces or symbols in "
+                "backticks, and arithmetic in I()."
+            ) from None
+        return [[factor.expr for factor in term.factors] for term in parsed]
+
+    def _check_tokens(self, tokens: list[str]) -> None:
+        if "|" in tokens or "~" in tokens:
+            raise FormulaError("'|' has no meaning in a formula. Write re(g) for (1 | g).")
+        if _most_terms(tokens) > _MOST_TERMS:
+            raise FormulaError(f"The formula expands to more than {_MOST_TERMS:,} terms.")
+        added = Counter[str]()
+        for before, token in zip(["+", *tokens], tokens, strict=False):
+            if before == "-" and (name := self.aliases.column(token)) is not None:
+                self.removed.add(name)
+            elif before == "-" and token.isidentifier():
+                self.aliases.alias(token)  # a misspelt column would otherwise stay in sel(.)
+            elif before == "-" and (inner := re.fullmatch(r"(?:sel|lin|s)\((\w+)\)", token)):
+                self.removed.add(self.aliases.restore(inner[1]))
+            elif before == "+" and token.partition("(")[0] in self.special and "(" in token:
+                added[token] += 1
+        for token, times in added.items():
+            if times > 1:
+                raise FormulaError(
+                    f"{self.aliases.restore(token)} is in the formula twice. Remove one."
+                )
+
+    def _special(self, node: ast.Call) -> None:
+        kind, written = str(dotted_name(node.func)), self.aliases.restore(ast.unparse(node))
+        if not node.args:
+            raise FormulaError(f"{written} names no column.")
+        if kind in ("offset", "strata"):
+            if node.keywords or (kind == "offset" and len(node.args) > 1):
+                raise FormulaError(f"{written} has arguments that {kind}() does not take.")
+            labels = self.formula.offsets if kind == "offset" else self.formula.strata
+            labels.extend(self._variable(argument) for argument in node.args)
+            return
+        named = {str(keyword.arg): keyword.value for keyword in node.keywords}
+        by = self._variable(named.pop("by")) if "by" in named else None
+        options = {key: self._option(value, written) for key, value in named.items()}
+        if kind in ("sel", "lin", "s") and [dotted_name(arg) for arg in node.args] == [DOT]:
+            self.formula.terms.append(TermSpec(kind, (), options, by, from_dot=True))
+            return
+        for argument in node.args:
+            if isinstance(argument, ast.Constant):
+                raise FormulaError(
+                    f"{written} has {argument.value!r} where a column belongs. Write columns "
+                    "without quotes, and options by name, as in sel(x, k=15)."
+                )
+        arguments = tuple(self._variable(argument) for argument in node.args)
+        self.formula.terms.append(TermSpec(kind, arguments, options, by))
+
+    def _option(self, node: ast.expr, written: str) -> Any:
+        # A variable of the caller's may share its name with a column, and so have an alias.
+        shadowed = {
+            self.aliases.alias(n): self.scope[n] for n in self.aliases.columns if n in self.scope
+        }
+        names: Any = ChainMap(shadowed, self.scope, {"TRUE": True, "FALSE": False})  # type: ignore[arg-type]
+        try:
+            return eval(ast.unparse(node), {}, names)
+        except Exception as error:  # the code is the user's, so anything can go wrong in it
+            raise FormulaError(
+                f"An option of {written} cannot be evaluated: {self.aliases.restore(str(error))}. "
+                "Quote text, and pass variables with context={'name': value}."
+            ) from None
+
+    def _variable(self, node: ast.expr) -> str:
+        expression = Expression.read(node, self.aliases, self.scope, self.rows)
+        earlier = self.formula.expressions.setdefault(expression.label, expression)
+        if earlier.columns != expression.columns:
+            raise FormulaError(
+                f"{expression.label!r} is both a column and an expression. Rename the column."
+            )
+        return expression.label
+
+    def _tree(self, code: str) -> ast.expr:
+        try:
+            return ast.parse(code, mode="eval").body
+        except (SyntaxError, ValueError):
+            written = self.aliases.restore(code)
+            raise FormulaError(
+                f"{written!r} cannot be read. Put names with spaces or symbols in backticks. "
+                + suggest(written, self.aliases.columns)
+            ) from None
+
+
+def _most_terms(tokens: list[str]) -> float:
+    """An upper bound on the number of terms, found without expanding the formula."""
+    stack: list[tuple[float, float, str]] = []
+    total, product, operator = 0.0, 0.0, "+"
+    for token in tokens:
+        if token == "(":
+            stack.append((total, product, operator))
+            total, product, operator = 0.0, 0.0, "+"
+            continue
+        if token in ("+", "-", "*", ":", "/", "**", "^", "in", "%in%"):
+            operator = token
+            continue
+        size = 1.0
+        if token == ")" and stack:
+            size = total + product
+            total, product, operator = stack.pop()
+        if operator in ("**", "^"):
+            product = min(product, 1e4) ** min(int(token), 50) if token.isdigit() else product
+        elif operator in ("+", "-"):
+            total, product = total + product, size
+        else:
+            product = product * size + (product + size) * (operator != ":")
+    return total + product

@@ -1,0 +1,124 @@
+"""Plain terms: formulaic decides their coding once, and the coding is kept as arrays."""
+
+import inspect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array, row_products
+from gamsel._column import Column, Columns, Level
+from gamsel._errors import DataError, FormulaError
+from gamsel._options import room
+from gamsel._stored import Stored
+from gamsel.formula._table import Table
+
+_MOST_COLUMNS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Coding(Stored, tag="coding"):
+    """How one variable enters a product: as it is, or through a row of `contrasts` per level."""
+
+    variable: str
+    names: tuple[str, ...]
+    levels: tuple[Level, ...] | None = None
+    contrasts: Array | None = None
+
+    def matrix(self, column: Column) -> Array:
+        if self.levels is not None and self.contrasts is not None:
+            return self.contrasts[column.codes(self.levels)]
+        return column.values if column.parts else column.numbers()[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Stored, tag="product"):
+    """The columns of one plain term. The first factor varies fastest, as in formulaic."""
+
+    factors: tuple[Coding, ...]
+
+    @property
+    def names(self) -> list[str]:
+        names = list(self.factors[0].names)
+        for factor in self.factors[1:]:
+            names = [f"{before}:{name}" for name in factor.names for before in names]
+        return names
+
+    def matrix(self, columns: Columns) -> Array:
+        first, *rest = (factor.matrix(columns[factor.variable]) for factor in self.factors)
+        for matrix in rest:
+            first = row_products(matrix, first)
+        return first
+
+
+def code_plain(
+    terms: Sequence[tuple[str, ...]], implied: Sequence[str], intercept: bool, table: Table
+) -> list[Product]:
+    """Code `terms` as if the main effects `implied` were in the formula too."""
+    if not terms:
+        return []
+    from formulaic import Formula
+
+    labels = list(dict.fromkeys(label for term in terms for label in term))
+    stand_in = {label: f"v{i}" for i, label in enumerate(labels)}
+    # Only the kind of each variable decides which factors lose a level, so two rows will do.
+    sample = pd.DataFrame(
+        {
+            stand_in[label]: [0.0, 1.0]
+            if table.columns[label].levels is None
+            else pd.Categorical(["a", "b"])
+            for label in labels
+        }
+    )
+    ghosts = [stand_in[label] for label in implied if label in labels and (label,) not in terms]
+    written = [":".join(stand_in[label] for label in term) for term in terms]
+    text = " + ".join(["1" if intercept else "0", *ghosts, *written])
+    products = []
+    for entry in Formula(text).get_model_matrix(sample).model_spec.structure:
+        if str(entry.term) in ("1", *ghosts):
+            continue
+        for scoped in entry.scoped_terms:
+            factors = [(labels[int(f.factor.expr[1:])], f.reduced) for f in scoped.factors]
+            _check_width([label for label, _ in factors], table)
+            if factors:
+                products.append(Product(tuple(_coding(*factor, table) for factor in factors)))
+    width = sum(math.prod(len(f.names) for f in product.factors) for product in products)
+    room(4.0 * width * len(table.weights), f"{width:,} plain columns", "Use fewer, or re().")
+    return products
+
+
+def _check_width(labels: list[str], table: Table) -> None:
+    columns = [table.columns[label] for label in labels]
+    width = math.prod(len(column.levels or column.parts) or 1 for column in columns)
+    if width > _MOST_COLUMNS:
+        raise FormulaError(
+            f"{':'.join(labels)} would make {width:,} columns; the limit for a plain term is "
+            f"{_MOST_COLUMNS:,}. Merge levels, or use re()."
+        )
+
+
+def _coding(label: str, reduced: bool, table: Table) -> Coding:
+    from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
+
+    column = table.columns[label]
+    if column.levels is None:
+        return Coding(label, tuple(f"{label}[{part}]" for part in column.parts) or (label,))
+    levels, chosen = list(column.levels), table.contrasts.get(label)
+    if len(levels) < 2:
+        raise DataError(
+            f"{label!r} is {levels[0]!r} in every row used. Remove it from the formula."
+        )
+    try:
+        contrasts: Any = TreatmentContrasts() if chosen is None else chosen
+        contrasts = contrasts() if inspect.isclass(contrasts) else contrasts
+        contrasts = contrasts if isinstance(contrasts, Contrasts) else CustomContrasts(contrasts)
+        matrix = np.asarray(contrasts.get_coding_matrix(levels, reduced), dtype=float)
+        fields = contrasts.get_coding_column_names(levels, reduced)
+        template = contrasts.get_factor_format(levels, reduced)
+    except (ValueError, TypeError, IndexError, AttributeError) as error:
+        raise FormulaError(f"The contrasts of {label!r} do not fit its levels: {error}") from None
+    names = tuple(template.format(name=label, field=field) for field in fields)
+    return Coding(label, names, column.levels, matrix)

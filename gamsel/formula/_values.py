@@ -1,0 +1,113 @@
+"""What an expression evaluated to -> a checked Column."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array
+from gamsel._column import Column, as_level, least_numeric
+from gamsel._errors import DataError, count, listing, warn
+from gamsel.formula._frame import as_column, is_missing
+from gamsel.formula._functions import Marked
+
+_MOST_LEVELS = 100
+_NUMBER_LIKE = re.compile(
+    r"\s*[<>]?\s*[-+\u2212$€£]?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*[%€]?\s*"
+)
+_DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+_NO_VALUE = {"", "n/a", "na", "nan", "null", "none", "missing", "?", ".", "-", "#n/a"}
+
+
+def to_column(value: Any, label: str, unit: str, index: pd.Index) -> Column:
+    """Check that `value` has one finite entry for each row of `index`."""
+    if isinstance(value, Marked):
+        inner = to_column(value.values, label, "", index)
+        levels = inner.categories()
+        if value.levels is not None:
+            listed = tuple(as_level(level) for level in value.levels)
+            inner.codes(listed)
+            levels = tuple(level for level in listed if level in levels)
+        return Column(label, inner.codes(levels), levels)
+    parts = _parts(value)
+    if parts is not None:
+        columns = [to_column(part, label, "", index).numbers() for part in parts.values()]
+        return Column(label, np.column_stack(columns), parts=tuple(map(str, parts)))
+    value = getattr(value, "__wrapped__", value)
+    if np.shape(value) != (len(index),):
+        raise DataError(f"{label!r} must give one value per row, but has shape {np.shape(value)}.")
+    series = pd.Series(value)
+    _refuse(is_missing(series), label, "not a number", index)
+    column = as_column(series, label, unit)
+    _refuse(~np.isfinite(column.values), label, "infinite", index)
+    _refuse(np.abs(column.values) > 1e100, label, "beyond 1e100", index)
+    return column
+
+
+def _parts(value: Any) -> Mapping[Any, Any] | None:
+    """The named columns of a value that has several, as poly() and bs() give."""
+    names = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
+    value = getattr(value, "__wrapped__", value)
+    if isinstance(value, pd.DataFrame | dict):
+        return {key: value[key] for key in value if not str(key).startswith("__")}
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return dict(zip(names or range(value.shape[1]), value.T, strict=False))
+    return None
+
+
+def _refuse(bad: Array, label: str, what: str, index: pd.Index) -> None:
+    if bad.any():
+        remedy = "Correct or remove those rows"
+        if "log" in label:
+            remedy += ", or use log1p() if they are zeros"
+        raise DataError(
+            f"{label!r} is {what} in {count(int(bad.sum()), 'row')}, first at index "
+            f"{index[bad].tolist()[0]!r}. {remedy}."
+        )
+
+
+def check_factor(column: Column, declared: bool) -> None:
+    """Refuse text that was not meant as categories; `declared` means a categorical dtype."""
+    levels, label = column.levels or (), column.label
+    text = [level for level in levels if isinstance(level, str)]
+    keep = f"or write C({label}) if these are categories"
+    if text and not declared:
+        numeric = [level for level in levels if _NUMBER_LIKE.fullmatch(str(level))]
+        blank = [level for level in text if level.strip().casefold() in _NO_VALUE]
+        fractional = any(re.search(r"[.,%]", str(level)) for level in numeric)
+        dates = [level for level in text if _DATE_LIKE.fullmatch(level)]
+        if len(dates) > len(levels) / 2:
+            raise DataError(
+                f"{label!r} holds dates as text, such as {dates[0]!r}. Convert it with "
+                f"pd.to_datetime(), {keep}."
+            )
+        only_numbers = len(numeric) + len(blank) == len(levels) and len(numeric) > 1
+        if (len(numeric) > 10 and len(numeric) > len(levels) / 2) or (
+            only_numbers and (fractional or blank)
+        ):
+            odd = least_numeric([level for level in text if level not in numeric] or text)
+            raise DataError(
+                f"{label!r} holds numbers as text, such as {odd!r}. Clean it and convert it with "
+                f"pd.to_numeric(), {keep}."
+            )
+    if len(levels) > _MOST_LEVELS or len(levels) > max(10, 0.8 * len(column)):
+        raise DataError(
+            f"{label!r} has {len(levels):,} different values in {len(column):,} rows, such as "
+            f"{listing(levels[:2])}, and looks like an identifier. Leave it out, use re({label}) "
+            f"for a random intercept, {keep}."
+        )
+
+
+def warn_of_lookalikes(column: Column) -> None:
+    groups = defaultdict(list)
+    for level in column.levels or ():
+        groups[" ".join(str(level).split()).casefold()].append(level)
+    alike = next((group for group in groups.values() if len(group) > 1), None)
+    if alike:
+        warn(
+            f"{column.label!r} has the levels {listing(alike)}, which differ only in case, spacing "
+            "or type, and are fitted as different levels. If they are one, clean the column."
+        )
