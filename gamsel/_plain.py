@@ -1,0 +1,174 @@
+"""The always-in plain terms: their columns for the sampler, and the way back to the user's units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from gamsel._arrays import Array, moments
+from gamsel._column import Columns
+from gamsel._effect import Effect
+from gamsel._errors import DataError, listing
+from gamsel._stored import Stored
+from gamsel.formula._plain import Coding, Product
+from gamsel.smooths._smooth import has_three_values
+from gamsel.smooths._term import Axis, Term
+
+PRIOR_SD = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Plain(Stored, tag="plain"):
+    """The sampler's columns are (raw - centre) @ transition, split over `effects`.
+
+    Attributes
+    ----------
+    constant
+        For a formula without an intercept whose columns add up to one, as those of `0 + g` do,
+        the weights of that sum. Such a model is fitted with an intercept and translated back.
+    """
+
+    products: tuple[Product, ...]
+    centre: Array
+    transition: Array
+    effects: tuple[Effect, ...]
+    constant: Array | None
+
+    @classmethod
+    def fit(
+        cls,
+        products: Sequence[Product],
+        columns: Columns,
+        weights: Array,
+        intercept: bool,
+        unit: float | None,
+        mean: float,
+    ) -> "Plain":
+        """`unit` and `mean` describe a response with a scale; all columns then count as numeric."""
+        names = [name for product in products for name in product.names]
+        raw = np.hstack([product.matrix(columns) for product in products])
+        share = weights / weights.sum()
+        means = np.array([moments(column, share)[0] for column in raw.T])
+        for name, column in zip(names, raw.T, strict=True):
+            if column.min() == column.max() and (intercept or column[0] == 0):
+                raise DataError(
+                    f"The plain column {name!r} is constant: {column[0]:g} in every row used. "
+                    "Remove the term, or merge levels."
+                )
+        constant = None if intercept else _spanning_constant(raw, share)
+        centre = means if intercept or constant is not None else np.zeros(len(names))
+        used = np.arange(len(names))
+        if constant is not None:
+            used = np.delete(used, np.abs(constant * np.abs(raw).max(axis=0)).argmax())
+        scaled = (raw - centre) * np.sqrt(share)[:, None]
+        _refuse_aliases(scaled[:, used], [names[j] for j in used])
+
+        two_valued = np.array(
+            [unit is None and not has_three_values(raw[:, j]) for j in used], bool
+        )
+        numeric, indicators = used[~two_valued], used[two_valued]
+        transition = np.zeros((len(names), len(used)))
+        effects = []
+        if len(numeric):
+            triangle = np.linalg.qr(scaled[:, numeric], mode="r")
+            triangle *= np.sign(np.diag(triangle))[:, None]
+            inverse = linalg.solve_triangular(triangle, np.eye(len(numeric)))
+            transition[numeric, : len(numeric)] = inverse
+            # Through the origin, the columns must reach the response's mean as well.
+            through_origin = not intercept and constant is None
+            sd = PRIOR_SD * float(np.hypot(unit or 1.0, mean * through_origin))
+            effects.append(Effect("plain", np.ones(len(numeric)), "normal", scale=sd))
+        if len(indicators):
+            gaps = np.ptp(raw[:, indicators], axis=0)
+            transition[indicators, len(numeric) :] = np.diag(1 / gaps)
+            block = scaled[:, indicators] / gaps
+            effects.append(Effect("plain indicators", block.T @ block, "normal", scale=PRIOR_SD))
+        return cls(tuple(products), centre, transition, tuple(effects), constant)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for product in self.products for name in product.names]
+
+    @property
+    def variables(self) -> list[str]:
+        return [factor.variable for product in self.products for factor in product.factors]
+
+    def raw(self, columns: Columns) -> Array:
+        return np.hstack([product.matrix(columns) for product in self.products])
+
+    def matrices(self, columns: Columns) -> list[Array]:
+        return _split((self.raw(columns) - self.centre) @ self.transition, self.effects)
+
+    def contrast_columns(self, columns: Columns) -> list[tuple[str, Array]]:
+        found = list(zip(map(repr, self.names), self.raw(columns).T, strict=True))
+        for product in self.products:  # a reference level has no column of its own
+            coding = product.factors[0]
+            if len(product.factors) == 1 and coding.levels is not None:
+                first = columns[coding.variable].codes(coding.levels) == 0
+                found.append((f"{coding.variable} = {coding.levels[0]!r}", first))
+        return found
+
+    def positions(self) -> list[tuple[Product, slice]]:
+        """Where each product's columns are among the raw ones."""
+        ends = np.cumsum([len(product.names) for product in self.products])
+        return [
+            (product, slice(end - len(product.names), end))
+            for product, end in zip(self.products, ends, strict=True)
+        ]
+
+    def main_effects(self, columns: Columns) -> list["PlainEffect"]:
+        """A view of each plain term of one variable, so that it can be shown like any term."""
+        views = []
+        for product, part in self.positions():
+            coding = product.factors[0]
+            column = columns[coding.variable]
+            if len(product.factors) > 1 or column.parts or len(column.categories()) < 2:
+                continue
+            axis = Axis.listing(column) if column.levels else Axis.spanning(column)
+            if column.levels is None and not has_three_values(column.numbers()):
+                axis = Axis.listing(column)
+            mine = coding, self.centre[part], self.transition[part]
+            views.append(PlainEffect(coding.variable, (axis,), self.effects, *mine))
+        return views
+
+
+@dataclass(frozen=True, eq=False)
+class PlainEffect(Term, tag="plain-effect"):
+    """One plain term's share of the plain effects."""
+
+    coding: Coding
+    centre: Array
+    transition: Array
+
+    def matrices(self, columns: Columns) -> list[Any]:
+        raw = self.coding.matrix(columns[self.label])
+        return _split((raw - self.centre) @ self.transition, self.effects)
+
+
+def _split(matrix: Array, effects: Sequence[Effect]) -> list[Array]:
+    return np.split(matrix, np.cumsum([effect.width for effect in effects]), axis=1)[:-1]
+
+
+def _spanning_constant(raw: Array, share: Array) -> Array | None:
+    lengths = np.sqrt(share @ raw**2)
+    weights = np.linalg.lstsq(raw / lengths, np.ones(len(raw)))[0]
+    weights = np.where(np.abs(weights) < 1e-10, 0, weights) / lengths
+    return weights if np.abs(raw @ weights - 1).max() < 1e-10 else None
+
+
+def _refuse_aliases(scaled: Array, names: list[str]) -> None:
+    if not names:
+        return
+    triangle = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    added = np.zeros(len(names))
+    added[: min(triangle.shape)] = np.abs(np.diag(triangle))
+    if added.min() < 1e-7:
+        j = int(np.argmax(added < 1e-7))
+        weights = np.abs(linalg.solve_triangular(triangle[:j, :j], triangle[:j, j]))
+        others = [name for name, weight in zip(names, weights, strict=False) if weight > 1e-5]
+        raise DataError(
+            f"The plain column {names[j]!r} is aliased: it follows from {listing(others)}, so "
+            "their effects cannot be told apart. Remove one, or use sel() for them."
+        )

@@ -1,0 +1,79 @@
+"""What the rest of the package asks of any family."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+from gamsel._arrays import Array
+from gamsel._stored import Stored
+from gamsel.families._baseline import Baseline, Varying
+from gamsel.families._likelihood import Likelihood
+from gamsel.families._outcome import Outcome, Response
+from gamsel.priors._prior import Prior
+
+
+class BaseFamily(Stored, ABC):
+    """The methods with a leading underscore are for the package, and may change."""
+
+    name: ClassVar[str] = "custom"
+    scale_name: ClassVar[str] = "predictor"
+    mean_name: ClassVar[str] = "mean"
+    ratio_name: ClassVar[str | None] = None
+    dispersion_name: ClassVar[str | None] = None
+    _identity_link: ClassVar[bool] = False
+
+    @property
+    def _observable(self) -> bool:
+        """Whether an interval for one new response can be drawn, and would say something."""
+        return False
+
+    def __repr__(self) -> str:
+        options = (f"{key}={value!r}" for key, value in vars(self).items() if key[0] != "_")
+        return f"{type(self).__name__}({', '.join(options)})"
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array:
+        """The mean response at the predictor `eta`: the inverse link."""
+
+    @abstractmethod
+    def _read(self, response: Response) -> Outcome:
+        """Check the response."""
+
+    @abstractmethod
+    def _likelihood(
+        self,
+        outcome: Outcome,
+        prior: Prior,
+        baseline: Baseline | None,
+        varying: Sequence[Varying],
+    ) -> Likelihood: ...
+
+    @abstractmethod
+    def _residuals(
+        self, outcome: Outcome, likelihood: Likelihood, eta: Array, own: Array, dispersion: float
+    ) -> dict[str, Array]:
+        """Each kind of residual, for one occurrence of each row. The first is the default."""
+
+    def _baseline(self, outcome: Outcome, strata: Sequence[str], prior: Prior) -> Baseline | None:
+        """The baseline hazard, which takes the intercept's place in survival families."""
+        return None
+
+    def _start(self, outcome: Outcome) -> float:
+        """A rough value of the intercept."""
+        return 0.0
+
+    def _unit(self, outcome: Outcome) -> float | None:
+        """The response's own scale, where the predictor is in the response's units."""
+        return None
+
+    def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
+        """Lines for the head of the summary."""
+        return {}
+
+    def _open_side(self, outcome: Outcome) -> Array | None:
+        """-1 or 1 for rows whose likelihood keeps rising as eta falls or grows; else 0."""
+        return None
+
+    def _advice(self, outcome: Outcome, eta: Callable[[], Array], edf: float) -> str | None:
+        """A sign, in the fitted predictor `eta()`, that another family would suit better."""
+        return None

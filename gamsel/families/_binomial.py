@@ -1,0 +1,151 @@
+"""The binomial family with the logit link."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gamsel._arrays import Array
+from gamsel._errors import DataError
+from gamsel.families._family import Family, RowLikelihood, excess_dispersion
+from gamsel.families._likelihood import Likelihood
+from gamsel.families._outcome import Outcome, Response
+from gamsel.families._poisson import not_counts
+from gamsel.families._registry import register_family
+from gamsel.priors._prior import Prior
+
+
+class Binomial(Family):
+    """Successes among trials, with the logit link. `y` is the share of successes."""
+
+    name = "binomial"
+    scale_name = "log odds"
+    mean_name = "probability"
+    ratio_name = "odds ratio"
+
+    @property
+    def _observable(self) -> bool:
+        return False
+
+    def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        return y * eta - np.maximum(eta, 0) - np.log1p(np.exp(-np.abs(eta)))
+
+    def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        odds = np.exp(-np.abs(eta))
+        rarer = odds / (1 + odds)
+        return np.where(eta > 0, y - 1 + rarer, y - rarer), rarer * (1 - rarer)
+
+    def mean(self, eta: Array) -> Array:
+        return special.expit(eta)
+
+    def link(self, mean: Array) -> Array:
+        return special.logit(mean)
+
+    def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
+        return self._replicate(rng, eta, dispersion, None)
+
+    def _replicate(
+        self, rng: np.random.Generator, eta: Array, dispersion: Any, trials: Array | None
+    ) -> Array:
+        number: Any = 1 if trials is None else np.round(trials).astype(np.int64)
+        return rng.binomial(number, self.mean(eta)).astype(float)
+
+    def _constant(self, outcome: Outcome) -> Any:
+        if outcome.trials is None:
+            return 0.0
+        n, k = outcome.trials, outcome.trials * outcome.y
+        return -np.log1p(n) - special.betaln(k + 1, n - k + 1)
+
+    def _read(self, response: Response) -> Outcome:
+        self._refuse_other_forms(response, "", "cbind")
+        weights, trials = response.weights, None
+        if response.form == "cbind":
+            y, trials = self._read_counts(response)
+        else:
+            y = self._read_column(response)
+            if ((y > 0) & (y < 1)).any():
+                weights, trials = np.ones(len(y)), response.weights
+        counts = weights if trials is None else weights * trials
+        if not (counts @ y > 0 and counts @ (1 - y) > 0):
+            raise DataError(
+                f"The response {response.label!r} is constant: it has no "
+                f"{'failures' if counts @ y > 0 else 'successes'} in the rows used."
+            )
+        return Outcome(y, weights, counts, response.offset, response.subject, trials)
+
+    @staticmethod
+    def _read_counts(response: Response) -> tuple[Array, Array]:
+        successes, failures = (column.numbers() for column in response.columns)
+        for column in response.columns:
+            if (problem := not_counts(column.numbers())) is not None:
+                raise DataError(f"{column.label!r} in {response.label}: {problem}")
+        return successes / (successes + failures), successes + failures
+
+    @staticmethod
+    def _read_column(response: Response) -> Array:
+        column, label = response.columns[0], response.label
+        if column.levels is not None and not set(column.levels) <= {0, 1}:
+            if len(column.levels) > 2:
+                raise DataError(
+                    f"The response {label!r} has {len(column.levels)} levels, and a binomial one "
+                    f"has two. Say which is the success, as in {label} == {column.levels[-1]!r}."
+                )
+            return column.values.astype(float)
+        y = column.numbers()
+        if y.min() < 0 or y.max() > 1:
+            odd = y.max() if y.max() > 1 else y.min()
+            raise DataError(
+                f"The binomial response {label!r} must be 0 or 1, but holds {odd:g}. Say what a "
+                f"success is, as in {label} == {odd:g}, or write cbind(successes, failures)."
+            )
+        shares = (y > 0) & (y < 1)
+        counts = np.stack([y * response.weights, response.weights])
+        if shares.any() and np.abs(counts - counts.round()).max() > 1e-4:
+            raise DataError(
+                f"The binomial response {label!r} holds proportions such as {y[shares][0]:g}, "
+                "without their trials. Write cbind(successes, failures), or pass the trials as "
+                "weights."
+            )
+        return y
+
+    def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
+        counts, levels = outcome.counts, response.columns[0].levels
+        facts = {"Successes": f"{counts @ outcome.y:,.10g} of {counts.sum():,.10g}"}
+        if not response.form and levels is not None and not set(levels) <= {0, 1}:
+            facts["Success"] = f"{response.label} = {levels[1]!r} (against {levels[0]!r})"
+        return facts
+
+    def _open_side(self, outcome: Outcome) -> Array:
+        return (outcome.y == 1) * 1 - (outcome.y == 0)
+
+    def _advice(self, outcome: Outcome, eta: Callable[[], Array], edf: float) -> str | None:
+        if outcome.trials is None or outcome.trials.max() == 1:
+            return None
+        ratio = excess_dispersion(self, outcome, eta(), edf)
+        if ratio is None:
+            return None
+        return (
+            f"The successes vary {ratio:.1f} times as much as the binomial family allows, so "
+            "intervals are too narrow and effects too easily selected. Add re() of a row number."
+        )
+
+    def _likelihood(
+        self, outcome: Outcome, prior: Prior, baseline: Any, varying: Sequence[Any]
+    ) -> Likelihood:
+        return (_Bernoulli if np.all(outcome.counts == 1) else RowLikelihood)(self, outcome)
+
+
+class _Bernoulli(RowLikelihood):
+    """With equal weights, one logarithm serves a whole product of factors between 1 and 2."""
+
+    def total(self, eta: Array, own: Array, dispersion: float) -> Any:
+        factors = np.abs(eta)
+        linear = eta @ self.y - (eta.sum(axis=-1) + factors.sum(axis=-1)) / 2
+        np.exp(np.negative(factors, out=factors), out=factors)
+        factors += 1
+        products = np.multiply.reduceat(factors, np.arange(0, len(self.y), 1000), axis=-1)
+        return linear - np.log(products).sum(axis=-1)
+
+
+register_family("binomial", Binomial)

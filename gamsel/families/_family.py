@@ -1,0 +1,172 @@
+"""Families in which each row has one response and one predictor."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gamsel._arrays import Array
+from gamsel._errors import DataError, FormulaError, GamselError
+from gamsel._slice import slice_step
+from gamsel.families._base import BaseFamily
+from gamsel.families._likelihood import Likelihood
+from gamsel.families._outcome import Outcome, Response
+from gamsel.priors._prior import Prior
+
+
+class Family(BaseFamily):
+    """The base class for new families: plain NumPy on the predictor's scale.
+
+    `y` has shape (n,). `eta` has shape (n,) or (draws, n), and `dispersion` broadcasts against
+    it; it is 1 for a family without one. Keep options in public attributes that are numbers,
+    text or arrays: those are what `save` writes.
+
+    Attributes
+    ----------
+    name : str
+        Shown in the summary.
+    scale_name, mean_name : str
+        What the predictor and the mean are called on axes.
+    ratio_name : str or None
+        What exp(coefficient) is called, if it has a meaning.
+    dispersion_name : str or None
+        Set it to have a positive dispersion parameter sampled and reported under that name.
+    """
+
+    @abstractmethod
+    def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        """Each row's log density, constants included."""
+
+    @abstractmethod
+    def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        """Each row's first derivative in eta, and minus its second derivative."""
+
+    @abstractmethod
+    def link(self, mean: Array) -> Array:
+        """The predictor at which the response has this mean."""
+
+    def check(self, y: Array) -> str | None:
+        """Why the family cannot have produced `y`, or None if it can."""
+        return None
+
+    def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
+        """New responses of the shape of `eta`. Predictive draws and intervals need it."""
+        raise GamselError(f"The family {self.name!r} has no sample() method to draw responses.")
+
+    def log_prior(self, dispersion: float) -> float:
+        """The dispersion's log prior density. By default its square root is Exponential(1)."""
+        return float(-np.sqrt(dispersion) - np.log(dispersion) / 2)
+
+    @property
+    def _observable(self) -> bool:
+        return type(self).sample is not Family.sample
+
+    def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        """The log density, up to terms that are free of eta."""
+        return self.log_likelihood(y, eta, dispersion)
+
+    def _constant(self, outcome: Outcome) -> Any:
+        """What a row of several trials adds to its trials' log densities."""
+        return 0.0
+
+    def _replicate(
+        self, rng: np.random.Generator, eta: Array, dispersion: Any, trials: Array | None
+    ) -> Array:
+        return self.sample(rng, eta, dispersion)
+
+    def _read(self, response: Response) -> Outcome:
+        self._refuse_other_forms(response, "")
+        y = response.columns[0].numbers()
+        if (problem := self.check(y)) is not None:
+            raise DataError(f"The response {response.label!r} does not suit {self.name}: {problem}")
+        if y.min() == y.max():
+            raise DataError(
+                f"The response {response.label!r} is constant: {y[0]:g} in every row used. "
+                "There is nothing to explain."
+            )
+        return Outcome(y, response.weights, response.weights, response.offset, response.subject)
+
+    def _refuse_other_forms(self, response: Response, *forms: str) -> None:
+        if response.form not in forms:
+            fitting = "'cox' or 'weibull'" if response.form == "Surv" else "'binomial'"
+            raise FormulaError(f"{response.label} needs family={fitting}, not {self.name!r}.")
+        if response.strata is not None:
+            raise FormulaError("strata() is for survival models. Use the column as a plain term.")
+
+    def _start(self, outcome: Outcome) -> float:
+        start = self.link(np.array([np.average(outcome.y, weights=outcome.counts)]))[0]
+        return float(start - np.average(outcome.offset, weights=outcome.counts))
+
+    def _likelihood(
+        self, outcome: Outcome, prior: Prior, baseline: Any, varying: Sequence[Any]
+    ) -> Likelihood:
+        return RowLikelihood(self, outcome)
+
+    def _residuals(
+        self, outcome: Outcome, likelihood: Any, eta: Array, own: Any, dispersion: float
+    ) -> dict[str, Array]:
+        y, mean = outcome.y, self.mean(eta)
+        trials = 1.0 if outcome.trials is None else outcome.trials
+        with np.errstate(divide="ignore"):
+            saturated = np.nan_to_num(self.link(y), posinf=700, neginf=-700)
+        gap = self._kernel(y, saturated, dispersion) - self._kernel(y, eta, dispersion)
+        score = self.derivatives(y, eta, dispersion)[0]
+        expected = np.maximum(self.derivatives(mean, eta, dispersion)[1], 1e-300)
+        return {
+            "deviance": np.sign(y - mean) * np.sqrt(2 * trials * np.maximum(gap, 0)),
+            "pearson": score * np.sqrt(trials / expected),
+            "response": y - mean,
+        }
+
+
+class RowLikelihood(Likelihood):
+    def __init__(self, family: Family, outcome: Outcome) -> None:
+        self.family, self.outcome = family, outcome
+        self.y, self.counts = outcome.y, outcome.counts
+        self.dispersed = family.dispersion_name is not None
+
+    def rows(self, eta: Array, own: Array, dispersion: float) -> Array:
+        return self.counts * self.family._kernel(self.y, eta, dispersion)
+
+    def total(self, eta: Array, own: Array, dispersion: float) -> Any:
+        return self.family._kernel(self.y, eta, dispersion) @ self.counts
+
+    def pointwise(self, eta: Array, own: Array, dispersion: Any) -> Array:
+        trials = 1.0 if self.outcome.trials is None else self.outcome.trials
+        each = self.family.log_likelihood(self.y, eta, dispersion)
+        return trials * each + self.family._constant(self.outcome)
+
+    def derivatives(self, eta: Array, own: Array, dispersion: float) -> tuple[Array, Array]:
+        score, curvature = self.family.derivatives(self.y, eta, dispersion)
+        return self.counts * score, self.counts * curvature
+
+    def best_dispersion(self, eta: Array) -> float:
+        if not self.dispersed:
+            return 1.0
+        from scipy.optimize import minimize_scalar
+
+        best = minimize_scalar(lambda s: -self._log_dispersion(s, eta), bounds=(-25, 25))
+        return float(np.exp(best.x))
+
+    def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:
+        drawn = slice_step(rng, lambda s: self._log_dispersion(s, eta), np.log(current), 4, steps=1)
+        return float(np.exp(drawn))
+
+    def _log_dispersion(self, log_dispersion: float, eta: Array) -> float:
+        dispersion = float(np.exp(log_dispersion))
+        return self._complete(eta, dispersion) + self.family.log_prior(dispersion) + log_dispersion
+
+    def _complete(self, eta: Array, dispersion: float) -> float:
+        return float(self.family.log_likelihood(self.y, eta, dispersion) @ self.counts)
+
+
+def excess_dispersion(family: Family, outcome: Outcome, eta: Array, edf: float) -> float | None:
+    """Pearson's dispersion, if it is both large and beyond chance."""
+    squares = family._residuals(outcome, None, eta, None, 1.0)["pearson"] ** 2
+    free = max(outcome.weights.sum() - edf, 1)
+    # Capped, so that one count in a row with a tiny mean cannot carry the statistic.
+    capped = outcome.weights @ np.minimum(squares, 25) / free
+    if capped < max(1.3, 1 + 4 * np.sqrt(2 / free)):
+        return None
+    return float(outcome.weights @ squares / free)

@@ -1,0 +1,62 @@
+"""The negative binomial family with the log link."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln
+
+from gamsel._arrays import Array
+from gamsel.families._family import Family, RowLikelihood
+from gamsel.families._likelihood import Likelihood
+from gamsel.families._outcome import Outcome
+from gamsel.families._poisson import Counts, draw_counts
+from gamsel.families._registry import register_family
+from gamsel.priors._prior import Prior
+
+
+class NegativeBinomial(Counts):
+    """Counts of variance mu + alpha mu^2, with the log link and sqrt(alpha) ~ Exponential(1)."""
+
+    name = "negbin"
+    dispersion_name = "alpha"
+
+    def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        return self._kernel(y, eta, dispersion) + _normaliser(y, dispersion)
+
+    def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        mean = np.exp(eta)
+        inflation = 1 + dispersion * mean
+        return (y - mean) / inflation, mean / inflation * (1 + dispersion * y) / inflation
+
+    def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
+        return draw_counts(rng, rng.gamma(1 / dispersion, dispersion * np.exp(eta)))
+
+    def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        return y * eta - (y + 1 / dispersion) * np.log1p(dispersion * np.exp(eta))
+
+    def _likelihood(
+        self, outcome: Outcome, prior: Prior, baseline: Any, varying: Sequence[Any]
+    ) -> Likelihood:
+        return _Tabled(self, outcome)
+
+
+class _Tabled(RowLikelihood):
+    """Evaluates the gamma functions once per distinct count."""
+
+    def __init__(self, family: Family, outcome: Outcome) -> None:
+        super().__init__(family, outcome)
+        self.distinct, codes = np.unique(self.y, return_inverse=True)
+        self.frequencies = np.bincount(codes, self.counts)
+
+    def _complete(self, eta: Array, dispersion: float) -> float:
+        kernel = self.total(eta, eta[:0], dispersion)
+        return float(kernel + self.frequencies @ _normaliser(self.distinct, dispersion))
+
+
+def _normaliser(y: Array, alpha: Any) -> Array:
+    """Through betaln, which keeps its digits as alpha nears zero."""
+    return y * np.log(alpha) - betaln(y + 1, 1 / alpha) - np.log(y + 1 / alpha)
+
+
+register_family("negbin", NegativeBinomial)

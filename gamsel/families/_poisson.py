@@ -1,0 +1,85 @@
+"""The Poisson family with the log link."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from gamsel._arrays import Array
+from gamsel.families._family import Family, excess_dispersion
+from gamsel.families._outcome import Outcome
+from gamsel.families._registry import register_family
+
+
+class Counts(Family):
+    """What families of counts share."""
+
+    scale_name = "log rate"
+    mean_name = "rate"
+    ratio_name = "rate ratio"
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(eta)
+
+    def link(self, mean: Array) -> Array:
+        return np.log(mean)
+
+    def check(self, y: Array) -> str | None:
+        return not_counts(y)
+
+    def _start(self, outcome: Outcome) -> float:
+        top = outcome.offset.max()
+        exposure = outcome.weights @ np.exp(outcome.offset - top)
+        return float(np.log(outcome.weights @ outcome.y / exposure) - top)
+
+    def _open_side(self, outcome: Outcome) -> Array:
+        return -1 * (outcome.y == 0)
+
+
+class Poisson(Counts):
+    """Counts with the log link."""
+
+    name = "poisson"
+
+    def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        return self._kernel(y, eta, dispersion) - gammaln(y + 1)
+
+    def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        mean = np.exp(eta)
+        return y - mean, mean
+
+    def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
+        return draw_counts(rng, self.mean(eta))
+
+    def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        return y * eta - np.exp(eta)
+
+    def _advice(self, outcome: Outcome, eta: Callable[[], Array], edf: float) -> str | None:
+        ratio = excess_dispersion(self, outcome, eta(), edf)
+        if ratio is None:
+            return None
+        return (
+            f"The counts are overdispersed: they vary {ratio:.1f} times as much as Poisson counts, "
+            "so intervals are too narrow and effects too easily selected. Use family='negbin'."
+        )
+
+
+def draw_counts(rng: np.random.Generator, mean: Array) -> Array:
+    # NumPy refuses means near 2**63; that far up, a count equals its mean to nine digits.
+    return np.where(mean < 1e18, rng.poisson(np.minimum(mean, 1e18)), mean)
+
+
+def not_counts(y: Array) -> str | None:
+    if y.min() < 0:
+        return f"counts cannot be negative, and one is {y.min():g}. Correct or remove those rows."
+    fractional = np.abs(y - y.round()) > 1e-6
+    if fractional.any():
+        return (
+            f"counts are whole numbers, and one is {y[fractional][0]:.10g}. For a rate, model the "
+            "count and add offset(log(exposure))."
+        )
+    return f"counts must be below 1e12, and one is {y.max():g}." if y.max() >= 1e12 else None
+
+
+register_family("poisson", Poisson)

@@ -1,0 +1,144 @@
+"""What the survival families share: reading Surv(), and residuals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gamsel._arrays import Array
+from gamsel._column import Column
+from gamsel._errors import DataError, FormulaError, count, listing
+from gamsel._options import choice
+from gamsel.families._base import BaseFamily
+from gamsel.families._baseline import Baseline, Profiles, Varying
+from gamsel.families._hazard import HazardLikelihood
+from gamsel.families._likelihood import Likelihood
+from gamsel.families._outcome import Outcome, Response
+from gamsel.families._ties import has_heap
+from gamsel.priors._prior import Prior
+
+
+class SurvivalFamily(BaseFamily):
+    scale_name = "log hazard ratio"
+    mean_name = "hazard ratio"
+    ratio_name = "hazard ratio"
+
+    def __init__(self, *, ties: str = "auto") -> None:
+        self.ties = choice("ties", ties, ("auto", "interval", "exact"))
+
+    def mean(self, eta: Array) -> Array:
+        """The hazard ratio."""
+        return np.exp(eta)
+
+    def _is_coarse(self, outcome: Outcome) -> bool:
+        return has_heap(outcome) if self.ties == "auto" else self.ties == "interval"
+
+    def _read(self, response: Response) -> Outcome:
+        if response.form != "Surv":
+            raise FormulaError(
+                f"family={self.name!r} needs the response Surv(time, event), not {response.label}."
+            )
+        *times, status = response.columns
+        y = _events(status, ", ".join(column.label for column in times))
+        start, stop = _times(times)
+        shares = response.weights
+        if len(times) == 2 and response.subject is not None:
+            _refuse_overlaps(response.subject, start, stop)
+            follow_up = np.bincount(response.subject, stop - start)
+            shares = shares * (stop - start) / follow_up[response.subject]
+        strata = np.zeros(len(y), np.intp) if response.strata is None else response.strata
+        return Outcome(
+            y,
+            response.weights,
+            shares,
+            response.offset,
+            response.subject,
+            None,
+            start,
+            stop,
+            strata,
+        )
+
+    def _likelihood(
+        self, outcome: Outcome, prior: Prior, baseline: Baseline | None, varying: Sequence[Varying]
+    ) -> Likelihood:
+        assert baseline is not None and outcome.strata is not None
+        return HazardLikelihood(outcome, baseline, Profiles(outcome.strata, varying))
+
+    def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
+        facts = {"Events": f"{outcome.weights @ outcome.y:,.10g}"}
+        if self._is_coarse(outcome):
+            facts["Ties"] = (
+                "times are coarse, so each event lies between the previous distinct time and its own"
+            )
+        return facts
+
+    def _open_side(self, outcome: Outcome) -> Array:
+        return -1 * (outcome.y == 0)
+
+    def _residuals(
+        self, outcome: Outcome, likelihood: Likelihood, eta: Array, own: Array, dispersion: float
+    ) -> dict[str, Array]:
+        martingale = likelihood.derivatives(eta, own, dispersion)[0] / outcome.weights
+        expected = np.maximum(outcome.y - martingale, 1e-300)
+        squares = -2 * (martingale + outcome.y * np.log(expected))
+        return {
+            "martingale": martingale,
+            "deviance": np.sign(martingale) * np.sqrt(np.maximum(squares, 0)),
+            "cox-snell": expected,
+        }
+
+
+def _events(status: Column, times: str) -> Array:
+    codes = status.categories()
+    if not set(codes) <= {0, 1}:
+        name = (
+            status.label if status.label.replace(".", "_").isidentifier() else f"`{status.label}`"
+        )
+        raise DataError(
+            f"The event indicator {status.label!r} must be 0 or 1, but holds {listing(codes)}. "
+            f"Say which value is the event, as in Surv({times}, {name} == {codes[-1]!r})."
+        )
+    y = status.numbers()
+    if not y.any():
+        raise DataError(
+            f"There are no events: {status.label!r} is 0 in every row used. "
+            f"In Surv({times}, event), event is 1 for an event and 0 for censoring."
+        )
+    return y
+
+
+def _times(columns: Sequence[Column]) -> tuple[Array, Array]:
+    for column in columns:
+        if "since" in column.unit and len(columns) == 1:
+            raise DataError(
+                f"{column.label!r} holds dates, and Surv() needs the time under observation, as in "
+                f"Surv({column.label} - entry, event)."
+            )
+        if column.numbers().min() < 0:
+            raise DataError(
+                f"Times cannot be negative, and {column.label!r} holds {column.numbers().min():g}. "
+                "Correct or remove those rows."
+            )
+    stop = columns[-1].numbers()
+    start = columns[0].numbers() if len(columns) == 2 else np.zeros(len(stop))
+    if len(columns) == 2 and (wrong := stop <= start).any():
+        raise DataError(
+            f"{columns[1].label!r} must be later than {columns[0].label!r}, and is not in "
+            f"{count(int(wrong.sum()), 'row')}, such as {start[wrong][0]:g} to {stop[wrong][0]:g}. "
+            "Remove them, or add a fraction of a time unit to their stop."
+        )
+    if not stop.max() > 1e-100:
+        raise DataError(f"{columns[-1].label!r} is 0 in every row used: nobody was followed up.")
+    return start, stop
+
+
+def _refuse_overlaps(subject: Array, start: Array, stop: Array) -> None:
+    order = np.lexsort((start, subject))
+    subject, start, stop = subject[order], start[order], stop[order]
+    overlap = (subject[1:] == subject[:-1]) & (start[1:] < stop[:-1] * (1 - 1e-12))
+    if overlap.any():
+        i = int(overlap.argmax())
+        raise DataError(
+            f"Two rows of one subject overlap in time: {start[i]:g} to {stop[i]:g}, and "
+            f"{start[i + 1]:g} to {stop[i + 1]:g}. Check subject=; for clusters, use re()."
+        )

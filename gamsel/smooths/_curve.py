@@ -1,0 +1,88 @@
+"""Terms of one numeric covariate: a line, or a line and a curve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamsel._arrays import Array, moments
+from gamsel._column import Column, Columns
+from gamsel._effect import Effect
+from gamsel._errors import warn
+from gamsel.smooths._pspline import PSpline
+from gamsel.smooths._smooth import Smooth, has_three_values, smooth
+from gamsel.smooths._term import Axis, Sample, Term, selectable
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Term, tag="line"):
+    """(x - mean) / step, where step is the sd, or the gap between the only two values."""
+
+    mean: float
+    step: float
+
+    @classmethod
+    def fit(cls, sample: Sample, column: Column, select: bool) -> "Line":
+        axis, x = Axis.spanning(column), column.numbers()
+        mean, sd = moments(x, sample.weights)
+        step = sd
+        if not has_three_values(x):
+            step = axis.upper - axis.lower
+            axis = Axis(axis.key, axis.lower, axis.upper, column.categories(), axis.unit)
+        gram = np.array([(sd / step) ** 2])
+        effect = Effect(f"lin({column.label})", gram, selectable(select), "linear")
+        return cls(column.label, (axis,), (effect,), mean, step)
+
+    def matrices(self, columns: Columns) -> list[Any]:
+        return [(columns[self.label].numbers()[:, None] - self.mean) / self.step]
+
+    def slopes(self) -> dict[str, Array]:
+        return {self.label: np.array([1 / self.step])}
+
+    def contrast_columns(self, columns: Columns) -> list[tuple[str, Array]]:
+        return [(repr(self.label), columns[self.label].numbers())]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Line, tag="curve"):
+    smooth: Smooth
+
+    @classmethod
+    def fit_smooth(cls, sample: Sample, column: Column, select: bool, **options: Any) -> "Curve":
+        fitted = smooth(column.numbers(), weights=sample.weights, **options)
+        _warn_if_crowded(fitted, column, sample.weights)
+        effects = (
+            Effect(f"lin({column.label})", np.ones(1), selectable(select), "linear"),
+            Effect(f"nonlin({column.label})", fitted.gram, selectable(select), "nonlinear"),
+        )
+        return cls(column.label, (Axis.spanning(column),), effects, fitted.mean, fitted.sd, fitted)
+
+    def matrices(self, columns: Columns) -> list[Any]:
+        return [*super().matrices(columns), self.smooth.nonlinear(columns[self.label].numbers())]
+
+    def richer(self, columns: Columns) -> Array | None:
+        x = columns[self.label].numbers()
+        ranks = np.unique(x, return_inverse=True)[1].astype(float)
+        # On ranks the added detail goes where the rows are.
+        if ranks.max() < len(self.smooth.transition):
+            return np.eye(int(ranks.max()) + 1)[ranks.astype(int)]
+        return PSpline(ranks, 3 * len(self.smooth.transition), 3).matrix(ranks)
+
+
+def _warn_if_crowded(fitted: Smooth, column: Column, weights: Array) -> None:
+    x = column.numbers()
+    interval = fitted.basis.crowding(fitted.linear(x)[:, 0])
+    if interval is None:
+        return
+    shares = np.bincount(interval, weights) / weights.sum()
+    if shares.max() <= 0.9:
+        return
+    # When the crowd is one value, as with mostly zeros, no transform would spread it.
+    values, codes = np.unique(x, return_inverse=True)
+    others = x != values[np.bincount(codes, weights).argmax()]
+    if np.average(interval[others] == shares.argmax(), weights=weights[others]) > 0.6:
+        warn(
+            f"{shares.max():.0%} of the rows of {column.label!r} lie in one knot interval, because "
+            f"of skew or outliers (range {x.min():g} to {x.max():g}), so a curve there would be "
+            "missed. Transform it, for example with log(), or use bs='os'."
+        )

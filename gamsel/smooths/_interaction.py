@@ -1,0 +1,168 @@
+"""sel(x, by=g) and sel(x1, x2): products of columns, with the main effects projected out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamsel._arrays import Array, row_products
+from gamsel._column import Column, Columns, take
+from gamsel._effect import Effect
+from gamsel._errors import DataError, FormulaError
+from gamsel._options import whole
+from gamsel._stored import Stored
+from gamsel.smooths._reparam import contrasts, diagonal, fix_signs, second_moments, unit_trace
+from gamsel.smooths._smooth import Smooth, has_three_values, smooth
+from gamsel.smooths._support import Support
+from gamsel.smooths._term import Axis, Sample, Term
+
+_MOST_GROUPS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Margin(Stored, tag="margin"):
+    """The columns of one variable: contrasts of its levels, or its line and then its curve."""
+
+    axis: Axis
+    smooth: Smooth | None = None
+
+    @classmethod
+    def fit(cls, sample: Sample, column: Column, options: Any = None) -> "Margin":
+        if not is_continuous(column):
+            return cls(Axis.listing(column))
+        options = sample.splines.get(column.label, {}) if options is None else options
+        return cls(
+            Axis.spanning(column), smooth(column.numbers(), weights=sample.weights, **options)
+        )
+
+    def matrix(self, columns: Columns) -> Array:
+        column, levels = columns[self.axis.key], self.axis.levels or ()
+        if self.smooth is None:
+            return contrasts(len(levels))[column.codes(levels)]
+        x = column.numbers()
+        return np.hstack([self.smooth.linear(x), self.smooth.nonlinear(x)])
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Term):
+    """Each effect is [1, main effects, products of the margins] times a transition matrix."""
+
+    mains: tuple[Margin, Margin]
+    margins: tuple[Margin, Margin]
+    transitions: tuple[Array, ...]
+
+    def matrices(self, columns: Columns) -> list[Any]:
+        raw = _raw(self.mains, self.margins, columns)
+        return [raw @ transition for transition in self.transitions]
+
+
+@dataclass(frozen=True, eq=False)
+class ByGroup(Product, tag="by"):
+    @classmethod
+    def fit(cls, sample: Sample, x: Column, by: Column, options: dict[str, Any]) -> "ByGroup":
+        if is_continuous(by) or len(by.categories()) > _MOST_GROUPS:
+            raise FormulaError(
+                f"by= needs a two-valued or categorical column of at most {_MOST_GROUPS} levels. "
+                f"Write by=C({by.label}) for numbered groups, or sel({x.label}, {by.label})."
+            )
+        mains = (Margin.fit(sample, x), Margin.fit(sample, by))
+        margins = (Margin.fit(sample, x, options), mains[1])
+        columns, label = {x.label: x, by.label: by}, f"{x.label}:{by.label}"
+        gram, first = _moments(mains, margins, columns, sample.weights)
+        split = first + len(by.categories()) - 1 if is_continuous(x) else len(gram)
+        parts: list[tuple[Any, ...]] = [(f"lin({label})", "linear", first, split)]
+        if x.levels is not None and len(x.levels) > 2:
+            parts = [(f"fac({label})", "group", first, split)]
+        if split < len(gram):
+            parts.append((f"nonlin({label})", "nonlinear", split, len(gram)))
+        effects, transitions = [], []
+        for name, part, start, stop in parts:
+            transition = _residual(gram, start, stop)
+            if transition is not None:
+                effects.append(Effect(name, diagonal(transition, gram), "select", part))
+                transitions.append(transition)
+        if not effects:
+            raise _redundant(x, by)
+        axes = tuple(margin.axis for margin in margins)
+        return cls(label, axes, tuple(effects), mains, margins, tuple(transitions))
+
+    @property
+    def modifies(self) -> str | None:
+        return self.axes[1].key
+
+    def grid(self) -> list[Column]:
+        return [self.axes[0].points(100), self.axes[1].points(0).take(slice(1, None))]
+
+    def compared(self, points: Columns) -> tuple[Columns, Columns | None]:
+        group = self.axes[1]
+        first = group.points(0).take(np.zeros(len(points[group.key]), dtype=np.intp))
+        return points, {**points, group.key: first}
+
+
+@dataclass(frozen=True, eq=False)
+class Joint(Product, tag="joint"):
+    support: Support
+
+    @classmethod
+    def fit(cls, sample: Sample, x: Column, y: Column, options: dict[str, Any]) -> "Joint":
+        for one, other in ((y, x), (x, y)):
+            if not is_continuous(one):
+                raise FormulaError(
+                    f"{one.label!r} is two-valued or categorical. "
+                    f"Write sel({other.label}, by={one.label})."
+                )
+        whole("k", options["k"], 3, 30)
+        mains = (Margin.fit(sample, x), Margin.fit(sample, y))
+        margins = (Margin.fit(sample, x, options), Margin.fit(sample, y, options))
+        columns, label = {x.label: x, y.label: y}, f"{x.label}:{y.label}"
+        gram, first = _moments(mains, margins, columns, sample.weights)
+        transition = _residual(gram, first, len(gram))
+        if transition is None:
+            raise _redundant(x, y)
+        effect = Effect(f"ti({x.label}, {y.label})", diagonal(transition, gram), "select")
+        axes = tuple(margin.axis for margin in margins)
+        return cls(
+            label, axes, (effect,), mains, margins, (transition,), Support.fit(axes, columns)
+        )
+
+    def supported(self, points: Columns) -> Array | None:
+        return self.support.covers(self.axes, points)
+
+
+def is_continuous(column: Column) -> bool:
+    return column.levels is None and has_three_values(column.numbers())
+
+
+def _raw(mains: tuple[Margin, ...], margins: tuple[Margin, ...], columns: Columns) -> Array:
+    products = row_products(*(margin.matrix(columns) for margin in margins))
+    return np.hstack([np.ones((len(products), 1)), *(m.matrix(columns) for m in mains), products])
+
+
+def _moments(
+    mains: tuple[Margin, ...], margins: tuple[Margin, ...], columns: Columns, weights: Array
+) -> tuple[Array, int]:
+    """The Gram matrix of the raw columns, and where the products start in it."""
+    one = take(columns, [0])
+    first = 1 + sum(main.matrix(one).shape[1] for main in mains)
+    width = _raw(mains, margins, one).shape[1]
+    gram = second_moments(lambda rows: _raw(mains, margins, take(columns, rows)), weights, width)
+    return gram, first
+
+
+def _residual(gram: Array, start: int, stop: int) -> Array | None:
+    """The transition to what columns start:stop add to those before, diagonalised and scaled."""
+    transition = np.zeros((len(gram), stop - start))
+    transition[start:stop] = np.eye(stop - start)
+    inverse = np.linalg.pinv(gram[:start, :start], rcond=1e-11, hermitian=True)
+    transition[:start] = -inverse @ gram[:start, start:stop]
+    values, vectors = np.linalg.eigh(transition.T @ gram @ transition)
+    if values.sum() < 1e-8 * np.trace(gram[start:stop, start:stop]):
+        return None
+    return unit_trace(transition @ fix_signs(vectors[:, ::-1]), gram)
+
+
+def _redundant(a: Column, b: Column) -> DataError:
+    return DataError(
+        f"{a.label!r} and {b.label!r} do not vary independently enough for an interaction: "
+        "their main effects explain all of it. Remove the term."
+    )

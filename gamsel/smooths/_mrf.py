@@ -1,0 +1,78 @@
+"""mrf(region): region indicators with the graph Laplacian as penalty."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamsel._arrays import Array
+from gamsel._column import Column, Level
+from gamsel._effect import Effect
+from gamsel._errors import DataError, listing
+from gamsel.smooths._factor import Lookup
+from gamsel.smooths._graph import read_neighbors, read_polygons
+from gamsel.smooths._reparam import demmler_reinsch, diagonal
+from gamsel.smooths._term import Axis, Sample, Term, kind, selectable
+
+_MOST_REGIONS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Regions(Lookup, tag="regions"):
+    polygons: dict[Level, list[Array]] | None
+
+    def outlines(self) -> Mapping[Level, list[Array]] | None:
+        return self.polygons
+
+
+@kind("mrf")
+def mrf(
+    sample: Sample, region: Column, /, *, neighbors: Any, polygons: Any = None, select: bool = True
+) -> Term:
+    named, edges = read_neighbors(neighbors)
+    observed = Axis.listing(region).levels or ()
+    # Files of neighbours and polygons often spell as text the regions that the data number.
+    spelling = {str(level): level for level in observed}
+
+    def respell(level: Level) -> Level:
+        return spelling.get(str(level), level)
+
+    regions = sorted({*map(respell, named)}, key=lambda level: (isinstance(level, str), level))
+    position = {level: i for i, level in enumerate(regions)}
+    if absent := [level for level in observed if level not in position]:
+        raise DataError(
+            f"neighbors does not list the regions {listing(absent)}; it has {listing(regions, 3)}. "
+            "List each one, an island with no neighbours: {region: []}."
+        )
+    if len(regions) > _MOST_REGIONS:
+        raise DataError(f"There are {len(regions):,} regions; the limit is {_MOST_REGIONS:,}.")
+    if not edges:
+        raise DataError("No region has a neighbour. Use re() for unrelated regions.")
+    touching = np.zeros((len(regions), len(regions)))
+    for a, b in edges:
+        i, j = position[respell(a)], position[respell(b)]
+        touching[i, j] = touching[j, i] = 1
+
+    outlines = None
+    if polygons is not None:
+        outlines = {respell(level): rings for level, rings in read_polygons(polygons).items()}
+        if absent := [level for level in observed if level not in outlines]:
+            raise DataError(f"polygons has no shape for the regions {listing(absent)}. Add them.")
+    gram = np.diag(sample.shares(region.codes(regions), len(regions)))
+    rows = demmler_reinsch(gram, _penalty(touching), gram.sum(axis=0, keepdims=True))
+    label = f"mrf({region.label})"
+    effect = Effect(label, diagonal(rows, gram), selectable(select))
+    return Regions(label, (Axis(region.label, levels=tuple(regions)),), (effect,), rows, outlines)
+
+
+def _penalty(touching: Array) -> Array:
+    """The Laplacian, with the levels of separate components penalised like its weakest direction."""
+    from scipy.sparse.csgraph import connected_components
+
+    laplacian = np.diag(touching.sum(axis=1)) - touching
+    components, member = connected_components(touching, directed=False)
+    if components == 1:
+        return laplacian
+    levels = (member[:, None] == member) / np.bincount(member)[member] - 1 / len(member)
+    return laplacian + np.linalg.eigvalsh(laplacian)[components] * levels

@@ -1,0 +1,133 @@
+"""A basis fitted to one covariate: constrained, scaled, and continued beyond the data."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamsel._arrays import Array, chunks, dense, moments
+from gamsel._errors import DataError
+from gamsel._options import choice, whole
+from gamsel._stored import Stored
+from gamsel.smooths._basis import BASES, Basis
+from gamsel.smooths._reparam import unit_trace
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth(Stored, tag="smooth"):
+    """The linear and nonlinear columns of one covariate. `smooth` makes one.
+
+    Attributes
+    ----------
+    mean, sd : float
+        Of the training values.
+    lower, upper : float
+        Their range.
+    basis : Basis
+        The raw basis B, in the standardised covariate.
+    transition : array of shape (k, d)
+        T, where the nonlinear columns are Z = B T, centred.
+    gram : array of shape (d, d)
+        Z'Z / n on the training values.
+    """
+
+    mean: float
+    sd: float
+    lower: float
+    upper: float
+    basis: Basis = field(repr=False)
+    transition: Array = field(repr=False)
+    centre: Array = field(repr=False)
+    gram: Array = field(repr=False)
+
+    def linear(self, x: ArrayLike) -> Array:
+        """The standardised covariate, of shape (n, 1)."""
+        return (np.reshape(np.asarray(x, dtype=float), (-1, 1)) - self.mean) / self.sd
+
+    def nonlinear(self, x: ArrayLike) -> Array:
+        """Z, of shape (n, d). Beyond the training range each column is a straight line."""
+        z = self.linear(x)[:, 0]
+        ends = self.linear([self.lower, self.upper])[:, 0]
+        inside = np.clip(z, *ends)
+        matrix = self._inside(inside)
+        beyond = np.flatnonzero(z != inside)
+        if len(beyond):
+            step = 1e-5 * (ends[::-1] - ends)
+            at, near, far = (self._inside(ends + i * step) for i in range(3))
+            slopes = (4 * near - 3 * at - far) / (2 * step[:, None])
+            distance = (z - inside)[beyond]
+            matrix[beyond] += distance[:, None] * slopes[(distance > 0).astype(int)]
+        return matrix
+
+    @property
+    def penalty(self) -> Array:
+        """The basis's penalty on the coefficients of Z, of shape (d, d)."""
+        return self.transition.T @ self.basis.penalty() @ self.transition
+
+    def _inside(self, z: Array) -> Array:
+        matrix = self.basis.matrix(z) @ self.transition
+        matrix -= self.centre
+        return matrix
+
+
+def smooth(
+    x: ArrayLike, *, bs: str = "ps", k: int = 11, degree: int = 3, weights: ArrayLike | None = None
+) -> Smooth:
+    """Fit a basis to the values x, as `sel(x, bs=bs, k=k, degree=degree)` does.
+
+    Parameters
+    ----------
+    x : array of shape (n,)
+        Finite, with at least three distinct values.
+    bs : str
+        "ps", "os", "eilers", "mmr" or a registered name.
+    k : int
+        The number of raw basis functions. The nonlinear effect has k - 2 columns.
+    degree : int
+        The degree of the splines.
+    weights : array of shape (n,), optional
+        How often each value occurs.
+    """
+    whole("degree", degree, 1, 7)
+    whole("k", k, max(degree + 1, 3), 200)
+    values = np.asarray(x, dtype=float)
+    if values.ndim != 1 or not np.isfinite(values).all() or not has_three_values(values):
+        raise DataError(
+            "A smooth needs a vector of finite values, at least three of them distinct."
+        )
+    share = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)
+    if share.shape != values.shape or not (np.isfinite(share) & (share > 0)).all():
+        raise DataError("weights must be positive, with one for each value.")
+    share = share / share.sum()
+    mean, sd = moments(values, share)
+    z = (values - mean) / sd
+    basis = BASES[choice("bs", bs, BASES)](z, int(k), int(degree))
+
+    width = len(basis.penalty())
+    gram, constraints = np.zeros((width, width)), np.zeros((2, width))
+    for rows in chunks(len(z), width, 200_000):
+        raw = dense(basis.matrix(z[rows]))
+        gram += (raw.T * share[rows]) @ raw
+        constraints += np.stack([share[rows], share[rows] * z[rows]]) @ raw
+    covariance = gram - np.outer(constraints[0], constraints[0])
+    transition = basis.transition(gram, constraints)
+    if np.sum((covariance @ transition) * transition) < 1e-13 * np.sum(transition**2):
+        raise DataError(
+            "The values lie in two clusters with almost no spread, so a curve cannot be told "
+            "from a line. Use lin(), or transform the column."
+        )
+    transition = unit_trace(transition, covariance)
+    return Smooth(
+        mean,
+        sd,
+        float(values.min()),
+        float(values.max()),
+        basis,
+        transition,
+        constraints[0] @ transition,
+        transition.T @ covariance @ transition,
+    )
+
+
+def has_three_values(x: Array) -> bool:
+    return bool(len(x) and ((x > x.min()) & (x < x.max())).any())
