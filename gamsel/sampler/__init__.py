@@ -1,0 +1,1 @@
+"""Internal: arrays in, draws out."""

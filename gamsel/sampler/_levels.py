@@ -1,0 +1,98 @@
+"""Steps for effects with many levels and few rows in each, which no single quadratic fits."""
+
+import numpy as np
+
+from gamsel._arrays import Array
+from gamsel._slice import slice_step
+from gamsel.sampler import _kernels
+from gamsel.sampler._state import State
+from gamsel.sampler._target import Group, Target
+
+_TAIL = 6  # degrees of freedom of the proposal
+
+
+class LevelSteps:
+    """Given everything else, a group's levels are independent, so one pass updates them all."""
+
+    def __init__(self, target: Target, group: Group, centre: Array) -> None:
+        self.target, self.group, self.centre = target, group, centre[group.part]
+        # Columns that are constant within levels can trade against the levels at no cost in fit.
+        one_row = np.zeros(len(self.centre), dtype=np.intp)
+        one_row[group.codes] = np.arange(len(group.codes))
+        constant = [
+            i
+            for i, column in enumerate(target.columns)
+            if np.abs(column - column[one_row][group.codes]).max() < 1e-12
+        ]
+        self.directions = np.eye(target.width)[constant]
+        self.patterns = target.columns[np.ix_(constant, one_row)]
+        if len(target.likelihood.levels):
+            together = np.zeros((1, target.width))
+            together[0, target.dense + target.likelihood.levels] = 1
+            self.directions = np.vstack([self.directions, together])
+            self.patterns = np.vstack([self.patterns, np.ones(len(one_row))])
+        self.overlap = self.patterns @ self.patterns.T
+        self.all_directions = np.arange(len(self.patterns), dtype=np.int64)
+
+    def draw_levels(self, rng: np.random.Generator, state: State) -> None:
+        """Propose each level from a t about one Newton step from its warm-up centre."""
+        likelihood, group = self.target.likelihood, self.group
+        own, precision = self.target.own(state.coef), 1 / state.variance[group.effect]
+        old = state.coef[group.part]
+        rest = state.eta - old[group.codes]
+        score, weight = likelihood.derivatives(
+            rest + self.centre[group.codes], own, state.dispersion
+        )
+        sharpness = np.abs(group.sums(weight)) + precision
+        mean = self.centre + (group.sums(score) - precision * self.centre) / sharpness
+        new = mean + rng.standard_t(_TAIL, len(old)) / np.sqrt(sharpness)
+
+        def log_weight(levels: Array) -> Array:
+            fit = group.sums(likelihood.rows(rest + levels[group.codes], own, state.dispersion))
+            proposal = -(_TAIL + 1) / 2 * np.log1p(sharpness * (levels - mean) ** 2 / _TAIL)
+            return fit - precision * levels**2 / 2 - proposal
+
+        accepted = log_weight(new) - log_weight(old) > -rng.exponential(size=len(old))
+        state.coef[group.part] = np.where(accepted, new, old)
+        state.eta = rest + state.coef[group.part][group.codes]
+        state.value = self.target.value(state.eta, state.coef, state.dispersion)
+
+    def trade(self, rng: np.random.Generator, state: State) -> None:
+        """Draw exactly along the directions in which the likelihood is flat."""
+        target, part, m = self.target, self.group.part, len(self.patterns)
+        precision = target.per_column(1 / state.variance)
+        pulled = self.directions * precision[: target.width]
+        curvature = pulled @ self.directions.T + precision[part.start] * self.overlap
+        linear = precision[part.start] * (self.patterns @ state.coef[part])
+        linear -= pulled @ state.coef[: target.width]
+        mean, noise, sound = _kernels.gaussian(
+            rng, np.zeros(m), linear, curvature, 1.0, self.all_directions, np.zeros(m)
+        )
+        if sound:
+            state.coef[: target.width] += (mean + noise) @ self.directions
+            state.coef[part] -= (mean + noise) @ self.patterns
+            state.eta = target.predictor(state.coef)
+            state.value = target.value(state.eta, state.coef, state.dispersion)
+
+
+def rescale(
+    rng: np.random.Generator, target: Target, table: Array, effect: int, state: State
+) -> None:
+    """Update tau2 given coef / tau, which mixes where the update given coef does not."""
+    part, start = target.part(effect), np.log(state.variance[effect])
+    shift, latest = target.shift(state.coef[part], part), state
+
+    def log_density(s: float) -> float:
+        nonlocal latest
+        latest, factor = state.copy(), np.exp((s - start) / 2)
+        latest.coef[part] *= factor
+        latest.eta = state.eta + (factor - 1) * shift
+        latest.value = target.value(latest.eta, latest.coef, state.dispersion)
+        return latest.value + _kernels.log_prior(s, table[effect], state.omega)
+
+    height = state.value + _kernels.log_prior(start, table[effect], state.omega)
+    # A small effect ranges widely on the log scale, and a large one does not: vary the bracket.
+    drawn = slice_step(rng, log_density, start, (1.5, 8.0)[rng.random() < 0.5], height, steps=1)
+    if drawn != start:
+        state.coef, state.eta, state.value = latest.coef, latest.eta, latest.value
+        state.variance[effect] = np.exp(drawn)

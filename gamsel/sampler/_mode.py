@@ -1,0 +1,81 @@
+"""The posterior mode at fixed prior variances, by damped Newton steps."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from gamsel._arrays import Array
+from gamsel.sampler._state import State
+from gamsel.sampler._target import Quadratic, Target
+
+_MOST_STEPS, _MOST_HALVINGS = 60, 40
+
+
+def solver(curvature: Array, precision: Array) -> Callable[[Array], Array]:
+    """Solves (curvature + diag(precision)) x = y, with a ridge at the level of rounding."""
+    diagonal = np.diag(curvature)
+    for ridge in 10.0 ** np.arange(-13, 1, 2):
+        try:
+            factor = linalg.cho_factor(curvature + np.diag(precision + ridge * diagonal + 1e-300))
+            break
+        except linalg.LinAlgError:
+            continue
+    return lambda y: linalg.cho_solve(factor, y)
+
+
+def find_mode(
+    target: Target, state: State, quadratic: Quadratic, tolerance: float
+) -> tuple[State, Quadratic]:
+    """Climb from `state`. The curvature of `quadratic` is reused while it gives quick progress.
+
+    The quadratic returned has the gradient at the mode, and the last curvature used.
+    """
+    likelihood, width = target.likelihood, target.width
+    precision = target.per_column(1 / state.variance)
+    curvature, solve, previous = quadratic.curvature, None, np.inf
+    for _ in range(_MOST_STEPS):
+        if likelihood.dispersed:
+            dispersion = likelihood.best_dispersion(state.eta)
+            state = replace(state, dispersion=dispersion)
+            state.value = target.value(state.eta, state.coef, dispersion)
+        gain = sum(_climb_group(target, state, j, precision) for j in range(len(target.groups)))
+        scale = likelihood.precision(state.dispersion)
+        gradient = target.gradient(state.eta, state.coef, state.dispersion, slice(0, width))
+        centre = state.coef
+        pull = scale * gradient - (precision * state.coef)[:width]
+        if solve is None or likelihood.quadratic:
+            solve = solver(scale * curvature, precision[:width])
+        decrement = pull @ solve(pull)
+        if decrement + gain < tolerance:
+            break
+        if decrement > 0.1 * previous and not likelihood.quadratic:
+            curvature = target.expand(state.coef[None], [state.dispersion]).curvature
+            solve = solver(scale * curvature, precision[:width])
+        previous = decrement
+        if not _climb(target, state, solve(pull), slice(0, width), precision) and gain < tolerance:
+            break
+    return state, Quadratic(centre, gradient + curvature @ centre[:width], curvature)
+
+
+def _climb(target: Target, state: State, step: Array, part: slice, precision: Array) -> bool:
+    """Move `state` as far along `step` as improves the penalised likelihood."""
+    shift = target.shift(step, part)
+    before = state.value - precision @ state.coef**2 / 2
+    for halving in range(_MOST_HALVINGS):
+        coef, eta = state.coef.copy(), state.eta + shift / 2**halving
+        coef[part] += step / 2**halving
+        value = target.value(eta, coef, state.dispersion)
+        if value - precision @ coef**2 / 2 > before:
+            state.coef, state.eta, state.value = coef, eta, value
+            return True
+    return False
+
+
+def _climb_group(target: Target, state: State, index: int, precision: Array) -> float:
+    group = target.groups[index]
+    rows = target.likelihood.derivatives(state.eta, target.own(state.coef), state.dispersion)
+    pull = group.sums(rows[0]) - (precision * state.coef)[group.part]
+    step = pull / (np.abs(group.sums(rows[1])) + precision[group.part])
+    return float(pull @ step) * _climb(target, state, step, group.part, precision)

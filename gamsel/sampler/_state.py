@@ -1,0 +1,46 @@
+"""Where a chain is, and where it has been."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gamsel._arrays import Array
+
+
+@dataclass
+class State:
+    """`eta` and `value` are the predictor and the log-likelihood at `coef` and `dispersion`."""
+
+    coef: Array
+    variance: Array
+    omega: float
+    dispersion: float
+    eta: Array
+    value: float
+
+    def copy(self) -> "State":
+        return replace(self, coef=self.coef.copy(), variance=self.variance.copy())
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One row per iteration; or, stacked, arrays of shape (chain, iteration, ...)."""
+
+    coef: Array
+    variance: Array
+    omega: Array
+    dispersion: Array
+
+    @classmethod
+    def empty(cls, iterations: int, state: State) -> "Trace":
+        widths = (len(state.coef),), (len(state.variance),), (), ()
+        return cls(*(np.empty((iterations, *width)) for width in widths))
+
+    @classmethod
+    def stack(cls, traces: Sequence["Trace"]) -> "Trace":
+        return cls(*map(np.stack, zip(*(vars(trace).values() for trace in traces), strict=True)))
+
+    def record(self, iteration: int, state: State) -> None:
+        self.coef[iteration], self.variance[iteration] = state.coef, state.variance
+        self.omega[iteration], self.dispersion[iteration] = state.omega, state.dispersion

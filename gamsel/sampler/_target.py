@@ -1,0 +1,179 @@
+"""The log-likelihood as a function of the coefficients, and its quadratic expansion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from gamsel._arrays import Array, chunks
+from gamsel._errors import DataError
+from gamsel.families._likelihood import Likelihood
+from gamsel.sampler._state import State
+
+_CACHED_CELLS = 60_000
+
+
+@dataclass(frozen=True)
+class Group:
+    """An effect with one coefficient per level, and each row's level."""
+
+    effect: int
+    part: slice
+    codes: Array
+
+    def sums(self, rows: Array) -> Array:
+        return np.bincount(self.codes, rows, self.part.stop - self.part.start)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """q(x) = linear'x - x' curvature x / 2, at unit precision, fitted about `centre`.
+
+    It covers the columns and own coefficients; `centre` covers the groups too.
+    """
+
+    centre: Array
+    linear: Array
+    curvature: Array
+
+    def __call__(self, coef: Array) -> Any:
+        return ((self.linear - coef @ self.curvature / 2) * coef).sum(axis=-1)
+
+
+class Target:
+    """Coefficients run over the columns, then the likelihood's own, then the groups' levels.
+
+    Parameters
+    ----------
+    columns : array of shape (dense, n)
+        The design matrix, transposed.
+    own_mean
+        Added to the own coefficients, so that every prior is centred at zero.
+    widths
+        The number of coefficients of each effect.
+    """
+
+    def __init__(
+        self,
+        columns: Array,
+        offset: Array,
+        own_mean: Array,
+        groups: Sequence[Array],
+        widths: Sequence[int],
+        likelihood: Likelihood,
+    ) -> None:
+        self.columns, self.offset, self.own_mean = columns, offset, own_mean
+        self.likelihood = likelihood
+        self.starts = np.concatenate([[0], np.cumsum(widths)]).astype(np.int64)
+        self.dense, self.width = len(columns), len(columns) + len(own_mean)
+        self.size, self.effects = int(self.starts[-1]), len(widths) - len(groups)
+        self.groups = [
+            Group(j, self.part(j), codes) for j, codes in enumerate(groups, self.effects)
+        ]
+
+    def part(self, effect: int) -> slice:
+        return slice(int(self.starts[effect]), int(self.starts[effect + 1]))
+
+    def per_column(self, values: Array) -> Array:
+        return np.repeat(values, np.diff(self.starts))
+
+    def own(self, coef: Array) -> Array:
+        return coef[..., self.dense : self.width] + self.own_mean
+
+    def predictor(self, coef: Array) -> Array:
+        eta = coef[..., : self.dense] @ self.columns
+        eta += self.offset
+        for group in self.groups:
+            eta += coef[..., group.part][..., group.codes]
+        return eta
+
+    def shift(self, change: Array, part: slice) -> Any:
+        """How eta moves when the coefficients `part`, which lie within one group or none, do."""
+        for group in self.groups:
+            if group.part == part:
+                return change[..., group.codes]
+        columns = self.columns[part]
+        return change[..., : len(columns)] @ columns
+
+    def value(self, eta: Array, coef: Array, dispersion: float) -> Any:
+        """The log-likelihood; -inf where it overflows."""
+        total, own = self.likelihood.total, self.own(coef)
+        if eta.ndim == 1:
+            value = float(total(eta, own, dispersion))
+            return value if value < np.inf else -np.inf
+        if eta.size <= _CACHED_CELLS:
+            values = total(eta, own, dispersion)
+        else:  # one at a time stays in the processor's cache
+            values = np.array([total(*pair, dispersion) for pair in zip(eta, own, strict=True)])
+        return np.where(values < np.inf, values, -np.inf)
+
+    def state(self, coef: Array, variance: Array, omega: float, dispersion: float) -> State:
+        eta = self.predictor(coef)
+        return State(coef, variance, omega, dispersion, eta, self.value(eta, coef, dispersion))
+
+    def gradient(self, eta: Array, coef: Array, dispersion: float, part: slice) -> Array:
+        """Of the log-likelihood at unit precision, in the coefficients `part`."""
+        own, pieces = self.own(coef), []
+        if part.start < self.dense:
+            pieces.append(self.columns[part] @ self.likelihood.derivatives(eta, own, dispersion)[0])
+        if part.stop > self.dense:
+            score = self.likelihood.own_score(eta, own, dispersion)
+            pieces.append(score[max(part.start - self.dense, 0) : part.stop - self.dense])
+        return np.concatenate(pieces) / self.likelihood.precision(dispersion)
+
+    def weighted_gram(self, weights: Array) -> Array:
+        gram = np.zeros((self.dense, self.dense))
+        convex = weights.min() < 0
+        for rows in chunks(len(weights), min(self.dense, 100), 100_000):
+            if convex:
+                gram += (self.columns[:, rows] * weights[rows]) @ self.columns[:, rows].T
+            else:
+                scaled = self.columns[:, rows] * np.sqrt(weights[rows])
+                gram += scaled @ scaled.T
+        return gram
+
+    def expand(self, coefs: Array, dispersions: Sequence[float] | Array) -> Quadratic:
+        """The quadratic with the mean gradient and curvature over the states `coefs` (m, size).
+
+        Curvature is linear in the rows' weights, so any number of states costs one Gram matrix.
+        """
+        likelihood = self.likelihood
+        sums: list[Array] = []
+        for coef, dispersion in zip(coefs, dispersions, strict=True):
+            at = self.predictor(coef), self.own(coef), dispersion
+            terms = (
+                *likelihood.derivatives(*at),
+                likelihood.own_score(*at),
+                *likelihood.own_curvature(*at),
+            )
+            share = 1 / (len(coefs) * likelihood.precision(dispersion))
+            sums = sums or [np.zeros_like(term) for term in terms]
+            for total, term in zip(sums, terms, strict=True):
+                total += share * term
+        score, weights, own_score, across, within = sums
+        across = self.columns @ across
+        curvature = np.block([[self.weighted_gram(weights), across], [across.T, within]])
+        gradient = np.concatenate([self.columns @ score, own_score])
+        if not (np.isfinite(curvature).all() and np.isfinite(gradient).all()):
+            raise DataError(
+                "The likelihood overflows. Check the offset (it belongs on the predictor's scale, "
+                "as in offset(log(exposure))) and the response for extreme values."
+            )
+        curvature, centre = _semidefinite(curvature), coefs.mean(axis=0)
+        return Quadratic(centre, gradient + curvature @ centre[: self.width], curvature)
+
+
+def _semidefinite(matrix: Array) -> Array:
+    """A likelihood need not be concave, but its surrogate must be."""
+    matrix = (matrix + matrix.T) / 2
+    lengths = np.sqrt(np.abs(np.diag(matrix)) + 1e-12 * np.abs(matrix).max() + 1e-300)
+    scaled = matrix / np.outer(lengths, lengths)
+    try:
+        linalg.cholesky(scaled + 1e-10 * np.eye(len(matrix)), check_finite=False)
+    except linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(scaled)
+        root = vectors * np.sqrt(np.abs(values)) * lengths[:, None]
+        return root @ root.T
+    return matrix

@@ -1,0 +1,49 @@
+"""What every sampler's transition has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gamsel._arrays import Array
+from gamsel.priors._scaling import Hyper
+from gamsel.sampler import _kernels
+from gamsel.sampler._state import State, Trace
+from gamsel.sampler._target import Target
+
+
+class Transition(ABC):
+    """A Markov transition. It holds no state, so that chains can share one."""
+
+    steps = 1
+    """The number of Metropolis steps whose acceptance is counted."""
+
+    compiled = False
+    """Nearly all of an iteration runs without the interpreter's lock, whatever the data."""
+
+    def __init__(self, target: Target, hyper: Hyper) -> None:
+        self.target, self.table = target, _kernels.prior_table(hyper)
+        self.omega_prior = np.array(hyper.omega if hyper.shared.any() else ())
+
+    @abstractmethod
+    def iterate(self, rng: np.random.Generator, state: State, accepted: Array) -> Iterator[None]:
+        """Advance `state` for ever, pausing after each iteration and counting acceptances."""
+
+    def run(
+        self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Callable[[], None]
+    ) -> tuple[Trace, Array]:
+        """Advance `state`, and return the last `keep` iterations and each step's acceptance."""
+        trace, accepted = Trace.empty(keep, state), np.zeros(self.steps)
+        with np.errstate(all="ignore"):  # overflow means rejection
+            for i, _ in zip(range(-skip, keep), self.iterate(rng, state, accepted), strict=False):
+                if i >= 0:
+                    trace.record(i, state)
+                tick()
+        return trace, accepted / max(skip + keep, 1)
+
+    def draw_dispersion(self, rng: np.random.Generator, state: State) -> None:
+        if self.target.likelihood.dispersed:
+            state.dispersion = self.target.likelihood.draw_dispersion(
+                rng, state.eta, state.dispersion
+            )
+            state.value = self.target.value(state.eta, state.coef, state.dispersion)
