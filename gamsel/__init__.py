@@ -1,0 +1,58 @@
+"""Bayesian effect selection for additive models: is a covariate absent, linear or nonlinear?"""
+
+from gamsel import datasets, families, priors, smooths
+from gamsel._errors import (
+    ConvergenceWarning,
+    DataError,
+    FormulaError,
+    GamselError,
+    GamselWarning,
+)
+from gamsel._version import __version__
+from gamsel.families import (
+    Binomial,
+    Cox,
+    Gaussian,
+    NegativeBinomial,
+    Poisson,
+    Weibull,
+    register_family,
+)
+from gamsel.model import GAM, fit, load
+from gamsel.priors import Prior
+from gamsel.results._compare import compare
+from gamsel.results._loo import Loo
+from gamsel.results._predict import Prediction
+from gamsel.results._render import Summary
+from gamsel.results._results import Results
+from gamsel.smooths import register_basis
+
+__all__ = [
+    "GAM",
+    "Binomial",
+    "ConvergenceWarning",
+    "Cox",
+    "DataError",
+    "FormulaError",
+    "GamselError",
+    "GamselWarning",
+    "Gaussian",
+    "Loo",
+    "NegativeBinomial",
+    "Poisson",
+    "Prediction",
+    "Prior",
+    "Results",
+    "Summary",
+    "Weibull",
+    "__version__",
+    "compare",
+    "datasets",
+    "families",
+    "fit",
+    "load",
+    "priors",
+    "register_basis",
+    "register_family",
+    "smooths",
+]

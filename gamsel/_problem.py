@@ -1,0 +1,117 @@
+"""The design and its rows -> the arrays that the sampler takes, and its draws back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamsel._arrays import Array, chunks, dense
+from gamsel._column import take
+from gamsel._effect import Effect
+from gamsel._options import room
+from gamsel._overlap import check_overlap
+from gamsel.design import Design, Training
+from gamsel.families._likelihood import Likelihood
+from gamsel.priors._prior import Prior
+from gamsel.priors._scaling import Hyper, Scaler
+from gamsel.sampler._pilot import Pilot, at_zero, ridge_pilot, sampled_pilot
+from gamsel.sampler._state import Trace
+from gamsel.sampler._target import Target
+
+_PILOT_SIZE = 0.25
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`effects` are in the sampler's order, and `order` gives their places in the design's."""
+
+    design: Design
+    effects: list[Effect]
+    order: Array
+    target: Target
+    pilot: Pilot
+    hyper: Hyper
+
+    @classmethod
+    def build(cls, design: Design, training: Training, prior: Prior, check: bool) -> "Problem":
+        """`hyper` comes out in the design's order."""
+        scaler = Scaler(prior, design.effects)
+        effects, target = _target(design, training, prior)
+        names = [effect.name for effect in design.effects]
+        order = np.array([names.index(effect.name) for effect in effects])
+        spread = design.family._unit(training.outcome)
+        variance = [
+            prior.sd.get(effect.name, effect.scale) ** 2
+            if effect.prior == "normal"
+            else (_PILOT_SIZE * (spread or 1)) ** 2 / effect.spectrum().sum()
+            for effect in effects
+        ]
+        state, quadratic = at_zero(target, np.array(variance))
+        if check:
+            check_overlap(effects[: target.effects], target, quadratic.curvature)
+        if spread is None:
+            pilot = ridge_pilot(target, state, quadratic)
+        else:
+            rows = float(training.outcome.counts.sum())
+            provisional = scaler.hyper(rows / spread**2, spread, {}).take(order)
+            pilot = sampled_pilot(target, provisional, state, quadratic, rows, spread)
+        sizes = {
+            effect.name: float(effect.size(pilot.state.coef[target.part(j)]))
+            for j, effect in enumerate(effects)
+        }
+        hyper = scaler.hyper(pilot.information, pilot.unit, sizes)
+        return cls(design, effects, order, target, pilot, hyper)
+
+    def in_design_order(self, trace: Trace) -> Trace:
+        """The draws in the design's order, with the prior means added back."""
+        coef = np.take(trace.coef, np.argsort(self.design.positions(self.effects)), axis=-1)
+        for effect in self.design.effects:
+            if effect.mean:
+                coef[..., self.design.part(effect)] += effect.mean
+        variance = np.take(trace.variance, np.argsort(self.order), axis=-1)
+        return Trace(coef, variance, trace.omega, trace.dispersion)
+
+
+def _target(design: Design, training: Training, prior: Prior) -> tuple[list[Effect], Target]:
+    columns, outcome, n = training.rows.columns, training.outcome, training.rows.number
+    own_mean = np.array([effect.mean for effect in design.own for _ in range(effect.width)])
+    room(4.0 * n * len(own_mean), "The baseline hazards", "Use fewer strata.")
+    likelihood = design.likelihood(training, prior)
+    offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
+    grouped = {
+        term.effects[0]: term.matrices(columns)[0].indices.astype(np.intp)
+        for term in design.static
+        if term.effects[0].layout == "levels"
+        and _needs_own_steps(term.effects[0].width, likelihood, offset, own_mean)
+    }
+    held = [e for e in design.effects if e.layout != "time" and e not in grouped]
+    width = sum(effect.width for effect in held)
+    needed = {label: columns[label] for label in design.covariates}
+
+    def block(rows: slice) -> Array:
+        matrices = design.matrices(take(needed, rows), rows.stop - rows.start)
+        parts = [dense(matrix) for effect, matrix in matrices if effect not in grouped]
+        return np.hstack(parts) if parts else np.zeros((rows.stop - rows.start, 0))
+
+    parts = ((rows, block(rows)) for rows in chunks(n, min(width, 200), 400_000))
+    if likelihood.quadratic and not grouped and n > 2 * width:
+        condensed, likelihood = likelihood.condense(parts, offset)
+        transposed, offset = np.ascontiguousarray(condensed.T), np.zeros(len(condensed))
+    else:
+        size = f"A model of {n:,} rows and {width:,} columns"
+        room(n * (width + 40.0), size, "Use fewer terms, a lower k, or aggregate rows as weights.")
+        transposed = np.empty((width, n))
+        for rows, matrix in parts:
+            transposed[:, rows] = matrix.T
+    effects = [*held, *design.own, *grouped]
+    widths = [effect.width for effect in effects]
+    return effects, Target(transposed, offset, own_mean, list(grouped.values()), widths, likelihood)
+
+
+def _needs_own_steps(levels: int, likelihood: Likelihood, eta: Array, own: Array) -> bool:
+    """Whether a random intercept has too many levels, or too little data in each, for the sweep."""
+    if levels > 300 or levels * len(eta) > 5e7:
+        return True
+    if likelihood.quadratic or levels <= 12:
+        return False
+    with np.errstate(all="ignore"):
+        return likelihood.information(eta, own, 1.0) < 10 * levels

@@ -1,0 +1,194 @@
+"""Internal: the fitted terms, which turn any frame into the effects' matrices."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array
+from gamsel._column import Column, Columns, Level
+from gamsel._effect import Effect
+from gamsel._errors import DataError, count, suggest, warn
+from gamsel._plain import Plain
+from gamsel._stored import Stored
+from gamsel.families._base import BaseFamily
+from gamsel.families._baseline import Baseline, Profiles, Varying
+from gamsel.families._likelihood import Likelihood
+from gamsel.families._outcome import Outcome
+from gamsel.formula._expression import Expression
+from gamsel.formula._frame import as_frame
+from gamsel.formula._table import read_new
+from gamsel.priors._prior import Prior
+from gamsel.smooths._term import Term
+
+__all__: list[str] = []
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Stored, tag="rows"):
+    """Rows to score: the variables of those that are complete, and where they are in `index`."""
+
+    columns: dict[str, Column]
+    index: pd.Index
+    kept: Array
+
+    @property
+    def number(self) -> int:
+        return int(self.kept.sum())
+
+    def spread(self, values: Array) -> Array:
+        """`values` (number, ...) with a row of NaN for each incomplete row."""
+        full = np.full((len(self.index), *values.shape[1:]), np.nan)
+        full[self.kept] = values
+        return full
+
+
+@dataclass(frozen=True, eq=False)
+class Training(Stored, tag="training"):
+    """Everything that is known about single rows, and so all that `remove_data` removes."""
+
+    rows: Rows
+    outcome: Outcome
+    subjects: tuple[Level, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Stored, tag="design"):
+    """Coefficients run over the intercept, the plain terms, `terms` and the baseline.
+
+    Attributes
+    ----------
+    views
+        The plain terms of one variable, in a form that can be shown.
+    strata_levels
+        For each stratum, its value of each variable in `strata`.
+    units
+        The unit of each column that was a date or a duration.
+    """
+
+    family: BaseFamily
+    expressions: dict[str, Expression]
+    intercept: Effect | None
+    plain: Plain | None
+    terms: tuple[Term, ...]
+    views: tuple[Term, ...]
+    baseline: Baseline | None
+    offsets: tuple[str, ...]
+    strata: tuple[str, ...]
+    strata_levels: tuple[tuple[Level, ...], ...]
+    units: dict[str, str]
+    time_unit: str
+
+    @cached_property
+    def _layout(self) -> dict[str, tuple[Effect, slice]]:
+        effects = [] if self.intercept is None else [self.intercept]
+        for owner in (self.plain, *self.terms, self.baseline):
+            effects += [] if owner is None else owner.effects
+        ends = np.cumsum([effect.width for effect in effects]).tolist()
+        return {
+            e.name: (e, slice(end - e.width, end)) for e, end in zip(effects, ends, strict=True)
+        }
+
+    @property
+    def effects(self) -> list[Effect]:
+        return [effect for effect, _ in self._layout.values()]
+
+    @property
+    def width(self) -> int:
+        return sum(effect.width for effect in self.effects)
+
+    def part(self, effect: Effect) -> slice:
+        return self._layout[effect.name][1]
+
+    def positions(self, effects: Sequence[Effect]) -> Array:
+        """The positions of these effects' coefficients, in order."""
+        parts = [self.part(effect) for effect in effects]
+        return np.array([i for part in parts for i in range(part.start, part.stop)], dtype=np.intp)
+
+    @property
+    def varying(self) -> list[Any]:
+        """The terms that change the hazard over time, instead of adding to the predictor."""
+        return [term for term in self.terms if term.effects[0].layout == "time"]
+
+    @property
+    def static(self) -> list[Term]:
+        return [term for term in self.terms if term.effects[0].layout != "time"]
+
+    @property
+    def own(self) -> list[Effect]:
+        """The effects that the family evaluates, in the order in which it takes them."""
+        effects = [] if self.baseline is None else list(self.baseline.effects)
+        return effects + [term.effects[0] for term in self.varying]
+
+    @property
+    def covariates(self) -> list[str]:
+        """The variables that a prediction needs."""
+        plain = [] if self.plain is None else self.plain.variables
+        terms = [variable for term in self.static for variable in term.variables]
+        return list(dict.fromkeys([*plain, *terms, *self.offsets]))
+
+    def matrices(self, columns: Columns, rows: int) -> Iterator[tuple[Effect, Any]]:
+        """Each effect that adds to the predictor, with its matrix of shape (rows, d)."""
+        if self.intercept is not None:
+            yield self.intercept, np.ones((rows, 1))
+        for owner in (self.plain, *self.static):
+            if owner is not None:
+                yield from zip(owner.effects, owner.matrices(columns), strict=True)
+
+    def offset(self, columns: Columns, rows: int) -> Array:
+        return sum((columns[label].numbers() for label in self.offsets), np.zeros(rows))
+
+    def varying_parts(self, columns: Columns) -> list[Varying]:
+        return [Varying(term.multipliers(columns), term.time_basis) for term in self.varying]
+
+    def likelihood(self, training: Training, prior: Prior) -> Likelihood:
+        varying = self.varying_parts(training.rows.columns)
+        return self.family._likelihood(training.outcome, prior, self.baseline, varying)
+
+    def profiles(self, columns: Columns, rows: int) -> Profiles:
+        codes = np.zeros(rows, dtype=np.intp)
+        if self.strata:
+            for label, levels in zip(
+                self.strata, zip(*self.strata_levels, strict=True), strict=True
+            ):
+                columns[label].codes(tuple(dict.fromkeys(levels)))
+            position = {levels: i for i, levels in enumerate(self.strata_levels)}
+            for i, levels in enumerate(
+                zip(*(columns[s].labels() for s in self.strata), strict=True)
+            ):
+                if levels not in position:
+                    raise DataError(
+                        f"The model has not seen the stratum {levels} of {self.strata}. "
+                        + suggest(levels, position)
+                    )
+                codes[i] = position[levels]
+        return Profiles(codes, self.varying_parts(columns))
+
+    def read(self, data: Any, variables: Sequence[str]) -> Rows:
+        """The `variables` of new data, with one warning if any lie beyond the training range."""
+        frame = as_frame(data)
+        columns, kept = read_new((self.expressions[v] for v in variables), frame, self.units)
+        self.warn_if_beyond(self.terms, columns)
+        return Rows(columns, frame.index, kept)
+
+    @staticmethod
+    def warn_if_beyond(terms: Sequence[Term], columns: Mapping[str, Column]) -> None:
+        beyond = {
+            axis: axis.beyond(columns[axis.key])
+            for term in terms
+            for axis in term.axes
+            if axis.key in columns
+        }
+        beyond = {axis: rows for axis, rows in beyond.items() if rows.any()}
+        if beyond:
+            rows = int(np.any(list(beyond.values()), axis=0).sum())
+            ranges = ", ".join(
+                dict.fromkeys(f"{a.label!r} ({a.lower:g} to {a.upper:g})" for a in beyond)
+            )
+            warn(
+                f"{count(rows, 'row')} beyond the training range of {ranges}. There a curve "
+                "continues as a straight line, and a surface keeps its value at the nearest edge."
+            )

@@ -1,0 +1,263 @@
+"""The front door: GAM, fit and load call the stages in order."""
+
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gamsel._assemble import assemble
+from gamsel._errors import GamselError
+from gamsel._options import choice, flag, room, whole
+from gamsel._settings import Settings
+from gamsel._threads import single_blas_thread
+from gamsel.families._base import BaseFamily
+from gamsel.priors._prior import Prior
+from gamsel.priors._scaling import Hyper
+from gamsel.results import _storage, _summary, _tables
+from gamsel.results._checks import cautions
+from gamsel.results._fit import Fit, Specification
+from gamsel.results._results import Results
+
+if TYPE_CHECKING:
+    from gamsel._problem import Problem
+
+__all__ = ["GAM", "fit", "load"]
+
+
+class GAM:
+    """A model bound to its data, with its bases and prior scales chosen.
+
+    Make one with `from_formula`. Printing it lists its effects and their priors.
+    """
+
+    def __init__(self, _spec: Specification, _problem: "Problem | None" = None) -> None:
+        if not isinstance(_spec, Specification):
+            raise GamselError("Make a model with GAM.from_formula(formula, data).")
+        self._spec, self._problem = _spec, _problem
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        family: Any = None,
+        *,
+        weights: Any = None,
+        subject: Any = None,
+        prior: Prior | None = None,
+        missing: str = "drop",
+        context: Mapping[str, Any] | None = None,
+    ) -> "GAM":
+        """Check the data, and build the bases and the prior. The arguments are those of `fit`."""
+        from gamsel._problem import Problem  # imports numba
+
+        scope = _scope(context)
+        if prior is None:
+            prior = Prior()
+        if not isinstance(prior, Prior):
+            raise GamselError(f"prior must be a gamsel.Prior, as in Prior('ssgl'), not {prior!r}.")
+        choice("missing", missing, ("drop", "raise"))
+        with single_blas_thread():
+            design, training, facts = assemble(
+                formula, data, family, weights, subject, prior, missing, scope
+            )
+            problem = Problem.build(design, training, prior, check=True)
+        nobs = training.rows.number
+        spec = Specification(formula, design, prior, problem.hyper, facts, nobs, training)
+        return cls(spec, problem)
+
+    def fit(
+        self,
+        draws: int = 1000,
+        *,
+        warmup: int = 300,
+        chains: int = 4,
+        seed: Any = None,
+        sampler: str = "surrogate",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Results:
+        """Draw from the posterior. The arguments are those of `gamsel.fit`."""
+        settings = Settings.checked(draws, warmup, chains, seed, sampler)
+        _check_running(n_jobs, progress)
+        (sampled,) = self._sample(settings, [self._spec.hyper], n_jobs, progress)
+        with single_blas_thread():
+            return Results(replace(sampled, cautions=cautions(sampled)), self)._warned()
+
+    @property
+    def formula(self) -> str:
+        """The formula as given."""
+        return self._spec.formula
+
+    @property
+    def family(self) -> BaseFamily:
+        """The family, with its options."""
+        return self._spec.design.family
+
+    @property
+    def prior(self) -> Prior:
+        """The prior's settings."""
+        return self._spec.prior
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._spec.nobs
+
+    @property
+    def prior_scales(self) -> pd.DataFrame:
+        """The scales of `spike` (c0) and `slab` (c1), by effect."""
+        return _tables.prior_scales(self._spec)
+
+    def __repr__(self) -> str:
+        return _summary.describe_model(self._spec).as_text()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_spec": self._spec, "_problem": None}
+
+    def _sample(
+        self, settings: Settings, hypers: list[Hyper], n_jobs: int | None, progress: bool | None
+    ) -> list[Fit]:
+        """One fit for each of `hypers`."""
+        from gamsel._problem import Problem
+        from gamsel.sampler._chains import sample
+
+        spec, fits = self._spec, []
+        total = settings.chains * settings.draws
+        what = f"{total:,} draws of {spec.design.width:,} coefficients"
+        room(3.0 * total * spec.design.width, what, "Ask for fewer draws or chains.")
+        with single_blas_thread():
+            # Results keep their model, and should not keep its design matrix alive with it.
+            problem, self._problem = self._problem, None
+            problem = problem or Problem.build(spec.design, spec.data(), spec.prior, check=False)
+            for hyper in hypers:
+                ordered = hyper.take(problem.order)
+                run = sample(problem.target, ordered, problem.pilot, settings, n_jobs, progress)
+                trace = problem.in_design_order(run.trace)
+                fits.append(
+                    Fit(
+                        replace(spec, hyper=hyper),
+                        settings,
+                        trace.coef,
+                        trace.variance,
+                        trace.omega,
+                        trace.dispersion,
+                        run.acceptance,
+                        run.edf[problem.order.argsort()],
+                        run.efficiency,
+                    )
+                )
+        return fits
+
+
+def fit(
+    formula: str,
+    data: Any,
+    family: Any = None,
+    *,
+    weights: Any = None,
+    subject: Any = None,
+    prior: Prior | None = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    draws: int = 1000,
+    warmup: int = 300,
+    chains: int = 4,
+    seed: Any = None,
+    sampler: str = "surrogate",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Results:
+    """Fit an additive model, and give each selectable term a verdict.
+
+    Parameters
+    ----------
+    formula : str
+        Such as `"Surv(t, d) ~ sel(age) + spat(x, y) + sex"`. It is run as Python code.
+    data : DataFrame, pyarrow Table or dict of arrays
+        It is not changed.
+    family : str or family, optional
+        "gaussian", "binomial" (or "logistic"), "poisson", "negbin", "cox", "weibull", a gamsel
+        family or the matching statsmodels family. By default Cox for `Surv`, binomial for `cbind`,
+        booleans and two-level text, and else Gaussian.
+    weights : str or array, optional
+        How often each row occurs.
+    subject : str or array, optional
+        Who each row belongs to, where a subject has several.
+    prior : Prior, optional
+        Departures from the default prior.
+    missing : {"drop", "raise"}
+        What to do about rows with a missing value in a column that the model uses.
+    context : dict, optional
+        Functions and constants that the formula names. By default, the caller's variables.
+    draws, warmup : int
+        The iterations that each chain keeps, and those that it discards first.
+    chains : int
+        The number of chains.
+    seed : int or numpy.random.Generator, optional
+        Without one, a seed is drawn and recorded as `Results.seed`.
+    sampler : {"surrogate", "iwls", "laplace"}
+        The first two are exact. "laplace" is an approximation for very many rows.
+    n_jobs : int, optional
+        Chains run at once; -1 for all cores. By default, parallel where that pays. It does not
+        change the draws.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only for longer fits in interactive use.
+    """
+    seed = Settings.checked(draws, warmup, chains, seed, sampler).seed  # fail before the work
+    _check_running(n_jobs, progress)
+    model = GAM.from_formula(
+        formula,
+        data,
+        family,
+        weights=weights,
+        subject=subject,
+        prior=prior,
+        missing=missing,
+        context=_scope(context),
+    )
+    return model.fit(
+        draws,
+        warmup=warmup,
+        chains=chains,
+        seed=seed,
+        sampler=sampler,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+
+
+def load(path: str | os.PathLike[str], context: Mapping[str, Any] | None = None) -> Results:
+    """Open a file written by `Results.save`. No code from the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    context : dict, optional
+        Your own functions that the formula calls, by name. Only predictions need them.
+    """
+    loaded = _storage.read(path)
+    for expression in loaded.design.expressions.values():
+        expression.supply(_scope({} if context is None else context))
+    return Results(loaded, GAM(loaded.spec))
+
+
+def _scope(context: Any) -> Mapping[str, Any]:
+    """`context`, or the variables of the caller's caller."""
+    if context is None:
+        frame = sys._getframe(2)
+        return {**frame.f_globals, **frame.f_locals}
+    if not isinstance(context, Mapping):
+        raise GamselError(f"context must be a dict of names, not {type(context).__name__}.")
+    return context
+
+
+def _check_running(n_jobs: Any, progress: Any) -> None:
+    if n_jobs is not None and whole("n_jobs", n_jobs, -1024, 1024) == 0:
+        raise GamselError("n_jobs cannot be 0. Use 1 for one chain at a time, or -1 for all cores.")
+    if progress is not None:
+        flag("progress", progress)

@@ -1,0 +1,1 @@
+"""Internal: draws the frames that the results hand it."""

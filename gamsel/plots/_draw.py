@@ -1,0 +1,189 @@
+"""One function per kind of panel. Users' text is never parsed as mathematics."""
+
+from collections.abc import Iterator
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.path import Path
+
+from gamsel._arrays import Array
+from gamsel.plots import _panels as panels
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_GREY, _MOST_NAMES = "#8c8c8c", 25
+TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+@singledispatch
+def draw_panel(panel: panels.Panel, ax: Axes) -> None:
+    raise TypeError(f"{type(panel).__name__} has no drawing.")
+
+
+def _series(panel: panels.Curves | panels.Levels) -> Iterator[tuple[str, pd.DataFrame, str]]:
+    groups = (
+        [("", panel.frame)]
+        if panel.series is None
+        else panel.frame.groupby(panel.series, sort=False)
+    )
+    for i, (name, frame) in enumerate(groups):
+        yield name, frame, _COLOURS[i % len(_COLOURS)]
+
+
+def _finish(panel: panels.Panel, ax: Axes, handles: dict[str, Any] | None = None) -> None:
+    if panel.neutral is not None:
+        ax.axhline(panel.neutral, color=_GREY, linewidth=0.7, linestyle="--", zorder=0)
+    if handles and any(handles) and len(handles) <= len(_COLOURS):
+        legend = ax.legend(list(handles.values()), [" "] * len(handles), frameon=False, fontsize=8)
+        for text, name in zip(legend.get_texts(), handles, strict=True):
+            text.set(text=name, **TEXT)  # set late, or a leading underscore would hide the entry
+
+
+@draw_panel.register
+def _curves(panel: panels.Curves, ax: Axes) -> None:
+    def position(days: Any) -> Array:
+        values = np.asarray(days)
+        return (values * 86_400).astype("datetime64[s]") if panel.dates else values
+
+    handles = {}
+    for name, frame, colour in _series(panel):
+        x = position(frame.iloc[:, 0])
+        ax.fill_between(
+            x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, alpha=0.2, lw=0
+        )
+        (handles[name],) = ax.plot(x, frame["mean"], color=colour, linewidth=1.6)
+        if isinstance(panel, panels.Overlay):
+            ax.step(x, frame["kaplan_meier"], where="post", color="#222222", linewidth=0.8)
+            ax.set_ylim(0, 1.02)
+    if panel.rug is not None:
+        rug = position(panel.rug)
+        ax.vlines(
+            rug, 0, 0.03, transform=ax.get_xaxis_transform(), color="black", alpha=0.3, lw=0.5
+        )
+    if panel.logarithmic:
+        ax.set_yscale("log")
+        span = np.ptp(np.log10(ax.get_ylim()))
+        steps = (1.0,) if span > 2.5 else (1.0, 2.0, 5.0)
+        ax.yaxis.set_major_locator(
+            ticker.LogLocator(subs=steps) if span > 0.8 else ticker.AutoLocator()
+        )
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
+    if panel.dates:
+        ax.tick_params(axis="x", labelrotation=30)
+    _finish(panel, ax, handles)
+
+
+@draw_panel.register
+def _levels(panel: panels.Levels, ax: Axes) -> None:
+    groups, handles = list(_series(panel)), {}
+    names = [str(level) for level in groups[0][1].iloc[:, 0]]
+    many = len(names) > _MOST_NAMES
+    for i, (name, frame, colour) in enumerate(groups):
+        frame = frame.sort_values("mean") if many and len(groups) == 1 else frame
+        x = np.arange(len(frame)) + 0.5 * ((i + 0.5) / len(groups) - 0.5)
+        style = {"alpha": 0.3, "linewidth": 0.8} if many else {"linewidth": 1.6}
+        ax.vlines(x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, **style)  # type: ignore[arg-type]
+        (handles[name],) = ax.plot(x, frame["mean"], "o", color=colour, markersize=2 if many else 5)
+    if many:
+        ax.set_xticks([])
+        ax.set_xlabel(f"{panel.xlabel} ({len(names):,} levels, sorted)", **TEXT)
+    else:
+        crowded = sum(len(name) + 1 for name in names) > 32
+        turn = {
+            "rotation": 90 if len(names) > 8 else 30,
+            "ha": "center" if len(names) > 8 else "right",
+        }
+        ax.set_xticks(range(len(names)), names, **TEXT, **(turn if crowded else {}))
+        ax.set_xlim(-0.6, len(names) - 0.4)
+    _finish(panel, ax, handles)
+
+
+def _shading(panel: panels.Panel, values: Array) -> dict[str, Any]:
+    """Diverging about no effect, on a scale that the uncertainty keeps from blowing up noise."""
+    if panel.neutral is None:
+        return {"cmap": "viridis", "norm": colors.Normalize(np.nanmin(values), np.nanmax(values))}
+    noise = 2 * panel.frame["mean_se"].median()
+    if panel.neutral == 1:
+        reach = max(np.nanmax(np.abs(np.log(values))), np.log1p(noise))
+        return {"cmap": "RdBu_r", "norm": colors.TwoSlopeNorm(1, np.exp(-reach), np.exp(reach))}
+    reach = max(np.nanmax(np.abs(values)), noise)
+    return {"cmap": "RdBu_r", "norm": colors.Normalize(-reach, reach)}
+
+
+def _colour_bar(ax: Axes, shaded: Any, label: str) -> None:
+    bar = ax.figure.colorbar(shaded, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
+    bar.set_label(label, fontsize=9, **TEXT)
+    bar.ax.tick_params(labelsize=8)
+
+
+@draw_panel.register
+def _surface(panel: panels.Surface, ax: Axes) -> None:
+    frame = panel.frame
+    x, y = frame.iloc[:, 0].unique(), frame.iloc[:, 1].unique()
+    values = frame["mean"].where(frame["supported"]).to_numpy().reshape(len(x), len(y)).T
+    mesh = ax.pcolormesh(
+        x, y, values, shading="nearest", rasterized=True, **_shading(panel, values)
+    )
+    if np.nanmax(values) > np.nanmin(values):
+        ax.contour(x, y, values, levels=6, colors="black", linewidths=0.4, alpha=0.5)
+    # Coordinates in very different units would make a sliver of an equal aspect.
+    if panel.equal_aspect and 0.1 < np.ptp(x) / np.ptp(y) < 10:
+        ax.set_aspect("equal")
+    _colour_bar(ax, mesh, panel.label)
+
+
+@draw_panel.register
+def _regions(panel: panels.Regions, ax: Axes) -> None:
+    frame = panel.frame[panel.frame.iloc[:, 0].isin(list(panel.outlines))]
+    paths = [
+        Path.make_compound_path(
+            *(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in panel.outlines[region])
+        )
+        for region in frame.iloc[:, 0]
+    ]
+    values = frame["mean"].to_numpy()
+    shapes = PathCollection(paths, edgecolor="#444444", linewidth=0.4, **_shading(panel, values))
+    shapes.set_array(values)
+    ax.add_collection(shapes, autolim=False)
+    ax.update_datalim(np.vstack([path.vertices for path in paths]))
+    ax.autoscale_view()
+    ax.set(aspect="equal", xticks=[], yticks=[], ylabel="", frame_on=False)
+    _colour_bar(ax, shapes, panel.ylabel)
+
+
+@draw_panel.register
+def _bars(panel: panels.Bars, ax: Axes) -> None:
+    names, values = panel.frame.iloc[:, 0], panel.frame.iloc[:, 1]
+    fills = [_COLOURS[0] if value >= panel.neutral else "#bfbfbf" for value in values]
+    ax.barh(range(len(values)), values, color=fills, height=0.7)
+    ax.axvline(panel.neutral or 0, color="black", linewidth=0.7, linestyle="--")
+    ax.set_yticks(range(len(values)), names, fontsize=min(8, 150 / len(values)), **TEXT)
+    ax.set(xlim=(0, 1), ylim=(len(values) - 0.4, -0.6))
+
+
+@draw_panel.register
+def _trace(panel: panels.Trace, ax: Axes) -> None:
+    for i, chain in enumerate(panel.frame):
+        ax.plot(panel.frame[chain], color=_COLOURS[i % len(_COLOURS)], linewidth=0.4, alpha=0.6)
+
+
+@draw_panel.register
+def _scatter(panel: panels.Scatter, ax: Axes) -> None:
+    ax.plot(panel.frame["x"], panel.frame["y"], ".", color=_GREY, markersize=2, alpha=0.4)
+    binned = panel.binned
+    ax.errorbar(
+        binned["x"], binned["mean"], binned["error"], fmt="o", color=_COLOURS[1], ms=3, lw=1
+    )
+    _finish(panel, ax)
+
+
+@draw_panel.register
+def _diagonal(panel: panels.Diagonal, ax: Axes) -> None:
+    ax.axline((0, 0), slope=1, color=_GREY, linewidth=0.7, linestyle="--")
+    ax.plot(panel.frame["x"], panel.frame["y"], color=_COLOURS[0], linewidth=1.4)

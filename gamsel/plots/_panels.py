@@ -1,0 +1,77 @@
+"""What there is to draw. Frames hold their covariates first, and then the `mean*` columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gamsel._arrays import Array
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`neutral` is the value that means no effect."""
+
+    title: str
+    xlabel: str
+    ylabel: str
+    frame: pd.DataFrame
+    neutral: float | None
+
+
+@dataclass(frozen=True)
+class Curves(Panel):
+    """`series` names each row's curve. `comparable` panels share a least vertical range."""
+
+    series: pd.Series | None = None
+    rug: Array | None = None
+    logarithmic: bool = False
+    comparable: bool = False
+    dates: bool = False
+
+
+@dataclass(frozen=True)
+class Overlay(Curves):
+    """With the steps of the column `kaplan_meier`."""
+
+
+@dataclass(frozen=True)
+class Levels(Panel):
+    series: pd.Series | None = None
+    comparable: bool = False
+
+
+@dataclass(frozen=True)
+class Surface(Panel):
+    """A full grid, with the first covariate varying slowest."""
+
+    label: str
+    equal_aspect: bool
+
+
+@dataclass(frozen=True)
+class Regions(Panel):
+    outlines: Mapping[Any, list[Array]]
+
+
+@dataclass(frozen=True)
+class Bars(Panel):
+    """Names, then probabilities."""
+
+
+@dataclass(frozen=True)
+class Trace(Panel):
+    """A column per chain."""
+
+
+@dataclass(frozen=True)
+class Scatter(Panel):
+    """Points `x`, `y`; and `binned` has `x`, `mean` and `error`."""
+
+    binned: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Diagonal(Panel):
+    """Points `x`, `y`, which should lie on the diagonal."""

@@ -1,0 +1,1 @@
+"""Internal: draws -> tables. The public classes are exported by `gamsel` itself."""

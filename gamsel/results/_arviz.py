@@ -1,0 +1,42 @@
+"""The draws in ArviZ's container."""
+
+from typing import Any
+
+import numpy as np
+
+from gamsel._errors import GamselError
+from gamsel.results import _tables
+from gamsel.results._fit import Fit
+from gamsel.results._loo import log_likelihood
+
+
+def to_arviz(fit: Fit) -> Any:
+    try:
+        import arviz
+    except ImportError:
+        raise GamselError("to_arviz() needs ArviZ. Install it with: pip install arviz") from None
+
+    posterior = {"coef": fit.coef}
+    coords: dict[str, Any] = {"coefficient": _tables.coefficient_names(fit)}
+    dims = {"coef": ["coefficient"]}
+    for name, dim, named in (
+        ("params", "param", _tables.parameters(fit)),
+        ("auxiliary", "quantity", _tables.auxiliary(fit)),
+    ):
+        if named:
+            posterior[name] = np.stack(list(named.values()), axis=-1)
+            coords[dim], dims[name] = list(named), [dim]
+    if fit.selectable:
+        posterior["inclusion"] = fit.conditional()
+        coords["effect"], dims["inclusion"] = [e.name for e in fit.selectable], ["effect"]
+    groups = {"posterior": posterior}
+    if fit.spec.training is not None:
+        values, weights = log_likelihood(fit, fit.settings.draws)
+        # ArviZ knows no weights: repeat each unit, which only whole numbers allow.
+        repeats = weights.to_numpy()
+        if np.all(repeats == repeats.round()) and repeats.sum() <= max(len(repeats), 20_000):
+            groups["log_likelihood"] = {"y": np.repeat(values, repeats.astype(int), axis=-1)}
+            dims["y"] = ["unit"]
+    if int(arviz.__version__.split(".")[0]) < 1:
+        return arviz.from_dict(**groups, coords=coords, dims=dims)
+    return arviz.from_dict(groups, coords=coords, dims=dims)

@@ -1,0 +1,115 @@
+"""Checks of a fit against its own rows: residuals, basis sizes, separation."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from gamsel._arrays import Array, dense, spaced
+from gamsel._column import take
+from gamsel.results._fit import Fit
+from gamsel.results._predict import mean_predictor
+
+_MOST_ROWS, _FALSE_ALARMS = 30_000, 0.005
+
+
+def residuals(fit: Fit) -> pd.DataFrame:
+    """Every kind that the family has, at the posterior mean of the coefficients."""
+    training = fit.spec.data()
+    at = mean_predictor(fit, training.rows), fit.own(fit.mean), float(fit.dispersion.mean())
+    kinds = fit.design.family._residuals(training.outcome, fit.likelihood(), *at)
+    return pd.DataFrame(kinds, training.rows.index)
+
+
+def basis_scores(fit: Fit) -> dict[str, list[float]]:
+    """For each smooth term: its columns, edf, and a score test against a larger basis."""
+    if fit.k_check is not None:
+        return fit.k_check
+    design, training = fit.design, fit.spec.data()
+    chosen = spaced(training.rows.number, _MOST_ROWS)
+    columns, weights = take(training.rows.columns, chosen), training.outcome.weights[chosen]
+    edf = dict(zip((effect.name for effect in design.effects), fit.edf, strict=True))
+
+    @cache
+    def derivatives() -> list[Array]:
+        at = mean_predictor(fit, training.rows), fit.own(fit.mean), float(fit.dispersion.mean())
+        return [values[chosen] for values in fit.likelihood().derivatives(*at)]
+
+    found = {}
+    for term in design.static:
+        if (richer := term.richer(columns)) is not None:
+            own = np.hstack([np.ones((len(chosen), 1)), *map(dense, term.matrices(columns))])
+            test = _score_test(own, richer, weights, *derivatives())
+            found[term.label] = [
+                own.shape[1] - 1,
+                float(sum(edf[e.name] for e in term.effects)),
+                *test,
+            ]
+    return found
+
+
+def _score_test(
+    own: Array, richer: Array, weights: Array, score: Array, curvature: Array
+) -> list[float]:
+    """Studentised by the scores' own spread, so that a wrong variance raises no alarm."""
+    root = np.sqrt(np.abs(curvature))[:, None]
+    extra = richer - own @ np.linalg.lstsq(own * root, richer * root, rcond=1e-9)[0]
+    # Scores that are small by luck or by overfitting must not make a direction look sharp.
+    model = np.abs(curvature) * np.sum(score**2 / weights) / np.abs(curvature).sum()
+    values, vectors = np.linalg.eigh((extra.T * (0.8 * score**2 / weights + 0.2 * model)) @ extra)
+    kept = values > 1e-9 * np.sum(model * (richer**2).sum(axis=1)) + 1e-300
+    statistic = float(((score @ extra @ vectors[:, kept]) ** 2 / values[kept]).sum())
+    df = int(kept.sum())
+    return [statistic, df, float(chdtrc(df, statistic)) if df else 1.0]
+
+
+def k_check(scores: dict[str, list[float]]) -> pd.DataFrame:
+    names = ["columns", "edf", "statistic", "df", "p_value"]
+    frame = pd.DataFrame(list(scores.values()), pd.Index(scores, name="term"), names)
+    return frame.assign(too_small=frame["p_value"] < _FALSE_ALARMS / max(len(frame), 1))
+
+
+def cautions(fit: Fit) -> tuple[str, ...]:
+    """What a user must hear about a fit that has just been drawn."""
+    family, training = fit.design.family, fit.spec.data()
+    eta = cache(lambda: mean_predictor(fit, training.rows))
+    found = [family._advice(training.outcome, eta, float(fit.edf.sum()))]
+    unit = family._unit(training.outcome)
+    if (
+        unit is not None
+        and np.median(fit.dispersion) * training.outcome.weights.sum() < 1e-8 * unit**2
+    ):
+        found.append(
+            "The model reproduces the response exactly, so the prior sets the size of the noise "
+            "and of every interval. Check that no covariate is computed from the response."
+        )
+    if (side := family._open_side(training.outcome)) is not None:
+        owners = [*([fit.design.plain] if fit.design.plain else []), *fit.design.static]
+        columns = (
+            pair for owner in owners for pair in owner.contrast_columns(training.rows.columns)
+        )
+        names = [name for name, x in columns if _separates(x, side)]
+        # Where there are many rows, the covariates cannot separate them by accident.
+        if not names and len(side) <= _MOST_ROWS:
+            names = ["the covariates together"] * _separates(eta() - training.outcome.offset, side)
+        if names:
+            more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+            found.append(
+                f"The response is separated by {', '.join(names[:4])}{more}: on one side there are "
+                "no events, or only events. The data cannot bound such an effect, so the prior "
+                "sets its size. Merge rare levels, or report its direction only."
+            )
+    return tuple(text for text in found if text is not None)
+
+
+def _separates(x: Array, side: Array) -> bool:
+    """Whether a threshold on x puts every row on the side that its likelihood prefers."""
+    if not side.any():
+        return False
+    if x.dtype == bool:
+        return bool(x.any() and abs(side[x].mean()) == 1)
+    low, high = x[side <= 0], x[side >= 0]
+    if x.min() == x.max() or not (len(low) and len(high)):
+        return False
+    return bool(low.max() <= high.min() or high.max() <= low.min())

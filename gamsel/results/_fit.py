@@ -1,0 +1,110 @@
+"""The record of a fit: all that is saved, and all that tables are computed from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from gamsel._arrays import Array
+from gamsel._effect import Effect
+from gamsel._errors import GamselError
+from gamsel._settings import Settings
+from gamsel._stored import Stored
+from gamsel.design import Design, Training
+from gamsel.families._likelihood import Likelihood
+from gamsel.priors._prior import Prior
+from gamsel.priors._scaling import Hyper
+
+
+@dataclass(frozen=True, eq=False)
+class Specification(Stored, tag="specification"):
+    """A model before sampling. `facts` are the lines for the head of its summary."""
+
+    formula: str
+    design: Design
+    prior: Prior
+    hyper: Hyper
+    facts: dict[str, str]
+    nobs: int
+    training: Training | None
+
+    def data(self) -> Training:
+        if self.training is None:
+            raise GamselError(
+                "This needs the training rows, and the fit was saved with remove_data=True. "
+                "Pass data where the method takes it, or use a fit saved with its rows."
+            )
+        return self.training
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Stored, tag="fit"):
+    """Draws have shape (chain, draw, ...), and follow the order of the design's effects.
+
+    Attributes
+    ----------
+    efficiency
+        The Laplace sampler's importance check; None for an exact sampler.
+    cautions
+        What the fit warned of, for the summary to repeat.
+    k_check
+        The check of the bases' sizes, kept when the rows that it needs are removed.
+    """
+
+    spec: Specification
+    settings: Settings
+    coef: Array
+    variance: Array
+    omega: Array
+    dispersion: Array
+    acceptance: Array
+    edf: Array
+    efficiency: float | None
+    cautions: tuple[str, ...] = ()
+    k_check: dict[str, list[float]] | None = None
+
+    @property
+    def design(self) -> Design:
+        return self.spec.design
+
+    @property
+    def draws(self) -> Array:
+        """The coefficients with the chains end to end, of shape (draws, width)."""
+        return self.coef.reshape(-1, self.coef.shape[-1])
+
+    @cached_property
+    def _mean(self) -> Array:
+        return self.draws.mean(axis=0)
+
+    @property
+    def mean(self) -> Array:
+        return self._mean
+
+    @property
+    def selectable(self) -> list[Effect]:
+        return [effect for effect in self.design.effects if effect.prior == "select"]
+
+    @cached_property
+    def _log_odds(self) -> Array:
+        chosen = np.flatnonzero([effect.prior == "select" for effect in self.design.effects])
+        hyper = self.spec.hyper.take(chosen)
+        weight = np.where(hyper.shared, self.omega[..., None], hyper.weight)
+        return hyper.log_odds(self.variance[..., chosen], weight)
+
+    def conditional(self, included: bool = True) -> Array:
+        """P(slab | tau2, omega) for each selectable effect, or its complement."""
+        return expit(self._log_odds if included else -self._log_odds)
+
+    def variance_of(self, effect: Effect) -> Array:
+        return self.variance[..., [e.name for e in self.design.effects].index(effect.name)]
+
+    def own(self, coef: Array) -> Array:
+        return coef[..., self.design.positions(self.design.own)]
+
+    def likelihood(self) -> Likelihood:
+        return self.design.likelihood(self.spec.data(), self.spec.prior)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}

@@ -1,0 +1,62 @@
+"""The Kaplan-Meier curve of each stratum, beside what the model expects of it."""
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array, spaced
+from gamsel._column import take
+from gamsel.design import Rows
+from gamsel.results import _survival
+from gamsel.results._fit import Fit
+
+_DRAWS, _MOST_ROWS = 400, 5000
+
+
+def kaplan_meier(fit: Fit, times: Array, alpha: float) -> pd.DataFrame:
+    baseline, training = _survival.baseline_of(fit), fit.spec.data()
+    outcome, frames = training.outcome, []
+    assert outcome.start is not None and outcome.stop is not None
+    start = np.where(outcome.start < outcome.stop, outcome.start, -1.0)  # time zero is at risk
+    grid = np.union1d(_survival.fine_grid(fit), times)
+    for i, name in enumerate(baseline.strata):
+        rows = np.flatnonzero(outcome.strata == i)
+        expected = _expected(fit, rows[spaced(len(rows), _MOST_ROWS)], grid)
+        parts = iter([(slice(0, 1), expected[None, np.searchsorted(grid, times)])])
+        frame = _survival.long_frame(parts, None, times, alpha)
+        observed = start[rows], outcome.stop[rows], outcome.y[rows], outcome.weights[rows]
+        frame.insert(1, "kaplan_meier", _product_limit(*observed, times))
+        if name:
+            frame.insert(0, "stratum", name)
+        frames.append(frame[times <= outcome.stop[rows].max()])
+    return pd.concat(frames, ignore_index=True)
+
+
+def _product_limit(start: Array, stop: Array, event: Array, weights: Array, times: Array) -> Array:
+    """By hand, because statsmodels counts a row as at risk at its own start time."""
+    distinct, codes = np.unique(stop, return_inverse=True)
+    entering = np.bincount(np.searchsorted(distinct, start, side="right"), weights, len(distinct))
+    leaving = np.bincount(codes, weights)
+    at_risk = np.cumsum(entering - leaving) + leaving
+    steps = np.cumprod(1 - np.bincount(codes, weights * event) / at_risk).clip(0)
+    return np.append(1.0, steps)[np.searchsorted(distinct, times, side="right")]
+
+
+def _expected(fit: Fit, chosen: Array, grid: Array) -> Array:
+    """The product over grid intervals of the mean survival of the rows then at risk.
+
+    Unlike a standardised curve, this allows for delayed entry, time-varying covariates and
+    censoring that depends on the covariates. Shape (times, draws).
+    """
+    training = fit.spec.data()
+    outcome, everyone = training.outcome, training.rows
+    assert outcome.start is not None and outcome.stop is not None
+    rows = Rows(take(everyone.columns, chosen), everyone.index[chosen], everyone.kept[chosen])
+    at_risk = (outcome.start[chosen, None] <= grid[:-1]) & (outcome.stop[chosen, None] > grid[:-1])
+    at_risk[:, 0] |= outcome.stop[chosen] == 0
+    weights = at_risk * outcome.weights[chosen, None]
+    weights /= weights.sum(axis=0).clip(1e-300)
+    draws = spaced(len(fit.draws), _DRAWS)
+    dying = np.zeros((len(grid), len(draws)))
+    for some, cumulative in _survival.hazards(fit, rows, grid, chosen=draws):
+        dying[1:] -= np.einsum("rt,rtd->td", weights[some], np.expm1(-np.diff(cumulative, axis=1)))
+    return np.cumprod((1 - dying).clip(0), axis=0)

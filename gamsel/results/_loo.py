@@ -1,0 +1,99 @@
+"""Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import logsumexp
+
+from gamsel._arrays import Array, chunks, spaced
+from gamsel._errors import GamselError, warn
+from gamsel._options import room
+from gamsel.results._fit import Fit
+from gamsel.results._predict import predictor_draws
+
+_GOOD_K, _FEWEST_DRAWS = 0.7, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Loo:
+    """The estimated fit to new data. `Results.loo` makes one.
+
+    Attributes
+    ----------
+    elpd, se : float
+        The expected log predictive density, summed over the units, and its standard error.
+    p : float
+        The effective number of parameters.
+    elpd_i, pareto_k : Series
+        For one occurrence of each unit: a row, or a subject in order of its label. Where k is above
+        0.7, that unit's estimate is unreliable.
+    weights : Series
+        How often each unit occurs.
+    """
+
+    elpd: float
+    se: float
+    p: float
+    elpd_i: pd.Series = field(repr=False)
+    pareto_k: pd.Series = field(repr=False)
+    weights: pd.Series = field(repr=False)
+
+
+def log_likelihood(fit: Fit, most: int) -> tuple[Array, pd.Series]:
+    """Of each unit under at most `most` draws per chain, (chain, draw, unit), and their weights."""
+    training, likelihood, (chains, draws) = fit.spec.data(), fit.likelihood(), fit.dispersion.shape
+    outcome, n = training.outcome, training.rows.number
+    chosen = (draws * np.arange(chains)[:, None] + spaced(draws, most)).ravel()
+    room(1.5 * n * len(chosen), "The pointwise log-likelihood", "Fit a sample of the rows.")
+    values = np.empty((len(chosen), n))
+    for some, eta in predictor_draws(fit, training.rows, chosen=chosen):
+        values[:, some] = eta.T
+    own, dispersion = fit.own(fit.draws[chosen]), fit.dispersion.ravel()[chosen, None]
+    with np.errstate(all="ignore"):
+        for some in chunks(len(chosen), n, 100_000):
+            values[some] = likelihood.pointwise(values[some], own[some], dispersion[some])
+    weights = pd.Series(outcome.weights, training.rows.index)
+    if outcome.subject is not None:
+        # A subject occurs as often as its rows do; if they differ in weight, it occurs once.
+        by_subject = weights.groupby(outcome.subject)
+        weights = by_subject.min().where(by_subject.min() == by_subject.max(), 1.0)
+        shares = outcome.weights / weights.to_numpy()[outcome.subject]
+        values = (sparse.csr_array((shares, (outcome.subject, np.arange(n)))) @ values.T).T
+        weights.index = pd.Index(training.subjects, name="subject")
+    return values.reshape(chains, -1, len(weights)), weights
+
+
+def loo(fit: Fit) -> Loo:
+    from arviz_stats.base import array_stats
+
+    if fit.dispersion.size < _FEWEST_DRAWS:
+        raise GamselError(f"loo() needs at least {_FEWEST_DRAWS} draws in all. Fit with more.")
+    most = max(int(1e8 / fit.spec.nobs), 1000) // fit.settings.chains + 1
+    values, weights = log_likelihood(fit, most)
+    elpd, fitted, shape = np.empty((3, len(weights)))
+    for i in range(len(weights)):
+        unit = np.ascontiguousarray(values[..., i])
+        elpd[i] = fitted[i] = logsumexp(unit) - np.log(unit.size)
+        shape[i] = 0.0
+        if np.ptp(unit) > 1e-10:  # else the unit does not move the posterior
+            try:
+                with np.errstate(all="ignore"):
+                    elpd[i], shape[i], _ = array_stats.loo(unit)
+            except ValueError:  # one repeated draw fills the whole tail
+                shape[i] = np.inf
+    if poor := int(np.sum(~(shape <= _GOOD_K))):
+        warn(
+            f"loo() is unreliable for {poor:,} of {len(shape):,} units, whose Pareto k is above "
+            f"{_GOOD_K}: each moves the posterior too far. Look at them in `pareto_k`, or "
+            "cross-validate by refitting."
+        )
+    total, se = total_and_error(elpd, weights.to_numpy())
+    series = (pd.Series(values, weights.index) for values in (elpd, shape))
+    return Loo(total, se, float(weights.to_numpy() @ (fitted - elpd)), *series, weights)
+
+
+def total_and_error(values: Array, weights: Array) -> tuple[float, float]:
+    total = float(weights @ values)
+    return total, float(np.sqrt(weights @ (values - total / weights.sum()) ** 2))

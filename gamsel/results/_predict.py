@@ -1,0 +1,162 @@
+"""Predictions, worked in chunks of rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array, chunks
+from gamsel._column import Columns, take
+from gamsel._options import level
+from gamsel.design import Rows
+from gamsel.results import _tables
+from gamsel.results._fit import Fit
+from gamsel.results._intervals import COLUMNS, interval, summarise
+
+
+def rows_of(fit: Fit, data: Any, also: tuple[str, ...] = ()) -> Rows:
+    """The training rows, or the covariates of `data` and the variables `also`."""
+    if data is None:
+        return fit.spec.data().rows
+    return fit.design.read(data, list(dict.fromkeys([*fit.design.covariates, *also])))
+
+
+def predictor(fit: Fit, columns: Columns, rows: int, coef: Array) -> Array:
+    """(rows,) for coefficients (width,), or (rows, draws) for (draws, width). New groups are 0."""
+    design, held, grouped = fit.design, [], []
+    for effect, matrix in design.matrices(columns, rows):
+        (grouped if effect.layout == "levels" else held).append((effect, matrix))
+    matrix = np.hstack([np.zeros((rows, 0)), *(matrix for _, matrix in held)])
+    eta = matrix @ coef[..., design.positions([effect for effect, _ in held])].T
+    for effect, matrix in grouped:
+        seen = np.unique(matrix.indices)
+        eta += matrix[:, seen] @ coef[..., design.part(effect).start + seen].T
+    offset = design.offset(columns, rows)
+    return eta + (offset if coef.ndim == 1 else offset[:, None])
+
+
+def mean_predictor(fit: Fit, rows: Rows) -> Array:
+    parts = [
+        predictor(fit, take(rows.columns, some), some.stop - some.start, fit.mean)
+        for some in chunks(rows.number, min(fit.design.width, 500))
+        if some.stop
+    ]
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def predictor_draws(
+    fit: Fit, rows: Rows, cells: int = 1, chosen: Any = slice(None), joint: bool = False
+) -> Iterator[tuple[slice, Array]]:
+    """Chunks of the predictor, of shape (rows, draws), with `cells` numbers to come from each.
+
+    A new group of re() gets an intercept drawn from the fitted distribution. Each gets the same
+    draws, so that a row's result does not depend on its batch, unless the rows are used `joint`ly.
+    """
+    coef = fit.draws[chosen]
+    # Building matrices has a fixed cost, so build for many rows and hand out few at a time.
+    for some in chunks(rows.number, len(coef), 4_000_000):
+        if not some.stop:
+            return
+        columns = take(rows.columns, some)
+        eta = predictor(fit, columns, some.stop - some.start, coef)
+        _add_new_groups(fit, columns, eta, chosen, joint)
+        for few in chunks(len(eta), len(coef) * cells, 4_000_000):
+            yield slice(some.start + few.start, some.start + few.stop), eta[few]
+
+
+def _add_new_groups(fit: Fit, columns: Columns, eta: Array, chosen: Any, joint: bool) -> None:
+    for j, term in enumerate(fit.design.static):
+        if term.spread_name is None:
+            continue
+        column = columns[term.variables[0]]
+        new = np.flatnonzero(np.diff(term.matrices(columns)[0].indptr) == 0)
+        sd = np.sqrt(fit.variance_of(term.effects[0]).ravel()[chosen])
+        for row, name in zip(new, column.take(new).labels(), strict=True):
+            seed = [j, *str(name).encode()] if joint else [j]
+            drawn = sd * np.random.default_rng(seed).standard_normal(len(sd))
+            eta[row] += drawn if joint else drawn - drawn.mean()
+
+
+def predict(fit: Fit, rows: Rows, which: str) -> pd.Series | pd.DataFrame:
+    if which == "terms":
+        return _terms(fit, rows)
+    family = fit.design.family
+    if which == "linear" or family._identity_link:
+        values = mean_predictor(fit, rows)
+    else:
+        values = np.empty(rows.number)
+        with np.errstate(over="ignore"):
+            for some, eta in predictor_draws(fit, rows):
+                values[some] = family.mean(eta).mean(axis=1)
+    return pd.Series(rows.spread(values), rows.index, name=which)
+
+
+def _terms(fit: Fit, rows: Rows) -> pd.DataFrame:
+    design, plain, columns = fit.design, fit.design.plain, rows.columns
+    found: dict[str, Array] = {}
+    if plain is not None:
+        means = {name: draws.mean() for name, draws in _tables.parameters(fit).items()}
+        for product, part in plain.positions():
+            name = ":".join(factor.variable for factor in product.factors)
+            found.setdefault(name, np.zeros(rows.number))
+            if rows.number:
+                centre = 0.0 if design.baseline is None else plain.centre[part]
+                found[name] += (product.matrix(columns) - centre) @ [
+                    means[n] for n in product.names
+                ]
+    for term in design.static:
+        found[term.label] = np.zeros(rows.number)
+        for some in chunks(rows.number, 100) if rows.number else ():
+            for effect, matrix in zip(
+                term.effects, term.matrices(take(columns, some)), strict=True
+            ):
+                found[term.label][some] += matrix @ fit.mean[design.part(effect)]
+    return pd.DataFrame({name: rows.spread(values) for name, values in found.items()}, rows.index)
+
+
+class Prediction:
+    """Predictions with their uncertainty. `Results.get_prediction` makes one."""
+
+    def __init__(self, _fit: Fit, _rows: Rows, _which: str) -> None:
+        self._fit, self._rows, self._which = _fit, _rows, _which
+
+    @property
+    def predicted_mean(self) -> pd.Series:
+        """The posterior mean for each row."""
+        return predict(self._fit, self._rows, self._which)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The credible interval of the mean, in the columns 0 and 1."""
+        return self._frame(level(alpha), False).iloc[:, 2:].set_axis([0, 1], axis=1)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """`mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper` for each row.
+
+        Families of measurements and counts add `obs_ci_lower` and `obs_ci_upper`, the interval
+        for one new response.
+        """
+        observed = self._which == "mean" and self._fit.design.family._observable
+        return self._frame(level(alpha), observed)
+
+    def _frame(self, alpha: float, observed: bool) -> pd.DataFrame:
+        fit, rows = self._fit, self._rows
+        names = [*COLUMNS, *(["obs_ci_lower", "obs_ci_upper"] if observed else [])]
+        values = np.empty((rows.number, len(names)))
+        with np.errstate(over="ignore"):
+            for some, eta in predictor_draws(fit, rows):
+                means = fit.design.family.mean(eta) if self._which == "mean" else eta
+                values[some, :4] = summarise(means, alpha)
+                if observed:
+                    values[some, 4:] = interval(self._responses(eta), alpha)
+        return pd.DataFrame(rows.spread(values), rows.index, names)
+
+    def _responses(self, eta: Array) -> Array:
+        """Every row starts from one random state, so that none depends on its batch."""
+        family: Any = self._fit.design.family
+        rng, dispersion = np.random.default_rng(0), self._fit.dispersion.ravel()
+        start, responses = rng.bit_generator.state, np.empty_like(eta)
+        for i, row in enumerate(eta):
+            rng.bit_generator.state = start
+            responses[i] = family.sample(rng, row, dispersion)
+        return responses

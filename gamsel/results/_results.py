@@ -1,0 +1,414 @@
+"""The results class: thin methods over the modules beside it."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array
+from gamsel._column import Column
+from gamsel._errors import ConvergenceWarning, GamselError, warn
+from gamsel._options import between, choice, flag, level, whole
+from gamsel._settings import as_seed
+from gamsel.results import (
+    _checks,
+    _diagnostics,
+    _effects,
+    _figures,
+    _loo,
+    _predict,
+    _storage,
+    _summary,
+    _tables,
+)
+from gamsel.results._arviz import to_arviz
+from gamsel.results._fit import Fit
+from gamsel.results._render import Summary
+from gamsel.results._replicate import replicate
+from gamsel.results._survival_methods import SurvivalMethods
+from gamsel.smooths._term import TIME
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Results(SurvivalMethods):
+    """A fitted model. `gamsel.fit` and `gamsel.load` make one.
+
+    Intervals are equal-tailed posterior intervals of level 1 - `alpha`. Where a method takes
+    `data`, None stands for the training rows.
+
+    Attributes
+    ----------
+    model : GAM
+        The model that was fitted.
+    """
+
+    def __init__(self, _fit: Fit, _model: Any) -> None:
+        self._fit, self.model = _fit, _model
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The rows used, verdicts, coefficients and convergence."""
+        notes = [judgement.text for judgement in self._judgements]
+        return _summary.summarise_fit(self._fit, notes, self.k_check(), level(alpha))
+
+    def selection(self) -> pd.DataFrame:
+        """A row per selectable term: `verdict`, `p_linear`, `p_nonlinear` and `p_group`.
+
+        The verdict is "nonlinear" if that part has probability 0.5 or more, else "linear" if that
+        part has, else "none". A group is "present" or "none".
+        """
+        return _tables.selection(self._fit)
+
+    def anova(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row per effect of a special term.
+
+        The columns are `columns`, `edf`, `inclusion` and its Monte Carlo error `mcse`,
+        `bayes_factor` (slab against spike), `size` (the root mean square over the rows) with
+        `size_lower` and `size_upper`, and `selected`.
+        """
+        return _tables.anova(self._fit, self._errors, level(alpha))
+
+    @property
+    def inclusion(self) -> pd.Series:
+        """The Rao-Blackwellised inclusion probability of each selectable effect."""
+        return _tables.inclusion(self._fit)
+
+    def top_models(self, n: int = 5) -> pd.DataFrame:
+        """The `n` most probable combinations of effects: `probability`, `size` and `effects`."""
+        return _tables.top_models(self._fit, whole("n", n, 1, 10_000))
+
+    @property
+    def params(self) -> pd.Series:
+        """Posterior means of the intercept, the plain terms and each term's slope, in your units.
+
+        A slope averages over the term's verdicts, so it is shrunk towards zero when the term is
+        in doubt.
+        """
+        return self._parameters.mean()
+
+    @property
+    def bse(self) -> pd.Series:
+        """Posterior standard deviations of `params`."""
+        return self._parameters.std()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals for `params`, in the columns 0 and 1 as in statsmodels."""
+        estimates = _tables.estimates(self._fit, _tables.parameters(self._fit), level(alpha))
+        return estimates.iloc[:, 2:].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The posterior covariance of `params`."""
+        return self._parameters.cov()
+
+    def auxiliary(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The other parameters: a dispersion, the sd of each re(), Weibull's, the global omega."""
+        return _tables.estimates(self._fit, _tables.auxiliary(self._fit), level(alpha))
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._fit.spec.nobs
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces this fit."""
+        return self._fit.settings.seed
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """`predict()` on the rows used."""
+        return self._fitted.copy()
+
+    def effect(
+        self,
+        term: str,
+        at: Any = None,
+        part: str = "total",
+        reference: Any = None,
+        *,
+        scale: str = "link",
+        simultaneous: bool = False,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """A term's curve, surface or levels, with a band.
+
+        Parameters
+        ----------
+        term : str
+            Its label, such as "age" or "spat(x, y)".
+        at : array or frame, optional
+            Values of the term's covariate, or a frame with the columns that it uses. By default,
+            a grid over the training range.
+        part : {"total", "linear", "nonlinear"}
+            For `by=` and `tv()`, the total includes the constant effect that the term modifies.
+        reference : value or pair, optional
+            Show the difference from this point, instead of from the mean over the rows.
+        scale : {"link", "ratio", "response"}
+            The predictor's scale; hazard, odds or rate ratios; or the mean response with the other
+            terms at their means and no offset.
+        simultaneous : bool
+            Give a band that holds the whole curve with probability 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            The covariates, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`. For a surface,
+            `supported` says which points lie near the data.
+        """
+        view = _effects.View(part, reference, scale, simultaneous, alpha)
+        return _effects.effect(self._fit, _effects.find_term(self._fit, term), at, view)
+
+    def predict(self, data: Any = None, which: str = "mean") -> pd.Series | pd.DataFrame:
+        """Posterior means, one row per row of `data` and on its index; NaN for incomplete rows.
+
+        `which` is "mean" for the response's scale, "linear" for the predictor, or "terms" for a
+        frame of each term's share of it. For survival families these are the hazard ratio and
+        its logarithm, against the covariates' means.
+        """
+        choice("which", which, ("mean", "linear", "terms"))
+        return _predict.predict(self._fit, _predict.rows_of(self._fit, data), which)
+
+    def get_prediction(self, data: Any = None, which: str = "mean") -> _predict.Prediction:
+        """Predictions with intervals, for `which` "mean" or "linear"."""
+        choice("which", which, ("mean", "linear"))
+        return _predict.Prediction(self._fit, _predict.rows_of(self._fit, data), which)
+
+    def posterior_predictive(
+        self, data: Any = None, draws: int | None = None, seed: Any = None
+    ) -> Array:
+        """New responses, of shape (draws, rows), from at most as many draws as the fit has.
+
+        Binomial rows give successes: among their trials for the training rows, and in one trial
+        for new ones. Survival rows give uncensored event times, which are inf beyond the follow-up.
+        """
+        total = self._fit.dispersion.size
+        number = total if draws is None else whole("draws", draws, 1, total)
+        rng = np.random.default_rng(self.seed if seed is None else as_seed(seed))
+        return replicate(self._fit, data, number, rng)
+
+    def residuals(self, kind: str | None = None) -> pd.Series:
+        """Residuals at the posterior mean of the coefficients.
+
+        `kind` is "deviance" (the default), "pearson" or "response"; for survival families,
+        "martingale" (the default), "deviance" or "cox-snell".
+        """
+        kinds = _checks.residuals(self._fit)
+        name = kind.replace("_", "-") if isinstance(kind, str) else kind
+        return kinds.iloc[:, 0] if name is None else kinds[choice("kind", name, kinds)]
+
+    def plot(
+        self,
+        term: str | Sequence[str] | None = None,
+        kind: str = "effects",
+        ax: "Axes | Sequence[Axes] | None" = None,
+        *,
+        part: str = "total",
+        reference: Any = None,
+        scale: str = "link",
+        simultaneous: bool = False,
+        alpha: float = 0.05,
+    ) -> "Figure":
+        """Draw the fit.
+
+        Parameters
+        ----------
+        term : str or list, optional
+            The terms to show; for traces, rows of `diagnostics()`. By default, all that fit.
+        kind : {"effects", "inclusion", "baseline", "survival", "trace", "residuals"}
+            "survival" lays the model over the Kaplan-Meier curve.
+        ax : Axes or list of Axes, optional
+            One for each panel.
+        part, reference, scale, simultaneous, alpha
+            As in `effect`.
+        """
+        from gamsel.plots._figure import draw
+
+        view = _effects.View(part, reference, scale, simultaneous, alpha)
+        return draw(
+            *_figures.gather(self._fit, term, choice("kind", kind, _figures.KINDS), view), ax
+        )
+
+    def diagnostics(self) -> pd.DataFrame:
+        """`mean`, `sd`, `mcse`, `ess_bulk`, `ess_tail` and `r_hat` for each monitored quantity.
+
+        An inclusion probability within 0.01 of 0 or 1 is decided, and has no ESS or R-hat.
+        """
+        return _diagnostics.full(self._fit, self._bulk)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit passed the checks behind `ConvergenceWarning`."""
+        return all(judgement.healthy for judgement in self._judgements)
+
+    @property
+    def acceptance(self) -> Array:
+        """The acceptance rate of each Metropolis step; for "iwls", the baseline's comes first."""
+        return self._fit.acceptance.copy()
+
+    def k_check(self) -> pd.DataFrame:
+        """Whether each curve's or surface's basis is large enough.
+
+        A score test looks in the residuals for what a larger basis would add. The columns are
+        `columns`, `edf`, the test's `statistic`, `df` and `p_value`, and `too_small`.
+        """
+        return _checks.k_check(self._basis_scores)
+
+    def prior_sensitivity(self, factor: float = 2.0, *, n_jobs: int | None = None) -> pd.DataFrame:
+        """Inclusion probabilities from four refits, with prior sizes `factor` times smaller or larger.
+
+        The columns are `fitted`, `narrow_spike`, `wide_spike`, `narrow_slab`, `wide_slab`, and
+        `stable`, which says that all five fall on one side of 0.5.
+        """
+        factor, hyper = between("factor", factor, 1, 1000), self._fit.spec.hyper
+        if not self._fit.selectable:
+            raise GamselError("The model has no selectable effects. Use sel() to add some.")
+        changes = {
+            "narrow_spike": hyper.rescaled(1 / factor, 1),
+            "wide_spike": hyper.rescaled(factor, 1),
+            "narrow_slab": hyper.rescaled(1, 1 / factor),
+            "wide_slab": hyper.rescaled(1, factor),
+        }
+        fits = self.model._sample(self._fit.settings, list(changes.values()), n_jobs, None)
+        table = pd.DataFrame({"fitted": self.inclusion})
+        for name, fit in zip(changes, fits, strict=True):
+            table[name] = Results(fit, self.model)._warned().inclusion
+        return table.assign(stable=(table >= _tables.THRESHOLD).nunique(axis=1) == 1)
+
+    def loo(self) -> _loo.Loo:
+        """Leave-one-out cross-validation by importance sampling; by subject, if one was given."""
+        return self._cross_validation
+
+    def to_arviz(self) -> Any:
+        """The draws for ArviZ, with `params`, `auxiliary`, `inclusion` and `coef` as posterior.
+
+        The pointwise log-likelihood is included, with weighted rows repeated, unless the weights
+        are fractional or add up to over 20,000, or the rows were removed. `loo` has no such limit.
+        """
+        return to_arviz(self._fit)
+
+    @property
+    def posterior(self) -> dict[str, Array]:
+        """Read-only draws of shape (chain, draw, ...).
+
+        `coef` follows `coef_slices`, `variance` (tau^2) has one entry for each effect in it, and
+        `inclusion` holds the conditional probabilities in the order of `inclusion`. `params` is in
+        the order of `params`. `dispersion` and `omega` are there if the model has them.
+        """
+        fit = self._fit
+        draws = {"coef": fit.coef, "variance": fit.variance, "inclusion": fit.conditional()}
+        draws["params"] = self._parameters.to_numpy(float).reshape(
+            *fit.omega.shape, len(self.params)
+        )
+        if fit.design.family.dispersion_name is not None:
+            draws["dispersion"] = fit.dispersion
+        if fit.spec.hyper.shared.any():
+            draws["omega"] = fit.omega
+        return {name: np.broadcast_to(values, values.shape) for name, values in draws.items()}
+
+    @property
+    def coef_slices(self) -> dict[str, slice]:
+        """Where each effect's coefficients lie in `posterior["coef"]`."""
+        return {effect.name: self._fit.design.part(effect) for effect in self._fit.design.effects}
+
+    @property
+    def design(self) -> Mapping[str, Any]:
+        """Effect name -> its (n, d) matrix on the training rows, built on request.
+
+        That of re() is a SciPy sparse array, and that of tv() is taken at each row's exit time.
+        """
+        return _Matrices(self._fit)
+
+    @property
+    def prior_scales(self) -> pd.DataFrame:
+        """The scales of `spike` (c0) and `slab` (c1) by effect, in the predictor's units squared."""
+        return _tables.prior_scales(self._fit.spec)
+
+    def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
+        """Write the fit to one file, which `gamsel.load` opens. A failure leaves an old file whole.
+
+        With `remove_data`, the file holds no training rows. Ranges, knots and the names of levels
+        stay, those of re() included.
+        """
+        fit = self._fit
+        if flag("remove_data", remove_data):
+            fit = replace(fit, spec=replace(fit.spec, training=None), k_check=self._basis_scores)
+        for expression in fit.design.expressions.values():
+            expression.warn_if_unloadable()
+        _storage.write(fit, path)
+
+    def __repr__(self) -> str:
+        spec = self._fit.spec
+        return f"<gamsel.Results: {spec.formula!r}, {spec.design.family.name}, {spec.nobs:,} rows>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_fit": self._fit, "model": self.model}
+
+    def _warned(self) -> "Results":
+        for caution in self._fit.cautions:
+            warn(caution)
+        for judgement in self._judgements:
+            if not judgement.healthy:
+                warn(judgement.text, ConvergenceWarning)
+        return self
+
+    @cached_property
+    def _parameters(self) -> pd.DataFrame:
+        return _tables.as_frame(self._fit, _tables.parameters(self._fit))
+
+    @cached_property
+    def _fitted(self) -> pd.Series:
+        return self.predict()
+
+    @cached_property
+    def _bulk(self) -> pd.DataFrame:
+        return _diagnostics.bulk(self._fit)
+
+    @cached_property
+    def _errors(self) -> pd.Series:
+        return _diagnostics.inclusion_errors(self._fit)
+
+    @cached_property
+    def _judgements(self) -> list[_diagnostics.Convergence]:
+        approximation = _diagnostics.judge_approximation(self._fit)
+        chains = _diagnostics.judge(self._fit, self._bulk, self._errors)
+        return [chains] if approximation is None else [chains, approximation]
+
+    @cached_property
+    def _basis_scores(self) -> dict[str, list[float]]:
+        return _checks.basis_scores(self._fit)
+
+    @cached_property
+    def _cross_validation(self) -> _loo.Loo:
+        return _loo.loo(self._fit)
+
+
+class _Matrices(Mapping[str, Any]):
+    def __init__(self, fit: Fit) -> None:
+        design, self._training = fit.design, fit.spec.data()
+        owners = [*([design.plain] if design.plain else []), *design.terms]
+        self._owners: dict[str, Any] = {"Intercept": None} if design.intercept else {}
+        for owner in owners:
+            self._owners |= {effect.name: (owner, i) for i, effect in enumerate(owner.effects)}
+
+    def __getitem__(self, name: str) -> Any:
+        rows, stop = self._training.rows, self._training.outcome.stop
+        if self._owners[name] is None:
+            return np.ones((rows.number, 1))
+        owner, position = self._owners[name]
+        times = {} if stop is None else {TIME: Column(TIME, stop)}
+        return owner.matrices(rows.columns | times)[position]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._owners)
+
+    def __len__(self) -> int:
+        return len(self._owners)
+
+    def __repr__(self) -> str:
+        return f"<matrices of {list(self)}>"

@@ -1,0 +1,157 @@
+"""What a summary says."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gamsel._errors import count, listing
+from gamsel.priors._scaling import NORMAL
+from gamsel.results import _tables
+from gamsel.results._fit import Fit, Specification
+from gamsel.results._render import Summary, Table
+
+_MANY_EFFECTS, _MOST_ROWS = 100, 40
+
+
+def summarise_fit(fit: Fit, notes: Sequence[str], k_check: pd.DataFrame, alpha: float) -> Summary:
+    spec, settings, notes = fit.spec, fit.settings, [*notes, *fit.cautions]
+    sampler = settings.sampler + (" (approximate)" if fit.efficiency is not None else "")
+    facts = _facts(spec) | {
+        "Sampler": f"{sampler}; {count(settings.chains, 'chain')} of {settings.draws:,} draws; "
+        f"seed {settings.seed}"
+    }
+    verdicts = _tables.selection(fit)
+    coefficients = _tables.estimates(fit, _tables.parameters(fit), alpha)
+    if len(fit.selectable) > _MANY_EFFECTS:
+        verdicts, coefficients, note = _abridge(fit, verdicts, coefficients)
+        notes.append(note)
+    if small := k_check.index[k_check["too_small"]].tolist():
+        notes.append(
+            f"k is too small for {listing(small)}: the residuals show a pattern that the basis "
+            "cannot follow. Raise k, or transform the covariate; see k_check()."
+        )
+    if fit.selectable and spec.prior.omega == "effect":
+        notes.append(
+            "A verdict needs a probability of 0.5. An absent effect typically has 0.1 to 0.3, "
+            "not 0: data cannot rule out a very small one."
+        )
+    ratio = spec.design.family.ratio_name
+    tables = [
+        _verdict_table(verdicts),
+        _estimate_table("Coefficients", coefficients, alpha, ratio, _levels(fit)),
+        _estimate_table(
+            "Other parameters", _tables.estimates(fit, _tables.auxiliary(fit), alpha), alpha
+        ),
+    ]
+    return Summary("Additive model with Bayesian effect selection", facts, tables, notes)
+
+
+def describe_model(spec: Specification) -> Summary:
+    hyper, rows = spec.hyper, []
+    for j, effect in enumerate(spec.design.effects):
+        slab = _number(hyper.slab[j])
+        if hyper.kind[j] == NORMAL:
+            normal = f"N({_number(effect.mean)}, {_number(np.sqrt(hyper.slab[j]))}^2)"
+            prior = [normal if np.isfinite(hyper.slab[j]) else "flat", "", ""]
+        elif effect.prior == "select":
+            weight = "omega" if hyper.shared[j] else f"{hyper.weight[j]:g}"
+            prior = [f"in with P = {weight}", _number(hyper.spike[j]), slab]
+        else:
+            prior = ["always in", "", slab]
+        rows.append([effect.name, prior[0], str(effect.width), *prior[1:]])
+    table = Table("Effects", ["effect", "prior", "columns", "spike", "slab"], rows, left=2)
+    return Summary("Additive model", _facts(spec), [table], [])
+
+
+def _facts(spec: Specification) -> dict[str, str]:
+    prior = spec.prior
+    omega = "one global omega" if prior.omega == "global" else "an omega per effect"
+    changed = [k for k, v in vars(prior).items() if v != getattr(type(prior)(), k)]
+    own = [name for name in changed if name not in ("kind", "omega")]
+    return {
+        "Formula": spec.formula,
+        "Family": spec.design.family.name,
+        **spec.facts,
+        "Prior": f"{prior.kind.upper()}, {omega}" + (f"; own {', '.join(own)}" if own else ""),
+    }
+
+
+def _abridge(
+    fit: Fit, verdicts: pd.DataFrame, coefficients: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    strength = verdicts.iloc[:, 1:].max(axis=1).sort_values(ascending=False, kind="stable")
+    selected = int((strength >= _tables.THRESHOLD).sum())
+    hidden = strength.index[min(max(selected, 5), _MOST_ROWS) :]
+    slopes = [name for term in fit.design.terms if term.label in hidden for name in term.slopes()]
+    note = (
+        f"{selected} of {count(len(verdicts), 'term')} selected. The {len(hidden)} least probable "
+        "are not shown; selection() and params list all."
+    )
+    if fit.spec.prior.omega == "effect":
+        note += (
+            " Among so many effects some are selected by chance: "
+            "prior=gamsel.Prior(omega='global') learns how rare real ones are."
+        )
+    return verdicts.drop(hidden), coefficients.drop(slopes), note
+
+
+def _verdict_table(verdicts: pd.DataFrame) -> Table:
+    shown = verdicts.dropna(axis=1, how="all")
+    header = ["term", "verdict", *(f"P({name[2:]})" for name in shown.columns[1:])]
+    rows = [
+        [label, verdict, *("" if np.isnan(p) else f"{p:.2f}" for p in probabilities)]
+        for label, verdict, *probabilities in shown.itertuples()
+    ]
+    return Table("Verdicts", header, rows, left=2)
+
+
+def _levels(fit: Fit) -> dict[str, str]:
+    """For a slope between two named levels, which level is measured against which."""
+    return {
+        term.label: f"{term.label} ({levels[1]} vs {levels[0]})"
+        for term in fit.design.terms
+        if (levels := term.axes[0].levels) and len(levels) == 2 and term.axes[0].is_categorical
+    }
+
+
+def _estimate_table(
+    title: str,
+    estimates: pd.DataFrame,
+    alpha: float,
+    ratio: str | None = None,
+    names: dict[str, str] | None = None,
+) -> Table:
+    header = ["", "mean", "sd", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]
+    rows = []
+    for name, mean, sd, lower, upper in estimates.itertuples():
+        # Enough digits to show the interval's width, however far the estimate is from zero.
+        digits = int(np.clip(np.log10(abs(mean) / max(sd, 1e-300) + 1e-300) + 2.5, 3, 6))
+        cells = [
+            _number(mean, digits),
+            _number(sd, 2),
+            _number(lower, digits),
+            _number(upper, digits),
+        ]
+        if ratio is not None:
+            cells.append("" if name == "Intercept" else _ratio(mean, lower, upper))
+        rows.append([(names or {}).get(name, name), *cells])
+    return Table(title, header + [f"{ratio} (interval)"] * (ratio is not None), rows)
+
+
+def _ratio(mean: float, lower: float, upper: float) -> str:
+    if max(abs(lower), abs(upper)) > 11 or upper - lower < 1e-5:
+        return "rescale to show"
+    decimals = int(np.clip(1.3 - np.log10(upper - lower), 2, 5))
+    shown = (
+        f"{v:.{decimals}f}" if 0.1 < v < 10 else _number(v, 2) for v in np.exp([mean, lower, upper])
+    )
+    return "{} ({}, {})".format(*shown)
+
+
+def _number(value: float, digits: int = 3) -> str:
+    if value == 0 or not np.isfinite(value):
+        return f"{value:g}"
+    if not 1e-4 <= abs(value) < 1e6:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:.{max(digits - 1 - int(np.floor(np.log10(abs(value)))), 0)}f}"

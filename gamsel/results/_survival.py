@@ -1,0 +1,206 @@
+"""Survival curves, hazards and their summaries, computed draw by draw."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array
+from gamsel._errors import DataError, GamselError, count, warn
+from gamsel._options import room
+from gamsel.design import Rows
+from gamsel.families._baseline import Baseline, Profiles, Varying
+from gamsel.formula._frame import read_values
+from gamsel.results._fit import Fit
+from gamsel.results._intervals import COLUMNS, interval, summarise
+from gamsel.results._predict import predictor_draws, rows_of
+
+Chunks = Iterator[tuple[slice, Array]]
+
+
+def baseline_of(fit: Fit) -> Baseline:
+    if fit.design.baseline is None:
+        raise GamselError(
+            f"This is for survival models, with a Surv() response; the family here is "
+            f"{fit.design.family.name!r}."
+        )
+    return fit.design.baseline
+
+
+def read_times(fit: Fit, times: Any, name: str = "times") -> Array:
+    baseline = baseline_of(fit)
+    if times is None:
+        return baseline.clock.times(100)
+    column = read_values(times, name)
+    if column.unit and not fit.design.time_unit:
+        raise DataError(
+            f"{name} are durations, but the model's time was a plain number. Convert them."
+        )
+    values, (first, last) = column.numbers(), baseline.span
+    if (values < 0).any():
+        raise DataError(f"{name} cannot be negative; one is {values.min():g}.")
+    if outside := int(((values > last) | (values < first)).sum()):
+        warn(
+            f"{count(outside, 'time')} beyond the follow-up of the training data ({first:g} to "
+            f"{last:g}). After it the log hazard continues as a straight line; before it no "
+            "hazard accrues."
+        )
+    return values
+
+
+def cohort(fit: Fit, data: Any) -> Rows:
+    baseline_of(fit)
+    varying = (variable for term in fit.design.varying for variable in term.variables)
+    return rows_of(fit, data, (*fit.design.strata, *varying))
+
+
+def hazards(
+    fit: Fit,
+    rows: Rows,
+    times: Array,
+    cumulative: bool = True,
+    chosen: Any = slice(None),
+    joint: bool = False,
+) -> Chunks:
+    """Chunks of the cumulative hazard or the hazard, of shape (rows, times, draws)."""
+    if not rows.number:
+        return
+    baseline, own = baseline_of(fit), fit.own(fit.draws[chosen])
+    profiles = fit.design.profiles(rows.columns, rows.number)
+
+    def at_zero(some: Profiles) -> Array:
+        if cumulative:
+            return np.moveaxis(baseline.cumulative(own, some, times), 0, -1).copy()
+        return np.moveaxis(np.exp(baseline.log_hazard(own, some, times)), 0, -1).copy()
+
+    distinct, codes = profiles.distinct()
+    few = len(distinct.strata) * len(own) * len(times) < 3e7
+    table = at_zero(distinct) if few else None
+    for some, eta in predictor_draws(fit, rows, max(len(times), 1), chosen, joint):
+        values = at_zero(profiles.take(some)) if table is None else table[codes[some]]
+        with np.errstate(over="ignore"):
+            values *= np.exp(np.minimum(eta, 700))[:, None]
+        yield some, values
+
+
+def curves(fit: Fit, rows: Rows, times: Array, given: float | None, standardize: bool) -> Chunks:
+    """Chunks of survival, of shape (rows, times, draws); one row if standardised."""
+    if given is not None:
+        times = np.append(np.maximum(times, given), given)
+    if not standardize:
+        for some, cumulative in hazards(fit, rows, times):
+            if given is not None:
+                cumulative = cumulative[:, :-1] - cumulative[:, -1:]
+            yield some, np.exp(np.negative(cumulative, out=cumulative), out=cumulative)
+        return
+    if not rows.number:
+        raise DataError("There is no complete row to standardise over.")
+    if incomplete := len(rows.index) - rows.number:
+        warn(f"The standardised curve leaves out {count(incomplete, 'row')} with missing values.")
+    training = fit.spec.training
+    own_rows = training is not None and rows is training.rows
+    weights = training.outcome.shares if training and own_rows else np.ones(rows.number)
+    died: Any = 0.0
+    for some, cumulative in hazards(fit, rows, times, joint=True):
+        died = died - np.tensordot(weights[some] / weights.sum(), np.expm1(-cumulative), axes=1)
+    mean = np.maximum(1 - died, 0)
+    yield slice(0, 1), (mean if given is None else mean[:-1] / mean[-1].clip(1e-300))[None]
+
+
+def long_frame(
+    parts: Chunks, rows: Rows | None, times: Array, alpha: float, time_name: str = "time"
+) -> pd.DataFrame:
+    """A line per row and time; per time alone when `rows` is None."""
+    values = np.empty((1 if rows is None else rows.number, len(times), 4))
+    for some, draws in parts:
+        values[some] = summarise(draws, alpha)
+    values = values if rows is None else rows.spread(values)
+    frame = pd.DataFrame(values.reshape(-1, 4), columns=list(COLUMNS))
+    frame.insert(0, time_name, np.tile(times, len(values)))
+    if rows is not None:
+        frame.insert(0, "row", rows.index.to_flat_index().repeat(len(times)))
+    return frame
+
+
+def collect(fit: Fit, parts: Chunks, rows: Rows, times: Array) -> Array:
+    """All draws, of shape (draws, rows, times)."""
+    shape = rows.number, len(times), len(fit.draws)
+    room(2.0 * np.prod(shape, dtype=float), "These draws", "Ask for fewer rows or times.")
+    values = np.empty(shape)
+    for some, draws in parts:
+        values[some] = draws
+    return np.moveaxis(rows.spread(values), -1, 0)
+
+
+def difference(first: Chunks, second: Chunks) -> Chunks:
+    for (some, a), (_, b) in zip(first, second, strict=True):
+        yield some, a - b
+
+
+def baseline_frame(fit: Fit, times: Array, which: str, alpha: float) -> pd.DataFrame:
+    baseline, own = baseline_of(fit), fit.own(fit.draws)
+    transforms: dict[str, tuple[Callable[..., Array], Callable[[Array], Array]]] = {
+        "hazard": (baseline.log_hazard, np.exp),
+        "log_hazard": (baseline.log_hazard, np.asarray),
+        "cumulative_hazard": (baseline.cumulative, np.asarray),
+        "survival": (baseline.cumulative, lambda values: np.exp(-values)),
+    }
+    evaluate, transform = transforms[which]
+    own, frames = own[:, : baseline.width * len(baseline.strata)], []
+    no_varying: list[Varying] = []
+    for i, name in enumerate(baseline.strata):
+        draws = transform(evaluate(own, Profiles(np.array([i]), no_varying), times))
+        frames.append(
+            long_frame(iter([(slice(0, 1), np.moveaxis(draws, 0, -1))]), None, times, alpha)
+        )
+        if name:
+            frames[-1].insert(0, "stratum", name)
+    return pd.concat(frames, ignore_index=True)
+
+
+def fine_grid(fit: Fit, last: float | None = None) -> Array:
+    """From 0 to `last`: dense early, where hazards change fast, and never sparse late."""
+    baseline = baseline_of(fit)
+    clock = baseline.clock if last is None else replace(baseline.clock, last=last)
+    grid = np.concatenate(
+        [clock.times(120), np.linspace(clock.first, clock.last, 60), baseline.breaks]
+    )
+    return np.unique(np.append(grid[grid <= clock.last], 0.0))
+
+
+def restricted_mean(fit: Fit, rows: Rows, horizon: float, standardize: bool) -> Chunks:
+    grid = fine_grid(fit, max(horizon, baseline_of(fit).clock.first))
+    grid = np.minimum(grid, horizon)
+    for some, survival in curves(fit, rows, grid, None, standardize):
+        # Exact for a hazard that is constant between grid points.
+        left, right = survival[:, :-1], survival[:, 1:]
+        with np.errstate(all="ignore"):
+            mean = (left - right) / np.log(left / right)
+        mean = np.where(left - right > 1e-9, mean, right)
+        yield some, np.einsum("rtd,t->rd", mean, np.diff(grid))[:, None]
+
+
+def crossing(cumulative: Array, grid: Array, target: Array | float) -> Array:
+    """When `cumulative` (rows, times, draws) reaches `target` (rows, draws); inf if it does not."""
+    target = np.broadcast_to(target, cumulative[:, 0].shape)
+    after = (cumulative < target[:, None]).sum(axis=1)
+    right = np.clip(after, 1, len(grid) - 1)
+    low, high = (
+        np.take_along_axis(cumulative, i[:, None], axis=1)[:, 0] for i in (right - 1, right)
+    )
+    with np.errstate(all="ignore"):
+        share = np.nan_to_num((target - low) / (high - low)).clip(0, 1)
+    return np.where(after < len(grid), grid[right - 1] + share * np.diff(grid)[right - 1], np.inf)
+
+
+def median(fit: Fit, rows: Rows, standardize: bool, alpha: float) -> pd.DataFrame:
+    grid, values = fine_grid(fit), np.empty((1 if standardize else rows.number, 3))
+    for some, survival in curves(fit, rows, grid, None, standardize):
+        times = crossing(-np.log(survival.clip(1e-300)), grid, np.log(2))
+        values[some] = np.column_stack([interval(times, 1.0)[:, 0], interval(times, alpha)])
+    names = ["median", "median_ci_lower", "median_ci_upper"]
+    if standardize:
+        return pd.DataFrame(values, columns=names)
+    return pd.DataFrame(rows.spread(values), rows.index, names)

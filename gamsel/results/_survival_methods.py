@@ -1,0 +1,154 @@
+"""The methods of the results class that only survival families have."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array, spaced
+from gamsel._errors import DataError, GamselError
+from gamsel._options import choice, flag, level
+from gamsel.results import _survival
+from gamsel.results._fit import Fit
+from gamsel.results._intervals import COLUMNS, summarise
+from gamsel.results._kaplan_meier import kaplan_meier
+from gamsel.results._predict import mean_predictor, predictor_draws
+
+
+class SurvivalMethods:
+    """`times` default to a grid over the follow-up. A long frame has `row` (the label in the
+    index of `data`), `time`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`."""
+
+    _fit: Fit
+
+    def baseline(
+        self, times: Any = None, which: str = "hazard", *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The baseline, at the covariates' means, as a long frame; by `stratum` if there are any.
+
+        `which` is "hazard", "log_hazard", "cumulative_hazard" or "survival".
+        """
+        choice("which", which, ("hazard", "log_hazard", "cumulative_hazard", "survival"))
+        grid = _survival.read_times(self._fit, times)
+        return _survival.baseline_frame(self._fit, grid, which, level(alpha))
+
+    def survival(
+        self,
+        data: Any = None,
+        times: Any = None,
+        *,
+        given: Any = None,
+        standardize: bool = False,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Each row's survival curve as a long frame, with its covariates held fixed over time.
+
+        Parameters
+        ----------
+        given : float, optional
+            Condition on having survived to this time.
+        standardize : bool
+            Give one curve, the mean over the rows. Its band takes the rows as fixed.
+        """
+        rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
+        average = flag("standardize", standardize)
+        parts = _survival.curves(self._fit, rows, grid, self._time("given", given), average)
+        return _survival.long_frame(parts, None if average else rows, grid, level(alpha))
+
+    def survival_draws(self, data: Any = None, times: Any = None, *, given: Any = None) -> Array:
+        """The curves behind `survival`, of shape (draws, rows, times)."""
+        rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
+        parts = _survival.curves(self._fit, rows, grid, self._time("given", given), False)
+        return _survival.collect(self._fit, parts, rows, grid)
+
+    def survival_difference(
+        self, data: Any, versus: Any, times: Any = None, *, given: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The curve standardised over `data` minus that over `versus`, draw by draw."""
+        fit, start = self._fit, self._time("given", given)
+        grid = _survival.read_times(fit, times)
+        a, b = (
+            _survival.curves(fit, _survival.cohort(fit, d), grid, start, True)
+            for d in (data, versus)
+        )
+        return _survival.long_frame(_survival.difference(a, b), None, grid, level(alpha))
+
+    def hazard(self, data: Any = None, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Each row's hazard, as a long frame."""
+        return self._hazards(data, times, False, alpha)
+
+    def cumulative_hazard(
+        self, data: Any = None, times: Any = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Each row's cumulative hazard, as a long frame."""
+        return self._hazards(data, times, True, alpha)
+
+    def median_survival(
+        self, data: Any = None, *, standardize: bool = False, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """When survival falls to one half: `median`, `median_ci_lower` and `median_ci_upper`.
+
+        A value is inf where that does not happen within the follow-up.
+        """
+        rows = _survival.cohort(self._fit, data)
+        return _survival.median(self._fit, rows, flag("standardize", standardize), level(alpha))
+
+    def restricted_mean(
+        self,
+        data: Any = None,
+        horizon: Any = None,
+        *,
+        standardize: bool = False,
+        versus: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The mean survival time up to `horizon`, by default the end of follow-up.
+
+        With `versus`, it is the difference between the means standardised over the two frames.
+        """
+        fit, rows = self._fit, _survival.cohort(self._fit, data)
+        until = self._time("horizon", horizon)
+        until = _survival.baseline_of(fit).clock.last if until is None else until
+        average = flag("standardize", standardize) or versus is not None
+        parts = _survival.restricted_mean(fit, rows, until, average)
+        if versus is not None:
+            other = _survival.restricted_mean(fit, _survival.cohort(fit, versus), until, True)
+            parts = _survival.difference(parts, other)
+        grid = np.array([until])
+        frame = _survival.long_frame(
+            parts, None if average else rows, grid, level(alpha), "horizon"
+        )
+        return frame if average else frame.drop(columns="row").set_axis(rows.index)
+
+    def kaplan_meier(self, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The `kaplan_meier` curve of the training rows, beside what the model expects of it."""
+        return kaplan_meier(self._fit, _survival.read_times(self._fit, times), level(alpha))
+
+    def concordance(self, *, alpha: float = 0.05) -> pd.Series:
+        """Harrell's C on the training rows, within strata, leaving out tv() effects.
+
+        `concordance` is that of the posterior mean predictor, as R's survival reports it. The
+        `mean*` entries describe C over 200 draws of the predictor, with the rows held fixed.
+        """
+        from gamsel.results._concordance import Concordance  # imports numba
+
+        fit = self._fit
+        _survival.baseline_of(fit)
+        training = fit.spec.data()
+        score, chosen = Concordance(training.outcome), spaced(len(fit.draws), 200)
+        estimate = score(mean_predictor(fit, training.rows))
+        if np.isnan(estimate):
+            raise DataError("No two rows can be compared: nobody outlives an event in its stratum.")
+        etas = np.vstack([eta for _, eta in predictor_draws(fit, training.rows, chosen=chosen)])
+        drawn = summarise(np.array([score(eta) for eta in etas.T]), level(alpha))
+        return pd.Series([estimate, *drawn], ["concordance", *COLUMNS])
+
+    def _hazards(self, data: Any, times: Any, cumulative: bool, alpha: float) -> pd.DataFrame:
+        rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
+        parts = _survival.hazards(self._fit, rows, grid, cumulative)
+        return _survival.long_frame(parts, rows, grid, level(alpha))
+
+    def _time(self, name: str, value: Any) -> float | None:
+        if np.ndim(value):
+            raise GamselError(f"{name} must be a single time.")
+        return None if value is None else float(_survival.read_times(self._fit, value, name)[0])

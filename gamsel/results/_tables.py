@@ -1,0 +1,135 @@
+"""Verdicts, coefficients and the other tables that need only the draws."""
+
+import numpy as np
+import pandas as pd
+
+from gamsel._arrays import Array, spaced
+from gamsel._errors import GamselError
+from gamsel.results._fit import Fit, Specification
+from gamsel.results._intervals import COLUMNS, interval, summarise
+
+THRESHOLD = 0.5
+
+
+def inclusion(fit: Fit) -> pd.Series:
+    names = pd.Index([effect.name for effect in fit.selectable], name="effect")
+    return pd.Series(fit.conditional().mean(axis=(0, 1)), names, name="inclusion")
+
+
+def selection(fit: Fit) -> pd.DataFrame:
+    probability, rows = inclusion(fit).to_dict(), {}
+    for term in fit.design.terms:
+        p = {e.part: probability[e.name] for e in term.effects if e.name in probability}
+        if p:
+            parts = (
+                part for part in ("nonlinear", "linear", "group") if p.get(part, 0) >= THRESHOLD
+            )
+            verdict = next(parts, "none").replace("group", "present")
+            rows[term.label] = [
+                verdict,
+                *(p.get(k, np.nan) for k in ("linear", "nonlinear", "group")),
+            ]
+    columns = ["verdict", "p_linear", "p_nonlinear", "p_group"]
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns)
+
+
+def anova(fit: Fit, errors: pd.Series, alpha: float) -> pd.DataFrame:
+    """`errors` are the Monte Carlo errors of the inclusion probabilities."""
+    design, included = fit.design, inclusion(fit)
+    excluded = pd.Series(fit.conditional(included=False).mean(axis=(0, 1)), included.index)
+    shown = {effect.name for term in design.terms for effect in term.effects}
+    rows = {}
+    for effect, edf, weight in zip(design.effects, fit.edf, fit.spec.hyper.weight, strict=True):
+        if effect.name not in shown:
+            continue
+        size, name = effect.size(fit.draws[:, design.part(effect)]), effect.name
+        p, factor = included.get(name, 1.0), np.nan
+        if name in included:
+            with np.errstate(divide="ignore", over="ignore"):
+                factor = p / excluded[name] * (1 - weight) / weight
+        sizes = size.mean(), *interval(size, alpha)
+        rows[name] = [effect.width, edf, p, errors.get(name, 0.0), factor, *sizes, p >= THRESHOLD]
+    columns = ["columns", "edf", "inclusion", "mcse", "bayes_factor"]
+    columns += ["size", "size_lower", "size_upper", "selected"]
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="effect"), columns)
+
+
+def top_models(fit: Fit, number: int) -> pd.DataFrame:
+    """Candidates come from drawn indicators; their probabilities are Rao-Blackwellised."""
+    names = np.array([effect.name for effect in fit.selectable], dtype=object)
+    if not len(names):
+        raise GamselError("The model has no selectable effects, so there is only one model.")
+    slab, spike = (fit.conditional(side).reshape(-1, len(names)) for side in (True, False))
+    some = slab[spaced(len(slab), 20_000)]
+    drawn = np.random.default_rng(0).random(some.shape) < some
+    models, counts = np.unique(drawn, axis=0, return_counts=True)
+    models = models[np.argsort(-counts, kind="stable")[: 20 * number + 500]]
+    models = np.unique(np.vstack([models, slab.mean(axis=0) >= THRESHOLD]), axis=0)
+    logs = np.log(slab + 1e-300), np.log(spike + 1e-300)
+    probability = np.array([np.exp(logs[0] @ m + logs[1] @ ~m).mean() for m in models])
+    best = np.argsort(-probability, kind="stable")[:number]
+    return pd.DataFrame(
+        {
+            "probability": probability[best],
+            "size": models[best].sum(axis=1),
+            "effects": [tuple(names[model]) for model in models[best]],
+        },
+        pd.RangeIndex(1, len(best) + 1, name="rank"),
+    )
+
+
+def parameters(fit: Fit) -> dict[str, Array]:
+    """Draws (chain, draw) of the intercept, the plain terms and the slopes, in the user's units."""
+    design, plain, found = fit.design, fit.design.plain, {}
+    level = 0.0 if design.intercept is None else fit.coef[..., 0]
+    if plain is not None:
+        raw = fit.coef[..., design.positions(plain.effects)] @ plain.transition.T
+        level = level - raw @ plain.centre
+        if plain.constant is not None:
+            raw += level[..., None] * plain.constant  # type: ignore[index]
+        found = dict(zip(plain.names, np.moveaxis(raw, -1, 0), strict=True))
+    if design.intercept is not None and (plain is None or plain.constant is None):
+        found = {"Intercept": level, **found}
+    for term in design.terms:
+        for name, weights in term.slopes().items():
+            found[name] = fit.coef[..., design.part(term.effects[0])] @ weights
+    return found
+
+
+def auxiliary(fit: Fit) -> dict[str, Array]:
+    """Draws (chain, draw) of the parameters that are not coefficients."""
+    design, found = fit.design, {}
+    if design.family.dispersion_name is not None:
+        found[design.family.dispersion_name] = fit.dispersion
+    if design.baseline is not None:
+        found |= design.baseline.parameters(fit.own(fit.coef))
+    for term in design.terms:
+        if term.spread_name is not None:
+            found[term.spread_name] = np.sqrt(fit.variance_of(term.effects[0]))
+    if fit.spec.hyper.shared.any():
+        found["omega"] = fit.omega
+    return found
+
+
+def as_frame(fit: Fit, draws: dict[str, Array]) -> pd.DataFrame:
+    """A column per quantity, and a row per draw."""
+    rows = pd.RangeIndex(fit.dispersion.size)
+    return pd.DataFrame({name: values.ravel() for name, values in draws.items()}, rows)
+
+
+def estimates(fit: Fit, draws: dict[str, Array], alpha: float) -> pd.DataFrame:
+    frame = as_frame(fit, draws)
+    return pd.DataFrame(summarise(frame.to_numpy(float).T, alpha), frame.columns, list(COLUMNS))
+
+
+def prior_scales(spec: Specification) -> pd.DataFrame:
+    hyper, effects = spec.hyper, spec.design.effects
+    frame = pd.DataFrame(
+        {"spike": np.where(hyper.weight < 1, hyper.spike, np.nan), "slab": hyper.slab},
+        pd.Index([effect.name for effect in effects], name="effect"),
+    )
+    return frame[[effect.prior in ("select", "slab") for effect in effects]]
+
+
+def coefficient_names(fit: Fit) -> list[str]:
+    return [f"{e.name}[{i}]" for e in fit.design.effects for i in range(e.width)]
