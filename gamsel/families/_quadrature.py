@@ -23,7 +23,7 @@ class Panels:
         self.weights = self.half[:, None] * unit_weights * self.speed
 
     def up_to(self, times: Array, profile: Array, profiles: int) -> sparse.csr_array:
-        """The operator from [hazard at nodes, integral before each panel] to integrals up to `times`.
+        """The operator from [hazard at nodes, integral before each panel] to each row's integral.
 
         Within a row's own panel it integrates the polynomial through that panel's nodes.
         """
@@ -49,15 +49,14 @@ class Panels:
 
 def log_linear(own: Array, parts: Sequence[tuple[Array, Array]]) -> Array:
     """The sum over parts of multipliers (C, m) @ coefficients (..., m, d) @ basis' (d, T)."""
-    total, used = None, 0
+    curves, used = [], 0
     for multipliers, basis in parts:
         m, d = multipliers.shape[1], basis.shape[1]
-        part = multipliers @ (
-            own[..., used : used + m * d].reshape(*own.shape[:-1], m, d) @ basis.T
-        )
-        total, used = part if total is None else total + part, used + m * d
-    assert total is not None
-    return total
+        curves.append(own[..., used : used + m * d].reshape(*own.shape[:-1], m, d) @ basis.T)
+        used += m * d
+    if len(parts) == 1:
+        return parts[0][0] @ curves[0]
+    return np.hstack([multipliers for multipliers, _ in parts]) @ np.concatenate(curves, axis=-2)
 
 
 class PanelIntegral(Integral):
@@ -77,6 +76,8 @@ class PanelIntegral(Integral):
         self.running = earlier * panels.weights.reshape(-1, 1)
 
     def value(self, own: Array) -> Array:
+        if own.ndim == 2 and self.profiles > 50:  # one at a time stays in the processor's cache
+            return np.array([self.value(one) for one in own])
         # Interpolation can dip below zero for an absurdly steep hazard, which must not pay.
         integrals = self._integrate(self._hazard(own))
         return np.abs(integrals, out=integrals)
