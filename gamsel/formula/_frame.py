@@ -25,7 +25,9 @@ def as_frame(data: Any) -> pd.DataFrame:
         frame = data.copy(deep=False)
     elif isinstance(data, Mapping):
         frame = _from_mapping(data)
-    elif (isinstance(data, np.ndarray) and data.dtype.names) or (isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)):
+    elif (isinstance(data, np.ndarray) and data.dtype.names) or (
+        isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
+    ):
         frame = pd.DataFrame(data)
     elif hasattr(data, "to_pandas"):
         frame = _from_foreign(data)

@@ -17,7 +17,7 @@ class Block:
     """The sweep's view of the columns `part`. An effect cut by its edge keeps its tau2."""
 
     def __init__(self, target: Target, quadratic: Quadratic, table: Array, part: slice) -> None:
-        self.part, self.centre = part, quadratic.centre[part]
+        self.part = part
         first = int(np.searchsorted(target.starts, part.start, side="right")) - 1
         last = int(np.searchsorted(target.starts, part.stop))
         self.effects = slice(first, last)
@@ -28,7 +28,6 @@ class Block:
         self.cut = first + np.flatnonzero(~whole & (self.table[:, _kernels.KIND] != _kernels.FIXED))
         self.table[~whole, _kernels.KIND] = _kernels.FIXED
         self.curvature = np.ascontiguousarray(quadratic.curvature[part, part])
-        self.at_centre = self.curvature @ self.centre
         pairs = [np.linalg.eigh(self.curvature[a:b, a:b]) for a, b in pairwise(self.starts)]
         self.rotations = np.concatenate([vectors.T.ravel() for _, vectors in pairs])
         self.offsets = np.concatenate([[0], np.cumsum(np.diff(self.starts) ** 2)])

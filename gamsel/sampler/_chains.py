@@ -65,7 +65,7 @@ def sample(
         trace, efficiency = Trace.stack([trace for trace, _ in runs]), None
         if isinstance(transition, Laplace):
             efficiency = transition.efficiency(trace.coef.reshape(-1, target.size))
-        acceptance = np.mean([rates for _, rates in runs], axis=0)
+        acceptance = np.mean([rates[:-1] for _, rates in runs], axis=0)
         return Sampled(trace, acceptance, _edf(target, quadratic, trace), efficiency)
 
 

@@ -9,7 +9,8 @@ from scipy import linalg
 from gamsel._arrays import Array
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler import _kernels
-from gamsel.sampler._levels import LevelSteps, rescale
+from gamsel.sampler._levels import LevelSteps
+from gamsel.sampler._rescale import rescale
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Target
 from gamsel.sampler._transition import Transition

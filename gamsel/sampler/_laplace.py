@@ -37,7 +37,7 @@ class Laplace(Whole):
             dispersions = rng.lognormal(*self.log_dispersion, _BATCH)
             for drawn in zip(*self.propose(rng, state, True, _BATCH), dispersions, strict=True):
                 state.coef, state.variance, state.omega, state.dispersion = drawn
-                accepted += 1
+                accepted[0] += 1
                 yield
 
     def efficiency(self, coefs: Array) -> float:

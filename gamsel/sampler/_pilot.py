@@ -6,10 +6,12 @@ import numpy as np
 
 from gamsel._arrays import Array
 from gamsel.priors._scaling import Hyper
+from gamsel.sampler._blocked import Blocked
 from gamsel.sampler._mode import find_mode
 from gamsel.sampler._state import State
-from gamsel.sampler._surrogate import Blocked, Whole
+from gamsel.sampler._surrogate import Whole
 from gamsel.sampler._target import Quadratic, Target
+from gamsel.sampler._transition import Transition, Tuning
 
 _SWEEPS = 200
 
@@ -47,12 +49,12 @@ def sampled_pilot(
     target: Target, hyper: Hyper, state: State, quadratic: Quadratic, rows: float, spread: float
 ) -> Pilot:
     """For a response with a scale of its own, `spread`, by which `hyper` was scaled."""
-    everything = [slice(0, target.width)]
-    transition = (
-        Blocked(target, hyper, quadratic, everything)
-        if target.groups
-        else Whole(target, hyper, quadratic)
-    )
+    transition: Transition = Whole(target, hyper, quadratic)
+    if target.groups:
+        precision = target.per_column(state.dispersion / state.variance)
+        transition = Blocked(
+            target, hyper, quadratic, Tuning([slice(0, target.width)], [0], precision)
+        )
     # The seed is fixed: the prior must not depend on the user's.
     trace, _ = transition.run(np.random.default_rng(0), state, 0, _SWEEPS // 2, lambda: None)
     later = slice(_SWEEPS // 4, None)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,11 +13,37 @@ from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Target
 
 
+@dataclass(frozen=True)
+class Tuning:
+    """What the warm-up has chosen.
+
+    Attributes
+    ----------
+    parts, damping
+        The blocks, and how far each one's steps are shortened.
+    precision
+        A typical prior precision of each coefficient, relative to the likelihood's.
+    acceptance
+        The lowest acceptance rate that the warm-up saw last.
+    leap
+        The size of a leapfrog step; 0 for no Hamiltonian step.
+    loose
+        For each effect, the share of the rescaling steps that go to it; None for no such steps.
+    """
+
+    parts: list[slice]
+    damping: list[float]
+    precision: Array
+    acceptance: float = 0.0
+    leap: float = 0.0
+    loose: Array | None = None
+
+
 class Transition(ABC):
     """A Markov transition. It holds no state, so that chains can share one."""
 
     steps = 1
-    """The number of Metropolis steps whose acceptance is counted."""
+    """The number of Metropolis steps. Their acceptance is counted, then the Hamiltonian step's."""
 
     compiled = False
     """Nearly all of an iteration runs without the interpreter's lock, whatever the data."""
@@ -33,7 +60,7 @@ class Transition(ABC):
         self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Callable[[], None]
     ) -> tuple[Trace, Array]:
         """Advance `state`, and return the last `keep` iterations and each step's acceptance."""
-        trace, accepted = Trace.empty(keep, state), np.zeros(self.steps)
+        trace, accepted = Trace.empty(keep, state), np.zeros(self.steps + 1)
         with np.errstate(all="ignore"):  # overflow means rejection
             for i, _ in zip(range(-skip, keep), self.iterate(rng, state, accepted), strict=False):
                 if i >= 0:

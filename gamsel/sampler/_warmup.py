@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from gamsel._arrays import spaced
+from gamsel._arrays import Array, spaced
 from gamsel.priors._scaling import NORMAL, Hyper
 from gamsel.sampler._block import divide
+from gamsel.sampler._blocked import Blocked
 from gamsel.sampler._mode import find_mode
 from gamsel.sampler._pilot import Pilot
 from gamsel.sampler._state import State
-from gamsel.sampler._surrogate import Blocked, Corrected, Whole
+from gamsel.sampler._surrogate import Corrected, Whole
+from gamsel.sampler._tails import looseness
 from gamsel.sampler._target import Quadratic, Target
-from gamsel.sampler._transition import Transition
+from gamsel.sampler._transition import Transition, Tuning
 
-_STATES, _STAGE, _MOST_STAGES = 20, 60, 7
-_WIDEST, _MOST_SPLITS, _POOR = 400, 12, 0.45
+_STATES, _STAGE, _MOST_STAGES = 20, 60, 10
+_WIDEST, _MOST_SPLITS, _POOR, _GOOD = 400, 7, 0.45, 0.83
 
 
 def refine(
@@ -55,33 +58,68 @@ def adapt(
     if target.likelihood.quadratic and not target.groups:
         return Whole(target, hyper, quadratic), quadratic
     parts = _narrow(target, slice(0, target.width))
-    most_parts, acceptance = len(parts) + _MOST_SPLITS, np.zeros(1)
+    tuning = Tuning(parts, [0.0] * len(parts), _precision(target, state.variance, state.dispersion))
+    most_parts = len(parts) + _MOST_SPLITS
+    seen: list[Array] = []
 
     def transition() -> Transition:
-        if len(parts) == 1 and not target.groups:
-            return Corrected(target, hyper, quadratic, float(acceptance[0]))
-        return Blocked(target, hyper, quadratic, parts)
+        whole = len(tuning.parts) == 1 and not tuning.damping[0] and not target.groups
+        return (Corrected if whole else Blocked)(target, hyper, quadratic, tuning)
 
     for stage in range(_MOST_STAGES):
-        trace, acceptance = transition().run(rng, state, 0, _STAGE, tick)
+        current = transition()
+        trace, rates = current.run(rng, state, 0, _STAGE, tick)
         chosen = _STAGE // 3 + spaced(_STAGE - _STAGE // 3, _STATES)
         quadratic = target.expand(trace.coef[chosen], trace.dispersion[chosen])
-        if stage == 0:
-            continue
-        divided = []
-        for part, rate in zip(parts, acceptance, strict=True):
-            split = rate < _POOR and len(parts) < most_parts
-            divided += (
-                divide(target.starts, part, 3 if rate < _POOR / 2 else 2) if split else [part]
-            )
-        if len(divided) == len(parts):
-            break
-        parts = divided
+        typical = np.median(trace.variance[chosen], axis=0), np.median(trace.dispersion[chosen])
+        before, tuning = tuning, replace(tuning, precision=_precision(target, *typical))
+        tuning = _retune_leap(tuning, float(rates[:-1].min(initial=1)), rates[-1])
+        if tuning.leap:
+            seen.append(trace.coef[chosen[::2]])
+            tuning = replace(tuning, loose=looseness(target, current.table, np.vstack(seen)))
+        if stage > 0:
+            tuning = _retune_blocks(target, tuning, rates[:-1], most_parts)
+            settled = tuning.damping == before.damping and tuning.leap == before.leap
+            if settled and (stage > 2 or tuning.acceptance > _GOOD):
+                break
     return transition(), quadratic
+
+
+def _precision(target: Target, variance: Array, dispersion: float) -> Array:
+    return target.per_column(1 / (variance * target.likelihood.precision(dispersion)))
+
+
+def _retune_leap(tuning: Tuning, acceptance: float, leap_acceptance: float) -> Tuning:
+    leap = tuning.leap
+    if not leap:
+        leap = 0.5 if acceptance < _GOOD else 0.0
+    elif leap_acceptance < 0.65:
+        leap *= 0.35 if leap_acceptance < 0.3 else 0.65
+    elif leap_acceptance > 0.9:
+        leap = min(1.4 * leap, 0.5)
+    return replace(tuning, acceptance=acceptance, leap=leap)
+
+
+def _retune_blocks(target: Target, tuning: Tuning, rates: Array, most: int) -> Tuning:
+    """Split the blocks that stick, and damp those that cannot be split."""
+    parts: list[slice] = []
+    damping: list[float] = []
+    spare = most - len(tuning.parts)
+    for part, shortened, rate in zip(tuning.parts, tuning.damping, rates, strict=True):
+        pieces = [part]
+        if rate < _POOR and spare > 0:
+            pieces = divide(target.starts, part, 3 if rate < _POOR / 2 else 2)
+            spare -= len(pieces) - 1
+        if rate < _POOR and len(pieces) == 1:
+            shortened = (3 if rate < _POOR / 2 else 2) * shortened + 1
+        parts, damping = parts + pieces, damping + [shortened] * len(pieces)
+    return replace(tuning, parts=parts, damping=damping)
 
 
 def _narrow(target: Target, part: slice) -> list[slice]:
     width = part.stop - part.start
+    if not width:
+        return []
     if target.likelihood.quadratic or width <= _WIDEST:
         return [part]
     pieces = divide(target.starts, part, math.ceil(width / _WIDEST))
