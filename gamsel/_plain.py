@@ -1,4 +1,4 @@
-"""The always-in plain terms: their columns for the sampler, and the way back to the user's units."""
+"""The plain terms: their columns for the sampler, and the way back to the user's units."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -161,7 +161,7 @@ def _spanning_constant(raw: Array, share: Array) -> Array | None:
 def _refuse_aliases(scaled: Array, names: list[str]) -> None:
     if not names:
         return
-    triangle = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    triangle: Any = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
     added = np.zeros(len(names))
     added[: min(triangle.shape)] = np.abs(np.diag(triangle))
     if added.min() < 1e-7:

@@ -118,6 +118,11 @@ class Design(Stored, tag="design"):
         return [term for term in self.terms if term.effects[0].layout != "time"]
 
     @property
+    def owners(self) -> list[Plain | Term]:
+        """Whatever makes matrices from covariates."""
+        return list(self.terms) if self.plain is None else [self.plain, *self.terms]
+
+    @property
     def own(self) -> list[Effect]:
         """The effects that the family evaluates, in the order in which it takes them."""
         effects = [] if self.baseline is None else list(self.baseline.effects)

@@ -146,6 +146,7 @@ class GAM:
                         trace.omega,
                         trace.dispersion,
                         run.acceptance,
+                        run.thinning,
                         run.edf[problem.order.argsort()],
                         run.efficiency,
                     )

@@ -1,8 +1,8 @@
 """What the rest of the package asks of any family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import ClassVar, Protocol
 
 from gamsel._arrays import Array
 from gamsel._stored import Stored
@@ -10,6 +10,25 @@ from gamsel.families._baseline import Baseline, Varying
 from gamsel.families._likelihood import Likelihood
 from gamsel.families._outcome import Outcome, Response
 from gamsel.priors._prior import Prior
+
+
+class Fitted(Protocol):
+    """Posterior means on the training rows, computed when a family asks for them."""
+
+    @property
+    def eta(self) -> Array: ...
+
+    @property
+    def mean(self) -> Array: ...
+
+    @property
+    def score(self) -> Array: ...
+
+    @property
+    def dispersion(self) -> float: ...
+
+    @property
+    def edf(self) -> float: ...
 
 
 class BaseFamily(Stored, ABC):
@@ -49,9 +68,7 @@ class BaseFamily(Stored, ABC):
     ) -> Likelihood: ...
 
     @abstractmethod
-    def _residuals(
-        self, outcome: Outcome, likelihood: Likelihood, eta: Array, own: Array, dispersion: float
-    ) -> dict[str, Array]:
+    def _residuals(self, outcome: Outcome, fitted: Fitted) -> dict[str, Array]:
         """Each kind of residual, for one occurrence of each row. The first is the default."""
 
     def _baseline(self, outcome: Outcome, strata: Sequence[str], prior: Prior) -> Baseline | None:
@@ -74,6 +91,6 @@ class BaseFamily(Stored, ABC):
         """-1 or 1 for rows whose likelihood keeps rising as eta falls or grows; else 0."""
         return None
 
-    def _advice(self, outcome: Outcome, eta: Callable[[], Array], edf: float) -> str | None:
-        """A sign, in the fitted predictor `eta()`, that another family would suit better."""
+    def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
+        """A sign, in the fit, that another family would suit better."""
         return None

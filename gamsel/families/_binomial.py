@@ -1,6 +1,6 @@
 """The binomial family with the logit link."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import special
 
 from gamsel._arrays import Array
 from gamsel._errors import DataError
+from gamsel.families._base import Fitted
 from gamsel.families._family import Family, RowLikelihood, excess_dispersion
 from gamsel.families._likelihood import Likelihood
 from gamsel.families._outcome import Outcome, Response
@@ -69,7 +70,7 @@ class Binomial(Family):
         counts = weights if trials is None else weights * trials
         if not (counts @ y > 0 and counts @ (1 - y) > 0):
             raise DataError(
-                f"The response {response.label!r} is constant: it has no "
+                f"The response {response.label!r} is constant, with one class only: it has no "
                 f"{'failures' if counts @ y > 0 else 'successes'} in the rows used."
             )
         return Outcome(y, weights, counts, response.offset, response.subject, trials)
@@ -119,10 +120,10 @@ class Binomial(Family):
     def _open_side(self, outcome: Outcome) -> Array:
         return (outcome.y == 1) * 1 - (outcome.y == 0)
 
-    def _advice(self, outcome: Outcome, eta: Callable[[], Array], edf: float) -> str | None:
+    def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
         if outcome.trials is None or outcome.trials.max() == 1:
             return None
-        ratio = excess_dispersion(self, outcome, eta(), edf)
+        ratio = excess_dispersion(self, outcome, fitted)
         if ratio is None:
             return None
         return (

@@ -24,7 +24,7 @@ from gamsel.families._outcome import Outcome
 from gamsel.families._quadrature import PanelIntegral, Panels, log_linear
 from gamsel.families._registry import register_family
 from gamsel.families._survival import SurvivalFamily
-from gamsel.families._ties import outstanding_windows
+from gamsel.families._ties import outstanding_windows, windows
 from gamsel.priors._prior import Prior
 from gamsel.smooths._clock import Clock
 from gamsel.smooths._smooth import Smooth, smooth
@@ -62,7 +62,11 @@ class Cox(SurvivalFamily):
         clock = Clock(float(outcome.start.min()), float(stop.max()), shift)
         spline = smooth(clock.positions(201), k=_SPLINES)
         coarse = self._is_coarse(outcome)
-        steps = outstanding_windows(outcome) if coarse else np.zeros((0, 2))
+        steps = flats = np.zeros((0, 2))
+        if coarse:
+            steps, flats = outstanding_windows(outcome), windows(outcome)
+            widths = np.diff(clock.position(flats))[:, 0] / np.ptp(clock.positions(2))
+            flats = flats[widths > 1 / (2 * _PANELS)]
         effects = []
         for name, level in zip(strata, level_effects(outcome, strata, prior), strict=True):
             parts: list[tuple[str, Array, Any, float]] = [
@@ -76,19 +80,26 @@ class Cox(SurvivalFamily):
                 for part, gram, kind, scale in parts
                 if len(gram)
             ]
-        return SplineBaseline(clock, tuple(strata), tuple(effects), coarse, spline, steps)
+        return SplineBaseline(clock, tuple(strata), tuple(effects), coarse, spline, steps, flats)
 
 
 @dataclass(frozen=True, eq=False)
 class SplineBaseline(Baseline, tag="spline-baseline"):
     """The log hazard is a level, a slope and a curve in the clock's position.
 
-    Each of the windows `steps` adds a constant of its own: a heap of events that the spline
-    cannot follow would otherwise bend it, and bias the covariates' effects.
+    Attributes
+    ----------
+    steps
+        Windows (left, right] that each add a constant of their own. A heap of events that the
+        spline cannot follow would otherwise bend it, and bias the covariates' effects.
+    flats
+        Wide windows, over which the hazard keeps its value at their middle. The data give only
+        its integral there, and a shape left free makes a curved ridge that chains cannot follow.
     """
 
     spline: Smooth
     steps: Array
+    flats: Array
 
     @property
     def span(self) -> tuple[float, float]:
@@ -96,12 +107,15 @@ class SplineBaseline(Baseline, tag="spline-baseline"):
 
     @property
     def breaks(self) -> Array:
-        return self.steps.ravel()
+        return np.union1d(self.steps, self.flats)
 
     def basis(self, times: Array) -> Array:
-        position, t = self.clock.position(times), times[:, None]
-        left, right = self.steps.T
-        inside = ((t > left) | (left == self.clock.first)) & (t <= right)
+        position = self.clock.position(times)
+        for window, middle in zip(
+            self.flats, self.clock.position(self.flats).mean(axis=1), strict=True
+        ):
+            position = np.where(self._within(window, times), middle, position)
+        inside = self._within(self.steps.T, times[:, None])
         ones = np.ones((len(times), 1))
         return np.hstack(
             [ones, self.spline.linear(position), self.spline.nonlinear(position), inside]
@@ -140,6 +154,9 @@ class SplineBaseline(Baseline, tag="spline-baseline"):
             running = np.concatenate([np.zeros_like(pieces[..., :1]), pieces.cumsum(axis=-1)], -1)
             result[draws] = running[..., np.searchsorted(edges, wanted)]
         return result
+
+    def _within(self, window: Array, times: Array) -> Array:
+        return ((times > window[0]) | (window[0] == self.clock.first)) & (times <= window[1])
 
     def _edges(self, panels: int) -> Array:
         return np.union1d(self.clock.positions(panels + 1), self.clock.position(self.breaks))

@@ -9,7 +9,7 @@ import numpy as np
 from gamsel._arrays import Array
 from gamsel._errors import DataError, FormulaError, GamselError
 from gamsel._slice import slice_step
-from gamsel.families._base import BaseFamily
+from gamsel.families._base import BaseFamily, Fitted
 from gamsel.families._likelihood import Likelihood
 from gamsel.families._outcome import Outcome, Response
 from gamsel.priors._prior import Prior
@@ -103,21 +103,25 @@ class Family(BaseFamily):
     ) -> Likelihood:
         return RowLikelihood(self, outcome)
 
-    def _residuals(
-        self, outcome: Outcome, likelihood: Any, eta: Array, own: Any, dispersion: float
-    ) -> dict[str, Array]:
-        y, mean = outcome.y, self.mean(eta)
-        trials = 1.0 if outcome.trials is None else outcome.trials
+    def _residuals(self, outcome: Outcome, fitted: Fitted) -> dict[str, Array]:
+        y, mean, dispersion = outcome.y, fitted.mean, fitted.dispersion
         with np.errstate(divide="ignore"):
-            saturated = np.nan_to_num(self.link(y), posinf=700, neginf=-700)
+            saturated, eta = (
+                np.nan_to_num(self.link(v), posinf=700, neginf=-700) for v in (y, mean)
+            )
         gap = self._kernel(y, saturated, dispersion) - self._kernel(y, eta, dispersion)
-        score = self.derivatives(y, eta, dispersion)[0]
-        expected = np.maximum(self.derivatives(mean, eta, dispersion)[1], 1e-300)
+        if outcome.trials is not None:
+            gap = gap * outcome.trials
         return {
-            "deviance": np.sign(y - mean) * np.sqrt(2 * trials * np.maximum(gap, 0)),
-            "pearson": score * np.sqrt(trials / expected),
+            "deviance": np.sign(y - mean) * np.sqrt(2 * np.maximum(gap, 0)),
+            "pearson": self._pearson(outcome, eta, dispersion),
             "response": y - mean,
         }
+
+    def _pearson(self, outcome: Outcome, eta: Array, dispersion: float) -> Array:
+        expected = np.maximum(self.derivatives(self.mean(eta), eta, dispersion)[1], 1e-300)
+        trials = 1.0 if outcome.trials is None else outcome.trials
+        return self.derivatives(outcome.y, eta, dispersion)[0] * np.sqrt(trials / expected)
 
 
 class RowLikelihood(Likelihood):
@@ -161,10 +165,10 @@ class RowLikelihood(Likelihood):
         return float(self.family.log_likelihood(self.y, eta, dispersion) @ self.counts)
 
 
-def excess_dispersion(family: Family, outcome: Outcome, eta: Array, edf: float) -> float | None:
+def excess_dispersion(family: Family, outcome: Outcome, fitted: Fitted) -> float | None:
     """Pearson's dispersion, if it is both large and beyond chance."""
-    squares = family._residuals(outcome, None, eta, None, 1.0)["pearson"] ** 2
-    free = max(outcome.weights.sum() - edf, 1)
+    squares = family._pearson(outcome, fitted.eta, 1.0) ** 2
+    free = max(outcome.weights.sum() - fitted.edf, 1)
     # Capped, so that one count in a row with a tiny mean cannot carry the statistic.
     capped = outcome.weights @ np.minimum(squares, 25) / free
     if capped < max(1.3, 1 + 4 * np.sqrt(2 / free)):

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from gamsel._arrays import Array
 from gamsel._column import Column
 from gamsel._stored import Stored
@@ -54,3 +56,9 @@ class Outcome(Stored, tag="outcome"):
     def counts(self) -> Array:
         """How many observations' worth of likelihood each row holds."""
         return self.weights if self.trials is None else self.weights * self.trials
+
+    @property
+    def at_risk_after(self) -> Array:
+        """A row is at risk at the times after this. Rows that start at zero are so at zero too."""
+        assert self.start is not None
+        return np.where(self.start > 0, self.start, -1.0)

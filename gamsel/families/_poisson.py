@@ -1,12 +1,12 @@
 """The Poisson family with the log link."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from gamsel._arrays import Array
+from gamsel.families._base import Fitted
 from gamsel.families._family import Family, excess_dispersion
 from gamsel.families._outcome import Outcome
 from gamsel.families._registry import register_family
@@ -55,8 +55,8 @@ class Poisson(Counts):
     def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return y * eta - np.exp(eta)
 
-    def _advice(self, outcome: Outcome, eta: Callable[[], Array], edf: float) -> str | None:
-        ratio = excess_dispersion(self, outcome, eta(), edf)
+    def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
+        ratio = excess_dispersion(self, outcome, fitted)
         if ratio is None:
             return None
         return (

@@ -8,7 +8,7 @@ from gamsel._arrays import Array
 from gamsel._column import Column
 from gamsel._errors import DataError, FormulaError, count, listing
 from gamsel._options import choice
-from gamsel.families._base import BaseFamily
+from gamsel.families._base import BaseFamily, Fitted
 from gamsel.families._baseline import Baseline, Profiles, Varying
 from gamsel.families._hazard import HazardLikelihood
 from gamsel.families._likelihood import Likelihood
@@ -68,17 +68,16 @@ class SurvivalFamily(BaseFamily):
         facts = {"Events": f"{outcome.weights @ outcome.y:,.10g}"}
         if self._is_coarse(outcome):
             facts["Ties"] = (
-                "times are coarse, so each event lies between the previous distinct time and its own"
+                "times are coarse, so each event lies between the previous distinct time "
+                "and its own"
             )
         return facts
 
     def _open_side(self, outcome: Outcome) -> Array:
         return -1 * (outcome.y == 0)
 
-    def _residuals(
-        self, outcome: Outcome, likelihood: Likelihood, eta: Array, own: Array, dispersion: float
-    ) -> dict[str, Array]:
-        martingale = likelihood.derivatives(eta, own, dispersion)[0] / outcome.weights
+    def _residuals(self, outcome: Outcome, fitted: Fitted) -> dict[str, Array]:
+        martingale = fitted.score / outcome.weights
         expected = np.maximum(outcome.y - martingale, 1e-300)
         squares = -2 * (martingale + outcome.y * np.log(expected))
         return {

@@ -43,15 +43,21 @@ def exposure(outcome: Outcome, coarse: bool, has_density_at_zero: bool = True) -
     if not windowed.any():
         rows = np.flatnonzero(events)
         return Exposure(start, stop, rows, rows[:0], stop[:0], stop[:0])
-    if (stop[events] == 0).any():  # time zero stands for the first half of the first interval
-        stop = np.where(stop == 0, stop[stop > 0].min() / 2, stop)
-    entry, last = _spells(outcome)
-    distinct = np.concatenate([[start.min()], np.unique(stop[last])])
-    left = np.maximum(distinct[np.maximum(np.searchsorted(distinct, stop) - 1, 0)], entry)
+    stop, lefts, (entry, last) = _exits(outcome), windows(outcome)[:, 0], _spells(outcome)
+    left = np.maximum(lefts[np.maximum(np.searchsorted(lefts, stop) - 1, 0)], entry)
     # A window can reach back into a subject's earlier rows, which then end where it opens.
     until = np.where(windowed[last], np.clip(left[last], start, stop), stop)
     rows = np.flatnonzero(windowed)
     return Exposure(start, until, np.flatnonzero(events & ~windowed), rows, left[rows], stop[rows])
+
+
+def _exits(outcome: Outcome) -> Array:
+    """Where events fall on time zero, it stands for the first half of the first interval."""
+    stop = outcome.stop
+    assert stop is not None
+    if not (stop[outcome.y == 1] == 0).any():
+        return stop
+    return np.where(stop == 0, stop[stop > 0].min() / 2, stop)
 
 
 def _spells(outcome: Outcome) -> tuple[Array, Array]:
@@ -72,13 +78,20 @@ def _spells(outcome: Outcome) -> tuple[Array, Array]:
     return start[opens][spell], order[np.roll(opens, -1)][spell]
 
 
+def windows(outcome: Outcome) -> Array:
+    """The intervals between distinct times, of shape (m, 2)."""
+    assert outcome.start is not None
+    edges = np.unique(np.append(_exits(outcome)[_spells(outcome)[1]], outcome.start.min()))
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
 def outstanding_windows(outcome: Outcome) -> Array:
-    """The windows, of shape (m, 2), whose heap of events is too abrupt for a smooth hazard."""
-    rows = exposure(outcome, coarse=True)
-    rights, codes = np.unique(rows.right, return_inverse=True)
-    lefts = np.full(len(rights), np.inf)
-    np.minimum.at(lefts, codes, rows.left)
-    counts = np.bincount(codes, outcome.weights[rows.windowed])
+    """The windows whose heap of events is too abrupt for a smooth hazard."""
+    events, every = outcome.y == 1, windows(outcome)
+    held, codes = np.unique(
+        np.searchsorted(every[:, 1], _exits(outcome)[events]), return_inverse=True
+    )
+    (lefts, rights), counts = every[held].T, np.bincount(codes, outcome.weights[events])
     running = np.concatenate([[0], np.cumsum(counts)])
     reach, found = _HEAP_SHARE * running[-1], []
     for i in np.flatnonzero(_is_heap(counts)):
@@ -87,7 +100,7 @@ def outstanding_windows(outcome: Outcome) -> Array:
         last = min(int(np.searchsorted(running, running[i + 1] + reach)), len(counts))
         around = []
         if first < i:
-            around.append((running[i] - running[first]) / max(lefts[i] - lefts[first], 1e-300))
+            around.append((running[i] - running[first]) / (lefts[i] - lefts[first]))
         if last > i + 1:
             around.append((running[last] - running[i + 1]) / (rights[last - 1] - rights[i]))
         if counts[i] / (rights[i] - lefts[i]) > _STANDS_OUT * max(around, default=0):

@@ -165,9 +165,10 @@ class Expression(Stored, tag="expression"):
             else:
                 allowed = isinstance(node, _PLAIN_NODES)
             if not allowed:
+                part = getattr(node, "attr", getattr(node, "id", type(node).__name__))
                 raise FormulaError(
-                    f"{self.label!r} has a part ({getattr(node, 'attr', type(node).__name__)}) that a loaded formula "
-                    "may not run. Put that step in a function, and pass the function as context."
+                    f"{self.label!r} has a part ({part}) that a loaded formula may not run. "
+                    "Put that step in a function, and pass the function as context."
                 )
 
 

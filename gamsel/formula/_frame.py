@@ -143,11 +143,15 @@ def _categorical(codes: Any, levels: Any, ordered: bool) -> pd.Series:
 
 
 def _days(series: pd.Series, dates: bool) -> tuple[pd.Series, str]:
+    if isinstance(series.dtype, pd.ArrowDtype):
+        series = pd.Series(series.tolist())
     if dates:
         # Read aware times on their own clock, so that a date is the same day in every time zone.
-        zoned = getattr(series.dt, "tz", None) if series.dtype.kind == "M" else None
-        local = series.dt.tz_localize(None) if zoned else series
-        stamps = pd.to_datetime(local, utc=True).dt.tz_localize(None)
+        try:
+            stamps = pd.to_datetime(series)
+        except ValueError:  # several time zones, which only UTC can order
+            stamps = pd.to_datetime(series, utc=True)
+        stamps = stamps.dt.tz_localize(None)
         spans = np.asarray(stamps.to_numpy(), "datetime64[us]") - np.datetime64("1970-01-01")
     else:
         spans = np.asarray(pd.to_timedelta(series).to_numpy(), "timedelta64[us]")

@@ -48,7 +48,7 @@ def known() -> dict[str, Any]:
     from formulaic.transforms import TRANSFORMS
     from scipy import special
 
-    maths = {name: _on_numbers(getattr(np, name)) for name in _MATHS.split()}
+    maths: dict[str, Any] = {name: _on_numbers(getattr(np, name)) for name in _MATHS.split()}
     maths |= {"where": np.where, "isin": np.isin, "pi": np.pi}
     names = maths | {f"{module}.{k}": v for module in ("np", "numpy") for k, v in maths.items()}
     names |= {k: TRANSFORMS[k] for k in (*STATEFUL, "Treatment", "Sum", "Helmert", "Diff", "Poly")}

@@ -83,6 +83,7 @@ def read_training(
         kept[kept], frequencies = tried, frequencies[tried]
     if len(frequencies) < 2:
         cause = f" Values are missing: {described}." if counts else ""
+        cause += " The other complete rows have zero weight." * (complete > len(frequencies))
         raise DataError(f"The data have {count(len(frequencies), 'usable row')}; too few.{cause}")
 
     index = frame.index[kept]

@@ -99,7 +99,9 @@ class Aliases:
     def _name(self, name: str, called: bool) -> str:
         if not called and name in self._position:
             return self.alias(name)
-        head, _, method = name.rpartition(".")
-        if called and head in self._position and head not in ("np", "contr"):
-            return f"{self.alias(head)}.{method}"
+        head = name.rpartition(".")[0]
+        while called and head:  # a method of a column, as in x.abs() or g.str.lower()
+            if head in self._position and head not in ("np", "pd", "contr"):
+                return self.alias(head) + name[len(head) :]
+            head = head.rpartition(".")[0]
         return name

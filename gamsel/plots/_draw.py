@@ -87,15 +87,15 @@ def _levels(panel: panels.Levels, ax: Axes) -> None:
     for i, (name, frame, colour) in enumerate(groups):
         frame = frame.sort_values("mean") if many and len(groups) == 1 else frame
         x = np.arange(len(frame)) + 0.5 * ((i + 0.5) / len(groups) - 0.5)
-        style = {"alpha": 0.3, "linewidth": 0.8} if many else {"linewidth": 1.6}
-        ax.vlines(x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {"alpha": 0.3, "linewidth": 0.8} if many else {"linewidth": 1.6}
+        ax.vlines(x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, **style)
         (handles[name],) = ax.plot(x, frame["mean"], "o", color=colour, markersize=2 if many else 5)
     if many:
         ax.set_xticks([])
         ax.set_xlabel(f"{panel.xlabel} ({len(names):,} levels, sorted)", **TEXT)
     else:
         crowded = sum(len(name) + 1 for name in names) > 32
-        turn = {
+        turn: dict[str, Any] = {
             "rotation": 90 if len(names) > 8 else 30,
             "ha": "center" if len(names) > 8 else "right",
         }

@@ -23,7 +23,7 @@ def draw(panels: Sequence[Panel], note: str, ax: Any) -> Figure:
             "Name one term, as in plot('age', ax=ax)."
         )
     for panel, one in zip(panels, axes, strict=False):
-        one.set_title(panel.title, loc="center", fontsize=9.5, **TEXT)
+        one.set_title(panel.title, loc="center", fontsize=9, **TEXT)
         one.set_xlabel(panel.xlabel, fontsize=9, **TEXT)
         one.set_ylabel(panel.ylabel, fontsize=9, **TEXT)
         one.tick_params(labelsize=8)
@@ -40,7 +40,7 @@ def _new_axes(number: int, note: str) -> list[Axes]:
 
     columns = 2 if number == 4 else min(number, 3 if number in (5, 6, 9) else 4)
     rows = math.ceil(number / columns)
-    size = (3.2 * columns, 2.9 * rows) if number > 1 else (5.0, 3.8)
+    size = (3.3 * columns, 2.9 * rows) if number > 1 else (5.0, 3.8)
     figure = pyplot.figure(figsize=size, layout="constrained")
     if note:
         figure.suptitle(note, fontsize=10)
@@ -48,7 +48,7 @@ def _new_axes(number: int, note: str) -> list[Axes]:
 
 
 def _even_out(drawn: Sequence[tuple[Panel, Axes]]) -> None:
-    """Keep a negligible effect from filling its panel, without letting one wide band flatten all."""
+    """Keep a negligible effect from filling its panel, and one wide band from flattening all."""
     reach = max((np.ptp(panel.frame["mean"]) for panel, _ in drawn), default=0.0) / 3
     for _, ax in drawn:
         lower, upper = ax.get_ylim()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -45,7 +46,9 @@ class Hyper(Stored, tag="hyper"):
     omega: tuple[float, float]
 
     def take(self, effects: Array) -> "Hyper":
-        arrays = {k: v[effects] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            k: v[effects] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
         return replace(self, **arrays)
 
     def log_odds(self, variance: Array, weight: Array) -> Array:
@@ -109,8 +112,8 @@ class Scaler:
             weight = own.get(effect.name, common) if select else 1.0
             shared = select and prior.omega == "global" and effect.name not in own
             rows.append((kind, a, b, spike if select else slab, slab, weight, shared))
-        columns = [np.array(column) for column in zip(*rows, strict=True)]
-        return Hyper(*columns, omega=(2 * common, 2 - 2 * common))  # type: ignore[misc]
+        fields: list[Any] = [*map(np.array, zip(*rows, strict=True)), (2 * common, 2 - 2 * common)]
+        return Hyper(*fields)
 
     def _scales(
         self, effect: Effect, information: float, unit: float, pilot: float

@@ -1,6 +1,6 @@
 """The spike and slab group lasso in closed form.
 
-Its variance is tau^2 ~ Gamma((d + 1) / 2, scale c), so that the lasso's rate is lambda = sqrt(2 / c).
+Its variance is tau^2 ~ Gamma((d + 1) / 2, scale c), and so its rate is lambda = sqrt(2 / c).
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def ssgl_density(coef: ArrayLike, scale: float = 1.0, *, log: bool = False) -> A
 
 
 def ssgl_norm_density(r: ArrayLike, d: int, scale: float = 1.0, *, log: bool = False) -> Array:
-    """The density of the norm r of d coefficients: a gamma with shape d and rate sqrt(2 / scale)."""
+    """The density of the norm r of d coefficients: gamma, of shape d and rate sqrt(2 / scale)."""
     rate, norm = _rate(d, scale), np.asarray(r, dtype=float)
     value = d * np.log(rate) - gammaln(d) + xlogy(d - 1, np.abs(norm)) - rate * norm
     value = np.where(norm < 0, -np.inf, value)

@@ -29,7 +29,7 @@ def to_arviz(fit: Fit) -> Any:
     if fit.selectable:
         posterior["inclusion"] = fit.conditional()
         coords["effect"], dims["inclusion"] = [e.name for e in fit.selectable], ["effect"]
-    groups = {"posterior": posterior}
+    groups: dict[str, Any] = {"posterior": posterior}
     if fit.spec.training is not None:
         values, weights = log_likelihood(fit, fit.settings.draws)
         # ArviZ knows no weights: repeat each unit, which only whole numbers allow.

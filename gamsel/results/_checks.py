@@ -1,6 +1,6 @@
 """Checks of a fit against its own rows: residuals, basis sizes, separation."""
 
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,46 @@ from scipy.special import chdtrc
 from gamsel._arrays import Array, dense, spaced
 from gamsel._column import take
 from gamsel.results._fit import Fit
-from gamsel.results._predict import mean_predictor
+from gamsel.results._predict import mean_predictor, predict, predictor_matrix
 
 _MOST_ROWS, _FALSE_ALARMS = 30_000, 0.005
 
 
+class _Fitted:
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._rows = fit, fit.spec.data().rows
+        self.dispersion, self.edf = float(fit.dispersion.mean()), float(fit.edf.sum())
+
+    @cached_property
+    def eta(self) -> Array:
+        return mean_predictor(self._fit, self._rows)
+
+    @cached_property
+    def mean(self) -> Array:
+        return predict(self._fit, self._rows, "mean").to_numpy()
+
+    @cached_property
+    def score(self) -> Array:
+        fit, likelihood, n = self._fit, self._fit.likelihood(), self._rows.number
+        chosen, total = spaced(len(fit.draws), max(int(2e7 / n), 50)), np.zeros(n)
+        etas = predictor_matrix(fit, self._rows, chosen)
+        for at in zip(
+            etas, fit.own(fit.draws[chosen]), fit.dispersion.ravel()[chosen], strict=True
+        ):
+            total += likelihood.derivatives(*at)[0]
+        return total / len(chosen)
+
+    @cached_property
+    def derivatives(self) -> tuple[Array, Array]:
+        """At the posterior mean of the coefficients."""
+        own = self._fit.own(self._fit.mean)
+        return self._fit.likelihood().derivatives(self.eta, own, self.dispersion)
+
+
 def residuals(fit: Fit) -> pd.DataFrame:
-    """Every kind that the family has, at the posterior mean of the coefficients."""
+    """Every kind that the family has."""
     training = fit.spec.data()
-    at = mean_predictor(fit, training.rows), fit.own(fit.mean), float(fit.dispersion.mean())
-    kinds = fit.design.family._residuals(training.outcome, fit.likelihood(), *at)
+    kinds = fit.design.family._residuals(training.outcome, _Fitted(fit))
     return pd.DataFrame(kinds, training.rows.index)
 
 
@@ -30,17 +60,11 @@ def basis_scores(fit: Fit) -> dict[str, list[float]]:
     chosen = spaced(training.rows.number, _MOST_ROWS)
     columns, weights = take(training.rows.columns, chosen), training.outcome.weights[chosen]
     edf = dict(zip((effect.name for effect in design.effects), fit.edf, strict=True))
-
-    @cache
-    def derivatives() -> list[Array]:
-        at = mean_predictor(fit, training.rows), fit.own(fit.mean), float(fit.dispersion.mean())
-        return [values[chosen] for values in fit.likelihood().derivatives(*at)]
-
-    found = {}
+    fitted, found = _Fitted(fit), {}
     for term in design.static:
         if (richer := term.richer(columns)) is not None:
             own = np.hstack([np.ones((len(chosen), 1)), *map(dense, term.matrices(columns))])
-            test = _score_test(own, richer, weights, *derivatives())
+            test = _score_test(own, richer, weights, *(rows[chosen] for rows in fitted.derivatives))
             found[term.label] = [
                 own.shape[1] - 1,
                 float(sum(edf[e.name] for e in term.effects)),
@@ -73,8 +97,8 @@ def k_check(scores: dict[str, list[float]]) -> pd.DataFrame:
 def cautions(fit: Fit) -> tuple[str, ...]:
     """What a user must hear about a fit that has just been drawn."""
     family, training = fit.design.family, fit.spec.data()
-    eta = cache(lambda: mean_predictor(fit, training.rows))
-    found = [family._advice(training.outcome, eta, float(fit.edf.sum()))]
+    fitted = _Fitted(fit)
+    found = [family._advice(training.outcome, fitted)]
     unit = family._unit(training.outcome)
     if (
         unit is not None
@@ -85,14 +109,16 @@ def cautions(fit: Fit) -> tuple[str, ...]:
             "and of every interval. Check that no covariate is computed from the response."
         )
     if (side := family._open_side(training.outcome)) is not None:
-        owners = [*([fit.design.plain] if fit.design.plain else []), *fit.design.static]
+        owners = fit.design.owners
         columns = (
             pair for owner in owners for pair in owner.contrast_columns(training.rows.columns)
         )
         names = [name for name, x in columns if _separates(x, side)]
         # Where there are many rows, the covariates cannot separate them by accident.
         if not names and len(side) <= _MOST_ROWS:
-            names = ["the covariates together"] * _separates(eta() - training.outcome.offset, side)
+            names = ["the covariates together"] * _separates(
+                fitted.eta - training.outcome.offset, side
+            )
         if names:
             more = f" and {len(names) - 4} more" if len(names) > 4 else ""
             found.append(

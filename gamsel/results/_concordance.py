@@ -15,11 +15,10 @@ class Concordance:
     """
 
     def __init__(self, outcome: Outcome) -> None:
-        assert outcome.start is not None and outcome.stop is not None and outcome.strata is not None
+        assert outcome.stop is not None and outcome.strata is not None
         every, events = np.arange(len(outcome.y)), np.flatnonzero(outcome.y)
-        start = np.where(outcome.start < outcome.stop, outcome.start, -1.0)
         rows = np.concatenate([every, every, events])
-        times = np.concatenate([start, outcome.stop, outcome.stop[events]])
+        times = np.concatenate([outcome.at_risk_after, outcome.stop, outcome.stop[events]])
         steps = np.concatenate([0 * every, np.where(outcome.y == 1, 3, 1), np.full(len(events), 2)])
         order = np.lexsort((steps, -times, outcome.strata[rows]))
         self._rows, self._steps, self._weights = rows[order], steps[order], outcome.weights

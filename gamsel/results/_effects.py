@@ -81,8 +81,8 @@ def draws(fit: Fit, term: Term, points: Columns, view: View) -> Array:
     matrix, positions = _contrast(fit, term, points, view.part)
     if view.reference is not None:
         against = _contrast(fit, term, _reference(fit, term, points, view.reference), view.part)[0]
-        same = np.isclose(matrix, against, rtol=1e-12, atol=1e-13).all(axis=1)
-        matrix = np.where(same[:, None], 0.0, matrix - against)
+        same = np.isclose(matrix, against, rtol=1e-12, atol=1e-13).all(axis=1, keepdims=True)
+        matrix = np.where(same, 0.0, matrix - against)
     return matrix @ fit.draws[:, positions].T
 
 

@@ -73,7 +73,9 @@ def _term(fit: Fit, term: Term, verdicts: pd.DataFrame, view: View) -> panels.Pa
         row = verdicts.loc[term.label]
         chances = row.iloc[1:].dropna()
         shown = [f"P({name[2:]}) = {p:.2f}" for name, p in chances.items()]
-        verdict = f"{row['verdict']}\n{', '.join(shown).replace('(group)', '')}"
+        verdict = (
+            f"{row['verdict']}\n{', '.join(shown).replace('(group)', '').replace('linear', 'lin')}"
+        )
     title, label = f"{term.label}: {verdict}", _effects.scale_label(fit, view.scale)
     neutral = {"link": 0.0, "ratio": 1.0}.get(view.scale)
     names = [_axis_label(axis) for axis in term.axes]
@@ -98,6 +100,7 @@ def _term(fit: Fit, term: Term, verdicts: pd.DataFrame, view: View) -> panels.Pa
         rug = np.unique(rug)
         rug = rug[spaced(len(rug), 1000)]
     dates = "since" in first.unit
+    names[0] = f"{first.label} (date; slopes are per day)" if dates else names[0]
     return panels.Curves(
         title,
         names[0],

@@ -45,6 +45,8 @@ class Fit(Stored, tag="fit"):
 
     Attributes
     ----------
+    thinning
+        The iterations per draw.
     efficiency
         The Laplace sampler's importance check; None for an exact sampler.
     cautions
@@ -60,6 +62,7 @@ class Fit(Stored, tag="fit"):
     omega: Array
     dispersion: Array
     acceptance: Array
+    thinning: int
     edf: Array
     efficiency: float | None
     cautions: tuple[str, ...] = ()

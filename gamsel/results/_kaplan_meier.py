@@ -15,8 +15,8 @@ _DRAWS, _MOST_ROWS = 400, 5000
 def kaplan_meier(fit: Fit, times: Array, alpha: float) -> pd.DataFrame:
     baseline, training = _survival.baseline_of(fit), fit.spec.data()
     outcome, frames = training.outcome, []
-    assert outcome.start is not None and outcome.stop is not None
-    start = np.where(outcome.start < outcome.stop, outcome.start, -1.0)  # time zero is at risk
+    assert outcome.stop is not None
+    start = outcome.at_risk_after
     grid = np.union1d(_survival.fine_grid(fit), times)
     for i, name in enumerate(baseline.strata):
         rows = np.flatnonzero(outcome.strata == i)
@@ -54,7 +54,7 @@ def _expected(fit: Fit, chosen: Array, grid: Array) -> Array:
     at_risk = (outcome.start[chosen, None] <= grid[:-1]) & (outcome.stop[chosen, None] > grid[:-1])
     at_risk[:, 0] |= outcome.stop[chosen] == 0
     weights = at_risk * outcome.weights[chosen, None]
-    weights /= weights.sum(axis=0).clip(1e-300)
+    weights = weights / weights.sum(axis=0).clip(1e-300)
     draws = spaced(len(fit.draws), _DRAWS)
     dying = np.zeros((len(grid), len(draws)))
     for some, cumulative in _survival.hazards(fit, rows, grid, chosen=draws):

@@ -9,9 +9,8 @@ from scipy.special import logsumexp
 
 from gamsel._arrays import Array, chunks, spaced
 from gamsel._errors import GamselError, warn
-from gamsel._options import room
 from gamsel.results._fit import Fit
-from gamsel.results._predict import predictor_draws
+from gamsel.results._predict import predictor_matrix
 
 _GOOD_K, _FEWEST_DRAWS = 0.7, 100
 
@@ -46,10 +45,7 @@ def log_likelihood(fit: Fit, most: int) -> tuple[Array, pd.Series]:
     training, likelihood, (chains, draws) = fit.spec.data(), fit.likelihood(), fit.dispersion.shape
     outcome, n = training.outcome, training.rows.number
     chosen = (draws * np.arange(chains)[:, None] + spaced(draws, most)).ravel()
-    room(1.5 * n * len(chosen), "The pointwise log-likelihood", "Fit a sample of the rows.")
-    values = np.empty((len(chosen), n))
-    for some, eta in predictor_draws(fit, training.rows, chosen=chosen):
-        values[:, some] = eta.T
+    values = predictor_matrix(fit, training.rows, chosen)
     own, dispersion = fit.own(fit.draws[chosen]), fit.dispersion.ravel()[chosen, None]
     with np.errstate(all="ignore"):
         for some in chunks(len(chosen), n, 100_000):
@@ -90,8 +86,8 @@ def loo(fit: Fit) -> Loo:
             "cross-validate by refitting."
         )
     total, se = total_and_error(elpd, weights.to_numpy())
-    series = (pd.Series(values, weights.index) for values in (elpd, shape))
-    return Loo(total, se, float(weights.to_numpy() @ (fitted - elpd)), *series, weights)
+    elpd_i, pareto_k = (pd.Series(values, weights.index) for values in (elpd, shape))
+    return Loo(total, se, float(weights.to_numpy() @ (fitted - elpd)), elpd_i, pareto_k, weights)
 
 
 def total_and_error(values: Array, weights: Array) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamsel._arrays import Array, chunks
 from gamsel._column import Columns, take
-from gamsel._options import level
+from gamsel._options import level, room
 from gamsel.design import Rows
 from gamsel.results import _tables
 from gamsel.results._fit import Fit
@@ -24,14 +24,14 @@ def rows_of(fit: Fit, data: Any, also: tuple[str, ...] = ()) -> Rows:
 
 def predictor(fit: Fit, columns: Columns, rows: int, coef: Array) -> Array:
     """(rows,) for coefficients (width,), or (rows, draws) for (draws, width). New groups are 0."""
-    design, held, grouped = fit.design, [], []
-    for effect, matrix in design.matrices(columns, rows):
-        (grouped if effect.layout == "levels" else held).append((effect, matrix))
-    matrix = np.hstack([np.zeros((rows, 0)), *(matrix for _, matrix in held)])
-    eta = matrix @ coef[..., design.positions([effect for effect, _ in held])].T
-    for effect, matrix in grouped:
-        seen = np.unique(matrix.indices)
-        eta += matrix[:, seen] @ coef[..., design.part(effect).start + seen].T
+    design = fit.design
+    matrices = dict(design.matrices(columns, rows))
+    held = [effect for effect in matrices if effect.layout != "levels"]
+    matrix = np.hstack([np.zeros((rows, 0)), *(matrices.pop(effect) for effect in held)])
+    eta = matrix @ coef[..., design.positions(held)].T
+    for effect, indicators in matrices.items():
+        seen = np.unique(indicators.indices)
+        eta += indicators[:, seen] @ coef.take(design.part(effect).start + seen, axis=-1).T
     offset = design.offset(columns, rows)
     return eta + (offset if coef.ndim == 1 else offset[:, None])
 
@@ -63,6 +63,15 @@ def predictor_draws(
         _add_new_groups(fit, columns, eta, chosen, joint)
         for few in chunks(len(eta), len(coef) * cells, 4_000_000):
             yield slice(some.start + few.start, some.start + few.stop), eta[few]
+
+
+def predictor_matrix(fit: Fit, rows: Rows, chosen: Array) -> Array:
+    """The predictor under the draws `chosen`, of shape (draws, rows)."""
+    room(1.5 * rows.number * len(chosen), "The predictor's draws", "Fit a sample of the rows.")
+    values = np.empty((len(chosen), rows.number))
+    for some, eta in predictor_draws(fit, rows, chosen=chosen):
+        values[:, some] = eta.T
+    return values
 
 
 def _add_new_groups(fit: Fit, columns: Columns, eta: Array, chosen: Any, joint: bool) -> None:

@@ -193,14 +193,14 @@ class Results(SurvivalMethods):
         return replicate(self._fit, data, number, rng)
 
     def residuals(self, kind: str | None = None) -> pd.Series:
-        """Residuals at the posterior mean of the coefficients.
+        """Residuals from `fittedvalues`, or from the posterior mean of each cumulative hazard.
 
         `kind` is "deviance" (the default), "pearson" or "response"; for survival families,
         "martingale" (the default), "deviance" or "cox-snell".
         """
         kinds = _checks.residuals(self._fit)
         name = kind.replace("_", "-") if isinstance(kind, str) else kind
-        return kinds.iloc[:, 0] if name is None else kinds[choice("kind", name, kinds)]
+        return kinds.iloc[:, 0] if name is None else kinds[choice("kind", name, kinds.columns)]
 
     def plot(
         self,
@@ -260,7 +260,7 @@ class Results(SurvivalMethods):
         return _checks.k_check(self._basis_scores)
 
     def prior_sensitivity(self, factor: float = 2.0, *, n_jobs: int | None = None) -> pd.DataFrame:
-        """Inclusion probabilities from four refits, with prior sizes `factor` times smaller or larger.
+        """Inclusion probabilities from four refits, with prior sizes changed by `factor`.
 
         The columns are `fitted`, `narrow_spike`, `wide_spike`, `narrow_slab`, `wide_slab`, and
         `stable`, which says that all five fall on one side of 0.5.
@@ -326,7 +326,7 @@ class Results(SurvivalMethods):
 
     @property
     def prior_scales(self) -> pd.DataFrame:
-        """The scales of `spike` (c0) and `slab` (c1) by effect, in the predictor's units squared."""
+        """The scales of `spike` (c0) and `slab` (c1) by effect, as variances of coefficients."""
         return _tables.prior_scales(self._fit.spec)
 
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
@@ -391,9 +391,8 @@ class Results(SurvivalMethods):
 class _Matrices(Mapping[str, Any]):
     def __init__(self, fit: Fit) -> None:
         design, self._training = fit.design, fit.spec.data()
-        owners = [*([design.plain] if design.plain else []), *design.terms]
         self._owners: dict[str, Any] = {"Intercept": None} if design.intercept else {}
-        for owner in owners:
+        for owner in design.owners:
             self._owners |= {effect.name: (owner, i) for i, effect in enumerate(owner.effects)}
 
     def __getitem__(self, name: str) -> Any:

@@ -70,7 +70,8 @@ def _read(archive: zipfile.ZipFile, path: Any) -> Fit:
     if document["version"] > VERSION:
         raise GamselError(
             f"{path} has format version {document['version']}, written by a newer gamsel "
-            f"({document.get('written_by')}); this one reads up to version {VERSION}. Upgrade gamsel."
+            f"({document.get('written_by')}); this one reads up to version {VERSION}. "
+            "Upgrade gamsel."
         )
     for version in range(document["version"], VERSION):
         document = MIGRATIONS[version](document)

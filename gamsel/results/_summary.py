@@ -17,10 +17,9 @@ _MANY_EFFECTS, _MOST_ROWS = 100, 40
 def summarise_fit(fit: Fit, notes: Sequence[str], k_check: pd.DataFrame, alpha: float) -> Summary:
     spec, settings, notes = fit.spec, fit.settings, [*notes, *fit.cautions]
     sampler = settings.sampler + (" (approximate)" if fit.efficiency is not None else "")
-    facts = _facts(spec) | {
-        "Sampler": f"{sampler}; {count(settings.chains, 'chain')} of {settings.draws:,} draws; "
-        f"seed {settings.seed}"
-    }
+    length = f"{count(settings.chains, 'chain')} of {settings.draws:,} draws"
+    thinned = f" (one in {fit.thinning} kept)" * (fit.thinning > 1)
+    facts = _facts(spec) | {"Sampler": f"{sampler}; {length}{thinned}; seed {settings.seed}"}
     verdicts = _tables.selection(fit)
     coefficients = _tables.estimates(fit, _tables.parameters(fit), alpha)
     if len(fit.selectable) > _MANY_EFFECTS:

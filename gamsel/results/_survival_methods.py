@@ -12,7 +12,7 @@ from gamsel.results import _survival
 from gamsel.results._fit import Fit
 from gamsel.results._intervals import COLUMNS, summarise
 from gamsel.results._kaplan_meier import kaplan_meier
-from gamsel.results._predict import mean_predictor, predictor_draws
+from gamsel.results._predict import mean_predictor, predictor_matrix
 
 
 class SurvivalMethods:
@@ -139,8 +139,8 @@ class SurvivalMethods:
         estimate = score(mean_predictor(fit, training.rows))
         if np.isnan(estimate):
             raise DataError("No two rows can be compared: nobody outlives an event in its stratum.")
-        etas = np.vstack([eta for _, eta in predictor_draws(fit, training.rows, chosen=chosen)])
-        drawn = summarise(np.array([score(eta) for eta in etas.T]), level(alpha))
+        etas = predictor_matrix(fit, training.rows, chosen)
+        drawn = summarise(np.array([score(eta) for eta in etas]), level(alpha))
         return pd.Series([estimate, *drawn], ["concordance", *COLUMNS])
 
     def _hazards(self, data: Any, times: Any, cumulative: bool, alpha: float) -> pd.DataFrame:

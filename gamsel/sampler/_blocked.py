@@ -24,6 +24,7 @@ class Blocked(Transition):
     def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> None:
         super().__init__(target, hyper)
         self.quadratic, self.tuning, self.steps = quadratic, tuning, len(tuning.parts)
+        self.struggles = tuning.leap > 0
         self.blocks = [
             _AnchoredBlock(target, quadratic, self.table, part, damping, tuning.precision)
             for part, damping in zip(tuning.parts, tuning.damping, strict=True)
@@ -61,7 +62,7 @@ class Blocked(Transition):
 
 class _AnchoredBlock(Block):
     """Takes its quadratic's slope from the true gradient at an anchor: where the global quadratic
-    expects the block, given the rest. The anchor does not depend on the block, so the step is exact.
+    expects the block, given the rest. That does not depend on the block, so the step is exact.
 
     With `damping` k > 0, the step first draws a noisy copy of the block, of precision k H, and
     conditions on it. That shortens the step and draws the anchor near, until it is accepted.

@@ -1,6 +1,8 @@
 """Runs the chains of any sampler, in parallel where that pays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._transition import Transition
 from gamsel.sampler._warmup import adapt, refine
 
-_THREADED_CELLS = 400_000
+_THREADED_CELLS, _THINNING = 400_000, 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Sampled:
 
     trace: Trace
     acceptance: Array
+    thinning: int
     edf: Array
     efficiency: float | None
 
@@ -59,26 +62,58 @@ def sample(
         else:
             transition, quadratic = adapt(rng, target, hyper, state, quadratic, progress.idle)
         jobs = _jobs(transition, settings.chains) if n_jobs is None else n_jobs
-        runs = Parallel(n_jobs=jobs, prefer="threads")(
-            delayed(_chain)(transition, state, seed, settings, progress) for seed in seeds
-        )
-        trace, efficiency = Trace.stack([trace for trace, _ in runs]), None
+        parallel = Parallel(n_jobs=jobs, prefer="threads")
+
+        def advance(chains: Sequence[_Chain], skip: int, keep: int, every: int) -> list[_Chain]:
+            run = delayed(_advance)
+            return list(parallel(run(transition, c, skip, keep, every, progress) for c in chains))
+
+        chains = [_Chain(np.random.default_rng(seed), state) for seed in seeds]
+        chains = advance(chains, settings.warmup, settings.draws, 1)
+        trace, thinning = Trace.stack([chain.trace for chain in chains]), 1
+        if transition.struggles and _is_slow(trace):
+            thinning, first = _THINNING, trace.thinned(_THINNING)
+            missing = settings.draws - first.coef.shape[1]
+            progress.extend(settings.chains * missing * thinning)
+            chains = advance(chains, 0, missing, thinning)
+            trace = first.followed_by(Trace.stack([chain.trace for chain in chains]))
+        efficiency = None
         if isinstance(transition, Laplace):
             efficiency = transition.efficiency(trace.coef.reshape(-1, target.size))
-        acceptance = np.mean([rates[:-1] for _, rates in runs], axis=0)
-        return Sampled(trace, acceptance, _edf(target, quadratic, trace), efficiency)
+        acceptance = np.mean([chain.rates[:-1] for chain in chains], axis=0)
+        return Sampled(trace, acceptance, thinning, _edf(target, quadratic, trace), efficiency)
 
 
-def _chain(
-    transition: Transition,
-    start: State,
-    seed: np.random.SeedSequence,
-    settings: Settings,
-    progress: Progress,
-) -> tuple[Trace, Array]:
+@dataclass(frozen=True)
+class _Chain:
+    """All that a worker, which may be on another machine, takes and hands back."""
+
+    rng: np.random.Generator
+    state: State
+    trace: Any = None
+    rates: Any = None
+
+
+def _advance(
+    transition: Transition, chain: _Chain, skip: int, keep: int, every: int, progress: Progress
+) -> _Chain:
     with single_blas_thread():
-        rng = np.random.default_rng(seed)
-        return transition.run(rng, start.copy(), settings.warmup, settings.draws, progress)
+        state = chain.state.copy()
+        return _Chain(
+            chain.rng, state, *transition.run(chain.rng, state, skip, keep, progress, every)
+        )
+
+
+def _is_slow(trace: Trace) -> bool:
+    """Whether the chains are long enough to tell, and yield under one draw's worth in twenty."""
+    from arviz_stats.base import array_stats
+
+    if trace.coef.shape[1] < 200:
+        return False
+    varying = np.ptp(trace.variance, axis=(0, 1)) > 0
+    draws = np.concatenate([trace.coef, np.log(trace.variance[..., varying])], axis=-1)
+    ess = array_stats.ess(draws / draws.std(axis=(0, 1)), chain_axis=0, draw_axis=1, method="mean")
+    return bool(np.nanmin(ess) < trace.omega.size / 20)
 
 
 def _jobs(transition: Transition, chains: int) -> int | None:

@@ -24,7 +24,7 @@ class LevelSteps:
             if np.abs(column - column[one_row][group.codes]).max() < 1e-12
         ]
         self.directions = np.eye(target.width)[constant]
-        self.patterns = target.columns[np.ix_(constant, one_row)]
+        self.patterns = target.columns[:, one_row][constant]
         if len(target.likelihood.levels):
             together = np.zeros((1, target.width))
             together[0, target.dense + target.likelihood.levels] = 1

@@ -27,6 +27,10 @@ class Progress:
             with self._lock:
                 self._bar.update()
 
+    def extend(self, iterations: int) -> None:
+        if self._bar is not None:
+            self._bar.total += iterations
+
     def idle(self) -> None:
         """For iterations whose number is not known beforehand."""
         if self._bar is not None:

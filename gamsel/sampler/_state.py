@@ -41,6 +41,15 @@ class Trace:
     def stack(cls, traces: Sequence["Trace"]) -> "Trace":
         return cls(*map(np.stack, zip(*(vars(trace).values() for trace in traces), strict=True)))
 
+    def thinned(self, every: int) -> "Trace":
+        """Of stacked chains: every so many iterations, ending with the last."""
+        first = (self.omega.shape[1] - 1) % every
+        return Trace(*(values[:, first::every] for values in vars(self).values()))
+
+    def followed_by(self, later: "Trace") -> "Trace":
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Trace(*(np.concatenate(pair, axis=1) for pair in pairs))
+
     def record(self, iteration: int, state: State) -> None:
         self.coef[iteration], self.variance[iteration] = state.coef, state.variance
         self.omega[iteration], self.dispersion[iteration] = state.omega, state.dispersion

@@ -39,7 +39,7 @@ def looseness(target: Target, table: Array, coefs: Array) -> Array | None:
     """Shares that favour the effects whose draws `coefs` move some row's predictor far."""
     spread = np.zeros(target.effects)
     for j in np.flatnonzero(table[: target.effects, _kernels.KIND] != _kernels.FIXED):
-        part = target.part(j)
+        part = target.part(int(j))
         moves = target.shift(coefs[:, part], part) if part.start < target.dense else coefs[:, part]
         spread[j] = min(moves.std(axis=0).max(), 1.0)
     return spread**2 / (spread**2).sum() if spread.max(initial=0) > 0.2 else None

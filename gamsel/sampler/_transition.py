@@ -43,10 +43,13 @@ class Transition(ABC):
     """A Markov transition. It holds no state, so that chains can share one."""
 
     steps = 1
-    """The number of Metropolis steps. Their acceptance is counted, then the Hamiltonian step's."""
+    """The number of Metropolis steps. Acceptance is counted for each, then for the Hamiltonian."""
 
     compiled = False
     """Nearly all of an iteration runs without the interpreter's lock, whatever the data."""
+
+    struggles = False
+    """The warm-up found the posterior far from the quadratic."""
 
     def __init__(self, target: Target, hyper: Hyper) -> None:
         self.target, self.table = target, _kernels.prior_table(hyper)
@@ -57,16 +60,26 @@ class Transition(ABC):
         """Advance `state` for ever, pausing after each iteration and counting acceptances."""
 
     def run(
-        self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Callable[[], None]
+        self,
+        rng: np.random.Generator,
+        state: State,
+        skip: int,
+        keep: int,
+        tick: Callable[[], None],
+        every: int = 1,
     ) -> tuple[Trace, Array]:
-        """Advance `state`, and return the last `keep` iterations and each step's acceptance."""
+        """Advance `state`: `skip` iterations, then `keep` draws that are `every` iterations apart.
+
+        Also returns each step's acceptance rate.
+        """
         trace, accepted = Trace.empty(keep, state), np.zeros(self.steps + 1)
+        iterations = range(-skip, keep * every)
         with np.errstate(all="ignore"):  # overflow means rejection
-            for i, _ in zip(range(-skip, keep), self.iterate(rng, state, accepted), strict=False):
+            for i, _ in zip(iterations, self.iterate(rng, state, accepted), strict=False):
                 if i >= 0:
-                    trace.record(i, state)
+                    trace.record(i // every, state)
                 tick()
-        return trace, accepted / max(skip + keep, 1)
+        return trace, accepted / len(iterations)
 
     def draw_dispersion(self, rng: np.random.Generator, state: State) -> None:
         if self.target.likelihood.dispersed:

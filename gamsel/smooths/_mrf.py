@@ -67,7 +67,7 @@ def mrf(
 
 
 def _penalty(touching: Array) -> Array:
-    """The Laplacian, with the levels of separate components penalised like its weakest direction."""
+    """The Laplacian, with separate components' levels penalised like its weakest direction."""
     from scipy.sparse.csgraph import connected_components
 
     laplacian = np.diag(touching.sum(axis=1)) - touching
