@@ -1,0 +1,99 @@
+"""tv(), by= and the smooth interaction."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import quick
+from SurvSet.data import SurvLoader
+
+import gamsel
+
+
+def test_karnofsky_score_fades_with_time():
+    veteran = SurvLoader().load_dataset("veteran")["df"]
+    formula = (
+        "Surv(time, event) ~ sel(num_karno) + fac_celltype + fac_trt + tv(num_karno) + tv(fac_trt)"
+    )
+    res = gamsel.fit(formula, veteran, seed=1)
+    assert res.selection().verdict["tv(num_karno)"] == "present"
+    early, late = res.effect("tv(num_karno)", [10, 200], scale="ratio").itertuples()
+    assert early.mean_ci_upper < 0.98
+    assert early.mean < late.mean_ci_lower
+
+
+@pytest.fixture(scope="module")
+def crossing():
+    """Weibull shapes 1 and 2, so that the hazard ratio is 2t."""
+    rng = np.random.default_rng(5)
+    arm = rng.integers(2, size=1500)
+    t = rng.weibull(1 + arm)
+    data = pd.DataFrame({"arm": arm, "t": np.minimum(t, 2), "d": t < 2})
+    formulas = "Surv(t, d) ~ arm + tv(arm)", "Surv(t, d) ~ arm"
+    return data, *(gamsel.fit(formula, data, seed=1, chains=2) for formula in formulas)
+
+
+def test_time_varying_ratio_and_curves_are_recovered(crossing):
+    data, res, _ = crossing
+    times = np.array([0.25, 0.5, 1, 1.5])
+    curve = res.effect("tv(arm)", times)
+    assert np.all(np.abs(curve["mean"] - np.log(2 * times)) < 3 * curve.mean_se)
+    survival = res.survival({"arm": [0, 1]}, times)
+    assert np.all(
+        np.abs(survival["mean"] - np.exp(-np.append(times, times**2))) < 3 * survival.mean_se
+    )
+    at_events = res.effect("tv(arm)", data.t[data.d])["mean"]
+    assert at_events.mean() == pytest.approx(res.params["arm"])  # centred over the event times
+
+
+def test_residuals_and_loo_know_of_the_varying_effect(crossing):
+    data, varying, constant = crossing
+    early = (data.arm == 1) & (data.t < 0.3)
+    assert varying.residuals("cox-snell")[early].mean() == pytest.approx(
+        (data.t[early] ** 2).mean(), rel=0.3
+    )
+    table = gamsel.compare(varying=varying, constant=constant)
+    assert table.elpd_diff["constant"] < -4 * table.se_diff["constant"] < 0
+
+
+@pytest.mark.parametrize(
+    ("difference", "verdict"),
+    [(lambda x: 0 * x, "none"), (lambda x: x, "linear"), (lambda x: np.cos(3 * x), "nonlinear")],
+)
+def test_difference_between_groups(rng, difference, verdict):
+    x = rng.uniform(-1, 1, 2000)
+    treated = rng.random(2000) < 0.5 + 0.2 * x
+    y = 3 * np.sin(3 * x) + treated * (1 + difference(x)) + rng.normal(size=2000)
+    data = {"x": x, "arm": np.where(treated, "new", "control"), "y": y}
+    res = gamsel.fit("y ~ sel(x) + arm + sel(x, by=arm)", data, seed=1, chains=2)
+    assert res.selection().verdict["x:arm"] == verdict
+    curve = res.effect("x:arm", [-0.7, 0, 0.7])
+    assert np.all(np.abs(curve["mean"] - 1 - difference(curve.x)) < 3 * curve.mean_se)
+    new, control = (res.predict({"x": curve.x, "arm": arm}) for arm in ("new", "control"))
+    np.testing.assert_allclose(curve["mean"], new - control)
+
+
+@pytest.mark.parametrize("size", [0, 1])
+def test_smooth_interaction(rng, size):
+    a, b = rng.uniform(-1, 1, (2, 2000))
+    b = (b + a / 2) / 1.5
+    truth = 3 * np.sin(3 * a) + 4 * b**2 + size * np.sin(3 * a) * b
+    res = gamsel.fit(
+        "y ~ sel(a) + sel(b) + sel(a, b)",
+        {"a": a, "b": b, "y": rng.normal(truth)},
+        seed=1,
+        chains=2,
+    )
+    assert res.selection().verdict["a:b"] == ("present" if size else "none")
+    assert np.std(res.fittedvalues - truth) < 0.13
+
+
+def test_missing_main_effects_are_added_and_reported(frame):
+    res = quick("Surv(t, d) ~ sel(x, by=g) + tv(z) + C(g)", frame)
+    assert list(res.selection().index) == ["x:g", "tv(z)", "x", "z"]
+    assert "Added:   sel(x), sel(z)" in res.summary().as_text()
+
+
+def test_two_valued_covariate_by_group(frame):
+    res = quick("y ~ sel(sex, by=arm) + sel(g, by=arm)", frame)
+    assert {"lin(sex:arm)", "fac(g:arm)"} < set(res.inclusion.index)
+    assert res.effect("g:arm")[["g", "arm"]].to_numpy().tolist() == [[g, "old"] for g in "abc"]

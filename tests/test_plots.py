@@ -1,0 +1,95 @@
+import io
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from support import quick
+
+import gamsel
+
+
+def render(figure):
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    return figure
+
+
+def test_default_figure_has_a_panel_per_term(res):
+    before = dict(matplotlib.rcParams)
+    titles = [ax.get_title() for ax in render(res.plot()).axes]
+    assert titles[0].startswith("x: nonlinear")
+    assert {title.split(": ")[0] for title in titles} >= {
+        *res.selection().index,
+        "sex",
+        "inclusion probabilities",
+    }
+    assert ("baseline hazard" in titles) == ("Surv" in res.model.formula)
+    assert dict(matplotlib.rcParams) == before
+
+
+@pytest.mark.parametrize("family", ["binomial", "cox"])
+@pytest.mark.parametrize("kind", ["inclusion", "trace", "residuals"])
+def test_other_kinds(fits, family, kind):
+    assert all(ax.has_data() for ax in render(fits(family).plot(kind=kind)).axes)
+
+
+def test_panel_shows_the_effects_frame_on_given_axes(fits, frame):
+    res, (figure, ax) = fits("cox"), pyplot.subplots()
+    assert res.plot("x", ax=ax, scale="ratio", reference=50) is figure
+    curve = res.effect("x", reference=50, scale="ratio")
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), curve[["x", "mean"]])
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("x", "hazard ratio", "log")
+    assert len(ax.collections[1].get_segments()) == frame.x.nunique()
+    with pytest.raises(gamsel.GamselError, match="panels"):
+        res.plot(ax=ax)
+
+
+def test_kaplan_meier_overlay_and_baseline_by_stratum(fits):
+    overlay, baseline = (fits("cox").plot(kind=kind).axes[0] for kind in ("survival", "baseline"))
+    assert [line.get_drawstyle() for line in overlay.lines] == ["default", "steps-post"] * 2
+    assert [text.get_text() for text in baseline.get_legend().get_texts()] == ["arm=new", "arm=old"]
+
+
+def test_surface_is_masked_away_from_the_data(frame):
+    ax = (
+        quick("y ~ spat(u, v)", frame[(frame.u < 0.4) | (frame.v < 0.4)]).plot("spat(u, v)").axes[0]
+    )
+    hidden = np.ma.getmaskarray(ax.collections[0].get_array())
+    assert hidden[-20:, -20:].all()
+    assert not hidden[:18, :18].any()
+    assert ax.get_aspect() == 1
+
+
+def test_choropleth_from_rings_and_geo_interfaces(frame):
+    class Shape:
+        def __init__(self, ring):
+            self.__geo_interface__ = {"type": "MultiPolygon", "coordinates": [[ring]]}
+
+    def square(i):
+        return [(i, 0), (i + 1, 0), (i + 1, 1), (i, 1)]
+
+    polygons = {"a": square(0), "b": [np.array(square(1)), square(5)], "c": Shape(square(2))}
+    context = {"nb": [("a", "b"), ("b", "c")], "shapes": polygons}
+    res = quick("y ~ mrf(g, neighbors=nb, polygons=shapes)", frame, context=context)
+    shapes = render(res.plot("mrf(g)")).axes[0].collections[0]
+    np.testing.assert_allclose(shapes.get_array(), res.effect("mrf(g)")["mean"])
+    assert [path.vertices[:, 0].max() for path in shapes.get_paths()] == [1, 6, 3]
+
+
+def test_names_are_shown_as_typed(frame):
+    name, levels = r"$\frac{$ 5% <a>", {"a": "_first", "b": r"$\nonsense$", "c": "x^2 & y"}
+    data = frame.assign(g=frame.g.replace(levels), **{name: frame.x})
+    res = quick(
+        f"Surv(t, d) ~ sel(`{name}`) + sel(g) + sel(`{name}`, by=g) + spat(`{name}`, u, k=4)", data
+    )
+    axes = render(res.plot()).axes
+    assert axes[0].get_xlabel() == name
+    assert {label.get_text() for label in axes[1].get_xticklabels()} == set(levels.values())
+    assert axes[2].get_legend().get_texts()[0].get_text() == r"_first vs $\nonsense$"
+
+
+def test_many_terms_are_cut_to_the_most_probable():
+    data = gamsel.datasets.simulate("gaussian", 300, seed=1, p=20)
+    figure = quick("y ~ sel(., k=5)", data).plot()
+    assert figure.get_suptitle() == "The 14 most probable of 24 terms"
+    assert any(ax.get_title().startswith("x2: ") for ax in figure.axes)
