@@ -25,6 +25,8 @@ class Effect(Stored, tag="effect"):
     layout
         "rows" for a matrix, "levels" for one indicator per row, and "time" for an effect that
         varies over follow-up, which the family evaluates.
+    relative_size
+        A factor on the default sizes of the spike and the slab.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Effect(Stored, tag="effect"):
     layout: Literal["rows", "levels", "time"] = "rows"
     scale: float = 0.0
     mean: float = 0.0
+    relative_size: float = 1.0
 
     @property
     def width(self) -> int:

@@ -1,13 +1,15 @@
 """The error and warning trees, and the helpers that word them."""
 
 import difflib
+import functools
 import os
 import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+# functools stands between a cached property and its caller.
+_INTERNAL = (os.path.dirname(__file__) + os.sep, functools.__file__)
 
 
 class GamselError(ValueError):
@@ -34,7 +36,7 @@ def warn(message: str, category: type[Warning] = GamselWarning) -> None:
     """Warn, pointing at the first line outside the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -60,8 +60,9 @@ def test_binomial_likelihood_includes_its_constant(frame):
 
 def test_loo_warns_of_a_row_that_carries_a_coefficient(frame):
     data = frame[:40].assign(y=frame.y.where(frame.index > 0, 40))
-    with pytest.warns(gamsel.GamselWarning, match="unreliable for 1 of 40"):
+    with pytest.warns(gamsel.GamselWarning, match="unreliable for 1 of 40") as caught:
         assert quick("y ~ z", data, draws=500).loo().pareto_k.idxmax() == 0
+    assert caught[0].filename == __file__
 
 
 def test_compare(frame):

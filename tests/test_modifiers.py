@@ -74,17 +74,25 @@ def test_difference_between_groups(rng, difference, verdict):
 
 @pytest.mark.parametrize("size", [0, 1])
 def test_smooth_interaction(rng, size):
-    a, b = rng.uniform(-1, 1, (2, 2000))
+    a, b = np.tile(rng.uniform(-1, 1, (2, 1000)), 2)
+    noise = np.outer([1, -1], rng.normal(size=1000)).ravel()  # mirrored, so no pattern by chance
     b = (b + a / 2) / 1.5
     truth = 3 * np.sin(3 * a) + 4 * b**2 + size * np.sin(3 * a) * b
     res = gamsel.fit(
         "y ~ sel(a) + sel(b) + sel(a, b)",
-        {"a": a, "b": b, "y": rng.normal(truth)},
+        {"a": a, "b": b, "y": truth + noise},
         seed=1,
         chains=2,
     )
     assert res.selection().verdict["a:b"] == ("present" if size else "none")
-    assert np.std(res.fittedvalues - truth) < 0.13
+    assert np.std(res.fittedvalues - truth) < 0.1
+
+
+def test_interaction_stays_calm_between_sparse_values():
+    veteran = SurvLoader().load_dataset("veteran")["df"]  # the score takes twelve values
+    res = quick("Surv(time, event) ~ sel(num_age, num_karno)", veteran, draws=200)
+    spread = res.effect("num_age:num_karno", {"num_age": 60, "num_karno": range(10, 100)}).mean_se
+    assert spread.max() < 1.2 * spread[veteran.num_karno - 10].max()
 
 
 def test_missing_main_effects_are_added_and_reported(frame):

@@ -44,6 +44,15 @@ def _finish(panel: panels.Panel, ax: Axes, handles: dict[str, Any] | None = None
             text.set(text=name, **TEXT)  # set late, or a leading underscore would hide the entry
 
 
+def _ratio_ticks(axis: Any, lower: float, upper: float) -> None:
+    """Plain numbers on a logarithmic axis, however narrow its range."""
+    decades = np.log10(upper / lower)
+    steps = (1.0,) if decades > 2.5 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.8 else ticker.AutoLocator())
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
 @draw_panel.register
 def _curves(panel: panels.Curves, ax: Axes) -> None:
     def position(days: Any) -> Array:
@@ -67,13 +76,7 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
         )
     if panel.logarithmic:
         ax.set_yscale("log")
-        span = np.ptp(np.log10(ax.get_ylim()))
-        steps = (1.0,) if span > 2.5 else (1.0, 2.0, 5.0)
-        ax.yaxis.set_major_locator(
-            ticker.LogLocator(subs=steps) if span > 0.8 else ticker.AutoLocator()
-        )
-        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        ax.yaxis.set_minor_locator(ticker.NullLocator())
+        _ratio_ticks(ax.yaxis, *ax.get_ylim())
     if panel.dates:
         ax.tick_params(axis="x", labelrotation=30)
     _finish(panel, ax, handles)
@@ -111,7 +114,7 @@ def _shading(panel: panels.Panel, values: Array) -> dict[str, Any]:
     noise = 2 * panel.frame["mean_se"].median()
     if panel.neutral == 1:
         reach = max(np.nanmax(np.abs(np.log(values))), np.log1p(noise))
-        return {"cmap": "RdBu_r", "norm": colors.TwoSlopeNorm(1, np.exp(-reach), np.exp(reach))}
+        return {"cmap": "RdBu_r", "norm": colors.LogNorm(np.exp(-reach), np.exp(reach))}
     reach = max(np.nanmax(np.abs(values)), noise)
     return {"cmap": "RdBu_r", "norm": colors.Normalize(-reach, reach)}
 
@@ -120,6 +123,8 @@ def _colour_bar(ax: Axes, shaded: Any, label: str) -> None:
     bar = ax.figure.colorbar(shaded, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
     bar.set_label(label, fontsize=9, **TEXT)
     bar.ax.tick_params(labelsize=8)
+    if isinstance(shaded.norm, colors.LogNorm):
+        _ratio_ticks(bar.ax.yaxis, *shaded.get_clim())
 
 
 @draw_panel.register
@@ -176,6 +181,9 @@ def _trace(panel: panels.Trace, ax: Axes) -> None:
 @draw_panel.register
 def _scatter(panel: panels.Scatter, ax: Axes) -> None:
     ax.plot(panel.frame["x"], panel.frame["y"], ".", color=_GREY, markersize=2, alpha=0.4)
+    if panel.frame["y"].abs().max() > 6:  # a few large residuals would flatten the rest
+        ax.set_yscale("symlog", linthresh=1)
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     binned = panel.binned
     ax.errorbar(
         binned["x"], binned["mean"], binned["error"], fmt="o", color=_COLOURS[1], ms=3, lw=1

@@ -38,7 +38,8 @@ def draw(panels: Sequence[Panel], note: str, ax: Any) -> Figure:
 def _new_axes(number: int, note: str) -> list[Axes]:
     from matplotlib import pyplot
 
-    columns = 2 if number == 4 else min(number, 3 if number in (5, 6, 9) else 4)
+    choices = (number,) if number < 4 else (2,) if number == 4 else (3,) if number < 7 else (4, 3)
+    columns = 5 if 12 < number < 16 else min(choices, key=lambda n: -number % n)
     rows = math.ceil(number / columns)
     size = (3.3 * columns, 2.9 * rows) if number > 1 else (5.0, 3.8)
     figure = pyplot.figure(figsize=size, layout="constrained")
@@ -51,5 +52,5 @@ def _even_out(drawn: Sequence[tuple[Panel, Axes]]) -> None:
     """Keep a negligible effect from filling its panel, and one wide band from flattening all."""
     reach = max((np.ptp(panel.frame["mean"]) for panel, _ in drawn), default=0.0) / 3
     for _, ax in drawn:
-        lower, upper = ax.get_ylim()
-        ax.set_ylim(min(lower, -reach), max(upper, reach))
+        ax.update_datalim([(0, -reach), (0, reach)], updatex=False)
+        ax.autoscale_view(scalex=False)

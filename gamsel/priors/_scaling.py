@@ -121,13 +121,14 @@ class Scaler:
         prior, size = self.prior, self.sizes[effect.name]
         chosen = prior.negligible
         negligible = chosen.get(effect.name) if isinstance(chosen, Mapping) else chosen
-        negligible = negligible or _RESOLUTION / np.sqrt(information)
+        negligible = negligible or effect.relative_size * _RESOLUTION / np.sqrt(information)
         spike = (negligible / size.quantile(0.9)) ** 2
         if prior.kind == "ssgl":
             # The group lasso's norm is too concentrated for a low quantile to set its scale.
             slab = max((_LASSO_SIZE * unit / size.gamma_mean()) ** 2, 4 * spike)
         else:
-            slab = (max(negligible, _SMALL * unit) / size.quantile(0.15)) ** 2
+            small = effect.relative_size * _SMALL * unit
+            slab = (max(negligible, small) / size.quantile(0.15)) ** 2
         slab = max(slab, (pilot / size.quantile(0.9)) ** 2)
         fixed = prior.scales.get(effect.name, (None, None))
         spike, slab = fixed[0] or spike, fixed[1] or slab

@@ -185,7 +185,9 @@ def _residuals(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]:
             {"x": sums[0], "mean": sums[1], "error": 2 * np.sqrt(sums[2] / total)}
         )
         points = pd.DataFrame({"x": x[shown], "y": values[shown]})
-        found.append(panels.Scatter("", label, f"{kind} residual", points, 0.0, binned))
+        found.append(
+            panels.Scatter("", label, f"{kind.capitalize()} residual", points, 0.0, binned)
+        )
     if names is None:
         found.append(_calibration(fit, residuals))
     return found

@@ -1,11 +1,11 @@
 """sel(x, by=g) and sel(x1, x2): products of columns, with the main effects projected out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gamsel._arrays import Array, row_products
+from gamsel._arrays import Array, row_products, spaced
 from gamsel._column import Column, Columns, take
 from gamsel._effect import Effect
 from gamsel._errors import DataError, FormulaError
@@ -14,33 +14,53 @@ from gamsel._stored import Stored
 from gamsel.smooths._reparam import contrasts, diagonal, fix_signs, second_moments, unit_trace
 from gamsel.smooths._smooth import Smooth, has_three_values, smooth
 from gamsel.smooths._support import Support
-from gamsel.smooths._term import Axis, Sample, Term
+from gamsel.smooths._term import MODIFIER_SIZE, PAIRED_MODIFIER_SIZE, Axis, Sample, Term
 
 _MOST_GROUPS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Margin(Stored, tag="margin"):
-    """The columns of one variable: contrasts of its levels, or its line and then its curve."""
+    """The columns of one variable: contrasts of its levels, or its line and then its curve.
+
+    The curve's columns are those of `smooth`, times `factors`.
+    """
 
     axis: Axis
     smooth: Smooth | None = None
+    factors: Array | None = None
 
     @classmethod
-    def fit(cls, sample: Sample, column: Column, options: Any = None) -> "Margin":
+    def fit(cls, sample: Sample, column: Column, options: Any) -> "Margin":
+        """For a product. A priori its curve is half as large as its line."""
         if not is_continuous(column):
             return cls(Axis.listing(column))
-        options = sample.splines.get(column.label, {}) if options is None else options
-        return cls(
-            Axis.spanning(column), smooth(column.numbers(), weights=sample.weights, **options)
+        fitted = smooth(column.numbers(), weights=sample.weights, **options)
+        return cls(Axis.spanning(column), fitted, np.full(len(fitted.gram), 0.5))
+
+    @classmethod
+    def main(cls, sample: Sample, column: Column) -> "Margin":
+        """The main effect, to be projected out.
+
+        A column that is far larger between the data than on them is left out: the main effect's
+        prior gives it next to no weight, and a projection onto it would swing wildly in the gaps.
+        """
+        margin = cls.fit(sample, column, sample.splines.get(column.label, {}))
+        if margin.smooth is None:
+            return margin
+        values = np.unique(column.numbers())
+        on, between = (
+            np.abs(margin.smooth.nonlinear(x)).max(axis=0)
+            for x in (values[spaced(len(values), 2000)], margin.axis.points(500).values)
         )
+        return replace(margin, factors=1.0 * (between <= 1.5 * on))
 
     def matrix(self, columns: Columns) -> Array:
         column, levels = columns[self.axis.key], self.axis.levels or ()
         if self.smooth is None:
             return contrasts(len(levels))[column.codes(levels)]
         x = column.numbers()
-        return np.hstack([self.smooth.linear(x), self.smooth.nonlinear(x)])
+        return np.hstack([self.smooth.linear(x), self.smooth.nonlinear(x) * self.factors])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +85,7 @@ class ByGroup(Product, tag="by"):
                 f"by= needs a two-valued or categorical column of at most {_MOST_GROUPS} levels. "
                 f"Write by=C({by.label}) for numbered groups, or sel({x.label}, {by.label})."
             )
-        mains = (Margin.fit(sample, x), Margin.fit(sample, by))
+        mains = (Margin.main(sample, x), Margin.main(sample, by))
         margins = (Margin.fit(sample, x, options), mains[1])
         columns, label = {x.label: x, by.label: by}, f"{x.label}:{by.label}"
         gram, first = _moments(mains, margins, columns, sample.weights)
@@ -76,10 +96,12 @@ class ByGroup(Product, tag="by"):
         if split < len(gram):
             parts.append((f"nonlin({label})", "nonlinear", split, len(gram)))
         effects, transitions = [], []
+        size = MODIFIER_SIZE if len(parts) == 1 else PAIRED_MODIFIER_SIZE
         for name, part, start, stop in parts:
             transition = _residual(gram, start, stop)
             if transition is not None:
-                effects.append(Effect(name, diagonal(transition, gram), "select", part))
+                moment = diagonal(transition, gram)
+                effects.append(Effect(name, moment, "select", part, relative_size=size))
                 transitions.append(transition)
         if not effects:
             raise _redundant(x, by)
@@ -112,14 +134,15 @@ class Joint(Product, tag="joint"):
                     f"Write sel({other.label}, by={one.label})."
                 )
         whole("k", options["k"], 3, 30)
-        mains = (Margin.fit(sample, x), Margin.fit(sample, y))
+        mains = (Margin.main(sample, x), Margin.main(sample, y))
         margins = (Margin.fit(sample, x, options), Margin.fit(sample, y, options))
         columns, label = {x.label: x, y.label: y}, f"{x.label}:{y.label}"
         gram, first = _moments(mains, margins, columns, sample.weights)
         transition = _residual(gram, first, len(gram))
         if transition is None:
             raise _redundant(x, y)
-        effect = Effect(f"ti({x.label}, {y.label})", diagonal(transition, gram), "select")
+        name, moment = f"ti({x.label}, {y.label})", diagonal(transition, gram)
+        effect = Effect(name, moment, "select", relative_size=MODIFIER_SIZE)
         axes = tuple(margin.axis for margin in margins)
         return cls(
             label, axes, (effect,), mains, margins, (transition,), Support.fit(axes, columns)

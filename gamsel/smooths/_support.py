@@ -26,7 +26,9 @@ class Support(Stored, tag="support"):
         empty = np.ones((_CELLS, _CELLS), dtype=bool)
         empty[_cells(axes, columns)] = False
         reach = _CELLS * np.clip(1.2 / np.sqrt(np.sum(~empty)), 0.06, 0.12)
-        return cls(distance_transform_edt(empty) <= reach)
+        # Growing too far and shrinking back closes pinholes between rows.
+        grown = distance_transform_edt(np.pad(empty, _CELLS, constant_values=True)) <= reach + 3
+        return cls((distance_transform_edt(grown) > 3)[_CELLS:-_CELLS, _CELLS:-_CELLS])
 
     def covers(self, axes: Sequence[Axis], points: Columns) -> Array:
         beyond = np.any([axis.beyond(points[axis.key]) for axis in axes], axis=0)

@@ -13,7 +13,7 @@ from gamsel._options import whole
 from gamsel.smooths._bspline import bsplines, difference_penalty, equal_knots
 from gamsel.smooths._clock import Clock
 from gamsel.smooths._reparam import contrasts, demmler_reinsch, diagonal, second_moments
-from gamsel.smooths._term import TIME, Axis, Sample, Term, kind, selectable
+from gamsel.smooths._term import MODIFIER_SIZE, TIME, Axis, Sample, Term, kind, selectable
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def tv(sample: Sample, x: Column, /, *, k: int = 10, select: bool = True) -> Ter
         axes.append(covariate)
     label = f"tv({x.label})"
     moment = np.kron(spread, np.diag(diagonal(transition, gram)))
-    effect = Effect(label, moment, selectable(select), layout="time")
+    effect = Effect(label, moment, selectable(select), layout="time", relative_size=MODIFIER_SIZE)
     return TimeVarying(
         label, tuple(axes), (effect,), covariate, rows, mean, sd, clock, knots, transition
     )
