@@ -136,6 +136,7 @@ def test_backticked_names_are_not_mixed_up(frame):
         ("y ~ sel(x):z", r"sel\(x, by=g\)"),
         ("y ~ log(sel(x))", "term of its own"),
         ("y ~ x + (1 | g)", r"re\(g\)"),
+        ("y ~ x |+ z", r"re\(g\)"),
         ("y ~ .", r"sel\(\.\)"),
         ("y ~ x +", "cannot be read"),
         ("y ~ sel(x", "never closed"),

@@ -72,6 +72,12 @@ def test_events_at_zero_do_not_bias_a_coefficient(rng):
     assert res.params["z"] == pytest.approx(exact.params["z"], abs=0.5 * exact.bse["z"])
 
 
+def test_a_level_whose_only_row_dies_at_time_zero(frame):
+    data = frame[:40].assign(t=frame.t * (frame.index > 0), d=1, g=["lone", *frame.g[1:40]])
+    res = quick("Surv(t, d) ~ sel(g)", data, draws=200)
+    assert res.params.abs().max() < 30
+
+
 def test_ties_can_be_overridden(frame):
     years = frame.assign(t=np.ceil(frame.t))
     assert (

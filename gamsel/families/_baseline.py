@@ -106,7 +106,6 @@ class Baseline(Stored, ABC):
     def span(self) -> tuple[float, float]:
         """The times over which the data inform the hazard; it is integrated from the first."""
 
-    has_density_at_zero = True
     allows_varying = True
 
     @property

@@ -42,7 +42,8 @@ class Cox(SurvivalFamily):
         positive event times, or in t as in Bach and Klein.
     ties : {"auto", "interval", "exact"}
         "interval" takes each event to lie between the previous distinct time and its own. "auto"
-        does so when one time holds more than 5% of the events, and at least five.
+        does so when one time holds more than 5% of the events, and at least five. An event at
+        time zero always counts as an interval.
     """
 
     name = "cox"

@@ -16,7 +16,7 @@ class HazardLikelihood(Likelihood):
     an event within its window."""
 
     def __init__(self, outcome: Outcome, baseline: Baseline, profiles: Profiles) -> None:
-        rows = exposure(outcome, baseline.coarse, baseline.has_density_at_zero)
+        rows = exposure(outcome, baseline.coarse)
         self.weights, self.events = outcome.weights, float(outcome.weights @ outcome.y)
         self.levels = baseline.width * np.arange(len(baseline.strata))
         self.survived = baseline.integral(profiles, rows.start, rows.until)

@@ -36,10 +36,11 @@ def _is_heap(counts: Array) -> Array:
     return (counts > _HEAP_SHARE * counts.sum()) & (counts >= _HEAP_COUNT)
 
 
-def exposure(outcome: Outcome, coarse: bool, has_density_at_zero: bool = True) -> Exposure:
+def exposure(outcome: Outcome, coarse: bool) -> Exposure:
     assert outcome.stop is not None and outcome.start is not None
     start, stop, events = outcome.start, outcome.stop, outcome.y == 1
-    windowed = events if coarse else events & (stop == 0) & (not has_density_at_zero)
+    # As a density, an event with no time at risk would raise the likelihood without limit.
+    windowed = events if coarse else events & (stop == 0)
     if not windowed.any():
         rows = np.flatnonzero(events)
         return Exposure(start, stop, rows, rows[:0], stop[:0], stop[:0])

@@ -33,7 +33,7 @@ class Weibull(SurvivalFamily):
     Parameters
     ----------
     ties : {"auto", "interval", "exact"}
-        As for `Cox`. An event at time zero always counts as an interval.
+        As for `Cox`.
     """
 
     name = "weibull"
@@ -66,7 +66,6 @@ class PowerBaseline(Baseline, tag="power-baseline"):
 
     typical: float
 
-    has_density_at_zero = False
     allows_varying = False
 
     @property
@@ -76,7 +75,7 @@ class PowerBaseline(Baseline, tag="power-baseline"):
     def parameters(self, own: Array) -> dict[str, Array]:
         found = {}
         for i, name in enumerate(self.strata):
-            level, shape, suffix = own[..., 2 * i], own[..., 2 * i + 1], name and f"[{name}]"
+            (level, shape), suffix = _drawn(own, np.array(i)), name and f"[{name}]"
             found[f"shape{suffix}"] = shape
             found[f"log(scale){suffix}"] = np.log(self.typical) - level / shape
         return found
@@ -88,19 +87,25 @@ class PowerBaseline(Baseline, tag="power-baseline"):
         return _PowerHazard(self, profiles.strata, times, weights)
 
     def log_hazard(self, own: Array, profiles: Profiles, times: Array) -> Array:
-        level, shape = (part[..., None] for part in _split(own, profiles.strata))
+        level, shape = _drawn(own, profiles.strata[:, None])
         # At time zero the hazard is zero or infinite; report it a moment later.
         z = np.log(np.maximum(times / self.typical, 1e-12))
         return level + np.log(shape / self.typical) + (shape - 1) * z
 
     def cumulative(self, own: Array, profiles: Profiles, times: Array) -> Array:
-        level, shape = (part[..., None] for part in _split(own, profiles.strata))
+        level, shape = _drawn(own, profiles.strata[:, None])
         with np.errstate(divide="ignore"):
             return np.exp(np.minimum(level + shape * np.log(times / self.typical), 600))
 
 
 def _split(own: Array, strata: Array) -> tuple[Array, Array]:
     return own[..., 2 * strata], own[..., 2 * strata + 1]
+
+
+def _drawn(own: Array, strata: Array) -> tuple[Array, Array]:
+    """The Laplace sampler, and it alone, can draw a shape below zero."""
+    level, shape = _split(own, strata)
+    return level, np.maximum(shape, 1e-8)
 
 
 class _PowerIntegral(Integral):

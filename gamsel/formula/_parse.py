@@ -156,7 +156,7 @@ class _Parser:
         return [[factor.expr for factor in term.factors] for term in parsed]
 
     def _check_tokens(self, tokens: list[str]) -> None:
-        if "|" in tokens or "~" in tokens:
+        if any(re.fullmatch(r"\W*[|~]\W*", token) for token in tokens):
             raise FormulaError("'|' has no meaning in a formula. Write re(g) for (1 | g).")
         if _most_terms(tokens) > _MOST_TERMS:
             raise FormulaError(f"The formula expands to more than {_MOST_TERMS:,} terms.")

@@ -56,16 +56,9 @@ def _require_comparable(name: str, fit: Fit, other_name: str, other: Fit) -> Non
             )
     baselines = fit.design.baseline, other.design.baseline
     if baselines[0] is not None and baselines[1] is not None:
-        assert a.stop is not None
-        at_zero = bool(((a.stop == 0) & (a.y == 1)).any())
-        readings = {
-            (line.coarse, at_zero and not line.coarse and line.has_density_at_zero)
-            for line in baselines
-            if line is not None
-        }
-        if len(readings) > 1:
+        if baselines[0].coarse != baselines[1].coarse:
             raise GamselError(
-                f"{name} and {other_name} treat tied or zero times differently, so their "
+                f"{name} and {other_name} treat tied times differently, so their "
                 "likelihoods are on different scales. Fit both with ties='interval'."
             )
     elif (fit.design.family._unit(a) is None) != (other.design.family._unit(b) is None):

@@ -82,7 +82,7 @@ def hazards(
         values = at_zero(profiles.take(some)) if table is None else table[codes[some]]
         with np.errstate(over="ignore"):
             values *= np.exp(np.minimum(eta, 700))[:, None]
-        yield some, values
+        yield some, np.minimum(values, 1e300, out=values)
 
 
 def curves(fit: Fit, rows: Rows, times: Array, given: float | None, standardize: bool) -> Chunks:
