@@ -81,7 +81,7 @@ def calibrate(seed: int, family: str) -> list[float]:
         (draws["coef"][:, first], level),
         (draws["coef"][:, where["lin(x)"].start], drawn[0][1][0]),
         (draws["coef"][:, where["nonlin(x)"].start], drawn[1][1][0]),
-        (draws["variance"][:, list(where).index("nonlin(x)")], drawn[1][0]),
+        (draws["variance"][:, res.prior_scales.index.get_loc("nonlin(x)")], drawn[1][0]),
         (draws.get("dispersion", draws["coef"][:, first + 1]), own),
     ]
     ranks = [np.nan if np.isnan(true) else np.sum(values < true) for values, true in pairs]

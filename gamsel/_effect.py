@@ -42,6 +42,10 @@ class Effect(Stored, tag="effect"):
     def width(self) -> int:
         return len(self.gram)
 
+    @property
+    def has_slab(self) -> bool:
+        return self.prior in ("select", "slab")
+
     def spectrum(self) -> Array:
         """The eigenvalues of Z'Z / n, largest first."""
         values = self.gram if self.gram.ndim == 1 else np.linalg.eigvalsh(self.gram)

@@ -154,29 +154,33 @@ class Design(Stored, tag="design"):
         return self.family._likelihood(training.outcome, prior, self.baseline, varying)
 
     def profiles(self, columns: Columns, rows: int) -> Profiles:
-        codes = np.zeros(rows, dtype=np.intp)
-        if self.strata:
-            for label, levels in zip(
-                self.strata, zip(*self.strata_levels, strict=True), strict=True
-            ):
-                columns[label].codes(tuple(dict.fromkeys(levels)))
-            position = {levels: i for i, levels in enumerate(self.strata_levels)}
-            for i, levels in enumerate(
-                zip(*(columns[s].labels() for s in self.strata), strict=True)
-            ):
-                if levels not in position:
-                    raise DataError(
-                        f"The model has not seen the stratum {levels} of {self.strata}. "
-                        + suggest(levels, position)
-                    )
-                codes[i] = position[levels]
+        codes = self._stratum_codes(columns) if self.strata else np.zeros(rows, dtype=np.intp)
         return Profiles(codes, self.varying_parts(columns))
+
+    def _stratum_codes(self, columns: Columns) -> Array:
+        for label, levels in zip(self.strata, zip(*self.strata_levels, strict=True), strict=True):
+            columns[label].codes(tuple(dict.fromkeys(levels)))
+        position = {levels: i for i, levels in enumerate(self.strata_levels)}
+        rows = list(zip(*(columns[label].labels() for label in self.strata), strict=True))
+        for levels in set(rows) - position.keys():
+            raise DataError(
+                f"The model has not seen the stratum {levels} of {self.strata}. "
+                + suggest(levels, position)
+            )
+        return np.array([position[levels] for levels in rows], dtype=np.intp)
 
     def read(self, data: Any, variables: Sequence[str]) -> Rows:
         """The `variables` of new data, with one warning if any lie beyond the training range."""
         frame = as_frame(data)
         columns, kept = read_new((self.expressions[v] for v in variables), frame, self.units)
         self.warn_if_beyond(self.terms, columns)
+        # The predictor needs no stratum, but one that the model has not seen is a mistake.
+        strata = [self.expressions[label] for label in self.strata]
+        present = all(name in frame for e in strata for name in e.columns.values())
+        if present and not set(self.strata) <= set(variables):
+            given, complete = read_new(strata, frame, self.units)
+            if complete.any():
+                self._stratum_codes(given)
         return Rows(columns, frame.index, kept)
 
     @staticmethod

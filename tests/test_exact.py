@@ -184,7 +184,7 @@ def test_random_intercept_matches_integration(own_steps, monkeypatch):
     draws = [
         posterior["inclusion"][..., 0],
         posterior["coef"][..., 0],
-        posterior["variance"][..., 1] ** 0.5,
+        posterior["variance"][..., 0] ** 0.5,
     ]
     draws = np.stack(draws, axis=-1)
     assert np.all(np.abs(draws.mean(axis=(0, 1)) - truth) < 4 * mcse(draws))

@@ -322,6 +322,15 @@ def test_outlier_warns_and_the_remedies_do_not(frame):
     assert quick("y ~ sel(x, bs='os')", data).selection().verdict["x"] == "nonlinear"
 
 
+def test_numeric_identifier_under_the_dot_and_weights_that_sum_to_one(frame):
+    data = frame[["y", "z"]].assign(patient_id=range(1, 401))
+    with pytest.warns(GamselWarning, match=r"'patient_id' \(1, 2, ...\).*identifier"):
+        quick("y ~ sel(.)", data)
+    assert list(quick("y ~ sel(.) - `patient_id`", data).selection().index) == ["z"]
+    with pytest.warns(GamselWarning, match="weights add up to 20,"):
+        quick("y ~ z", data, weights=np.full(400, 0.05))
+
+
 def test_near_copies(frame):
     with pytest.warns(GamselWarning, match=r"share their inclusion.*lin\(x\) and lin\(copy\)"):
         quick("y ~ sel(x) + sel(copy) + sel(z)", frame.assign(copy=frame.x + frame.u))

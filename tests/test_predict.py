@@ -62,7 +62,7 @@ def test_new_group_gets_the_population_and_its_spread(frame):
     res = quick("y ~ re(site)", frame.assign(y=frame.y + frame.site), draws=1000)
     known, new = res.get_prediction({"site": [1, 99]}).summary_frame().itertuples()
     assert new.mean == pytest.approx(res.params["Intercept"])
-    spread = np.hypot(res.bse["Intercept"], np.sqrt(res.posterior["variance"][..., 1].mean()))
+    spread = np.hypot(res.bse["Intercept"], np.sqrt(res.posterior["variance"][..., 0].mean()))
     assert new.mean_se == pytest.approx(spread, rel=0.08)
     assert new.mean_se > 5 * known.mean_se
 

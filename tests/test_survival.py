@@ -189,8 +189,9 @@ def test_baseline_is_the_curve_at_the_covariates_means(frame):
 def test_strata_missing_rows_and_late_times(fits, frame):
     res = fits("cox")
     assert list(res.baseline([1]).stratum) == ["arm=new", "arm=old"]
-    with pytest.raises(DataError, match="'arm' has the level 'third'"):
-        res.survival(frame.assign(arm="third"), [1])
+    for method in (res.survival, res.predict):
+        with pytest.raises(DataError, match="'arm' has the level 'third'"):
+            method(frame.assign(arm="third"))
     with pytest.raises(DataError, match="negative"):
         res.survival(frame, [-1])
     gaps = res.survival(frame[:2].assign(arm=[None, "new"]).set_axis(["p", "q"]), [1])

@@ -15,7 +15,7 @@ from gamsel.formula import _frame
 from gamsel.formula._expression import Expression
 from gamsel.formula._functions import Marked
 from gamsel.formula._parse import Formula
-from gamsel.formula._values import check_factor, to_column, warn_of_lookalikes
+from gamsel.formula._values import check_factor, to_column, warn_of_identifier, warn_of_lookalikes
 
 
 @dataclass
@@ -100,6 +100,9 @@ def read_training(
             table.contrasts[label] = value.contrasts
         elif not expression.is_column or raw[label].dtype == "category":
             table.declared.add(label)
+    for term in formula.terms:
+        if term.from_dot:
+            warn_of_identifier(table.columns[term.arguments[0]])
     return table
 
 
@@ -200,6 +203,11 @@ def _weights(series: pd.Series, index: pd.Index) -> Array:
         worst = weights.min() if weights.min() < 0 else weights.max()
         raise DataError(
             f"weights say how often each row occurs, so must be from 0 to 1e15; one is {worst:g}."
+        )
+    if weights.any() and weights[weights > 0].mean() < 0.1:
+        warn(
+            f"The weights add up to {weights.sum():.3g}, so the data count as that many rows: "
+            "weights say how often each row occurs. If they are shares, scale them to mean 1."
         )
     return weights
 

@@ -19,6 +19,7 @@ _NUMBER_LIKE = re.compile(
     r"\s*[<>]?\s*[-+\u2212$€£]?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*[%€]?\s*"
 )
 _DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+_IDENTIFIER = re.compile(r"(^|[\W_])(p?id|index)$|(?-i:[a-z]I[dD])$|^Unnamed: ", re.IGNORECASE)
 _NO_VALUE = {"", "n/a", "na", "nan", "null", "none", "missing", "?", ".", "-", "#n/a"}
 
 
@@ -110,4 +111,16 @@ def warn_of_lookalikes(column: Column) -> None:
         warn(
             f"{column.label!r} has the levels {listing(alike)}, which differ only in case, spacing "
             "or type, and are fitted as different levels. If they are one, clean the column."
+        )
+
+
+def warn_of_identifier(column: Column) -> None:
+    """For a column that '.' has swept in. Only its name can tell an identifier from a count."""
+    if column.levels is not None or not _IDENTIFIER.search(column.label):
+        return
+    values = column.values
+    if np.all(values == values.round()) and len(np.unique(values)) == len(values) > 10:
+        warn(
+            f"sel(.) includes {column.label!r} ({values[0]:.0f}, {values[1]:.0f}, ...), which looks "
+            f"like an identifier. If it is one, add '- `{column.label}`' to the formula."
         )

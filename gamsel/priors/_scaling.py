@@ -84,7 +84,7 @@ class Scaler:
         self.sizes: dict[str, Size] = {}
         alike: dict[bytes, Size] = {}
         for effect in effects:
-            if effect.prior in ("select", "slab"):
+            if effect.has_slab:
                 key = effect.spectrum().tobytes()
                 if key not in alike:
                     alike[key] = Size(effect.spectrum(), shapes)

@@ -296,12 +296,13 @@ class Results(SurvivalMethods):
     def posterior(self) -> dict[str, Array]:
         """Read-only draws of shape (chain, draw, ...).
 
-        `coef` follows `coef_slices`, `variance` (tau^2) has one entry for each effect in it, and
-        `inclusion` holds the conditional probabilities in the order of `inclusion`. `params` is in
-        the order of `params`. `dispersion` and `omega` are there if the model has them.
+        `coef` follows `coef_slices`, `variance` (tau^2) follows `prior_scales`, and `params` and
+        `inclusion` (the conditional probabilities) follow their namesakes.
+        `dispersion` and `omega` are there if the model has them.
         """
         fit = self._fit
-        draws = {"coef": fit.coef, "variance": fit.variance, "inclusion": fit.conditional()}
+        variance = fit.variance[..., [effect.has_slab for effect in fit.design.effects]]
+        draws = {"coef": fit.coef, "variance": variance, "inclusion": fit.conditional()}
         draws["params"] = self._parameters.to_numpy(float).reshape(
             *fit.omega.shape, len(self.params)
         )

@@ -128,7 +128,7 @@ def prior_scales(spec: Specification) -> pd.DataFrame:
         {"spike": np.where(hyper.weight < 1, hyper.spike, np.nan), "slab": hyper.slab},
         pd.Index([effect.name for effect in effects], name="effect"),
     )
-    return frame[[effect.prior in ("select", "slab") for effect in effects]]
+    return frame[[effect.has_slab for effect in effects]]
 
 
 def coefficient_names(fit: Fit) -> list[str]:

@@ -61,6 +61,7 @@ class Corrected(Whole):
             self.ahead = max(self.ahead // 2, 1)
         if target.likelihood.dispersed:
             self.ahead = 1
+        self.compiled = self.ahead > 1
 
     def iterate(self, rng: np.random.Generator, state: State, accepted: Array) -> Iterator[None]:
         target = self.target

@@ -46,7 +46,7 @@ class Transition(ABC):
     """The number of Metropolis steps. Acceptance is counted for each, then for the Hamiltonian."""
 
     compiled = False
-    """Nearly all of an iteration runs without the interpreter's lock, whatever the data."""
+    """Most of an iteration runs without the interpreter's lock, whatever the data."""
 
     struggles = False
     """The warm-up found the posterior far from the quadratic."""

@@ -1,0 +1,61 @@
+site_name: gamsel
+site_description: Bayesian effect selection for additive models
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            inherited_members: true
+            members_order: source
+            filters: ["!^_"]
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            heading_level: 3
+nav:
+  - Guide: index.md
+  - Manual:
+      - Formulas: formulas.md
+      - Data: data.md
+      - Survival: survival.md
+      - Checking a model: checking.md
+      - Saving: saving.md
+      - Large jobs and scikit-learn: ecosystem.md
+      - From mgcv, survival, statsmodels: translation.md
+      - New families and bases: extending.md
+  - Vignettes:
+      - vignettes/quickstart.md
+      - vignettes/leukemia.md
+      - vignettes/districts.md
+      - vignettes/survival.md
+      - vignettes/logistic.md
+      - vignettes/counts.md
+      - vignettes/modifiers.md
+      - vignettes/orthogonality.md
+      - vignettes/priors.md
+  - Evidence:
+      - Method: method.md
+      - Accuracy: accuracy.md
+      - Speed: speed.md
+  - API reference: api.md
+  - Development: development.md

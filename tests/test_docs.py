@@ -1,0 +1,39 @@
+"""The manual's examples run, and its reference is complete."""
+
+import re
+
+import pytest
+from support import HERE
+
+import gamsel
+from gamsel.formula._functions import METHODS, known
+
+DOCS = HERE.parent / "docs"
+PAGES = [page.name for page in sorted(DOCS.glob("*.md")) if "```python" in page.read_text()]
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:.* beyond the training range")
+@pytest.mark.parametrize("page", PAGES)
+def test_examples_run_without_a_warning(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for block in re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.S):
+        exec(block, names)
+    assert "gamsel" in names
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = set(re.findall(r"::: [\w.]*?(\w+)$", (DOCS / "api.md").read_text(), re.M))
+    modules = {"datasets", "families", "priors", "smooths"}
+    public = {*gamsel.__all__, *(n for m in modules for n in getattr(gamsel, m).__all__)}
+    assert public - modules - listed == {"__version__"}
+
+
+def test_every_known_function_is_on_the_formula_page():
+    words = set(re.findall(r"[\w.]+", (DOCS / "formulas.md").read_text()))
+    functions = {name for name, value in known().items() if callable(value)} - {
+        "bool",
+        "int",
+        "float",
+    }
+    assert {name for name in functions | METHODS if not name.startswith(("np.", "numpy."))} <= words
