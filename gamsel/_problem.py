@@ -83,6 +83,8 @@ def _target(design: Design, training: Training, prior: Prior) -> tuple[list[Effe
         if term.effects[0].layout == "levels"
         and _needs_own_steps(term.effects[0].width, likelihood, offset, own_mean)
     }
+    if len(grouped) == len(design.effects):  # the sweep needs something to work on
+        grouped.popitem()
     held = [e for e in design.effects if e.layout != "time" and e not in grouped]
     width = sum(effect.width for effect in held)
     needed = {label: columns[label] for label in design.covariates}

@@ -488,6 +488,7 @@ def test_bad_containers(frame):
         (frame.to_numpy(), "not ndarray"),
         ({"y": [1, 2, 3], "x": [1, 2]}, "equally long"),
         (pd.concat([frame, frame.x], axis=1), "2 columns named 'x'"),
+        ({"y": [1, 2], "x": [[1], [2, 3]]}, "one value per row"),
         (frame[:0], "0 usable rows"),
     ):
         with pytest.raises(DataError, match=message):

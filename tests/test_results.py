@@ -196,6 +196,12 @@ def test_names_and_contrasts_are_formulaics(frame):
     np.testing.assert_allclose(res.predict(frame[:7]), (expected @ res.params)[:7])
 
 
+def test_random_intercept_alone(frame):
+    res = quick("y ~ 0 + re(id)", frame.assign(id=np.arange(400) % 350))
+    assert res.params.empty
+    assert np.isfinite(res.fittedvalues).all()
+
+
 def test_cox_drops_the_intercept_however_it_is_written(frame):
     assert quick("Surv(t, d) ~ 0 + g", frame).params.equals(quick("Surv(t, d) ~ g", frame).params)
 

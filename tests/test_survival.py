@@ -215,6 +215,12 @@ def test_delayed_entry_follows_its_kaplan_meier(rng):
     np.testing.assert_allclose(table["mean"], table.kaplan_meier, atol=0.015)
 
 
+def test_overlay_meets_kaplan_meier_at_coarse_times_despite_covariates(leukemia):
+    data = leukemia.assign(year=np.ceil(leukemia.time / 365.25))
+    table = quick("Surv(year, cens) ~ age + wbc", data, draws=200).kaplan_meier([0, 1, 2, 5])
+    np.testing.assert_allclose(table["mean"], table.kaplan_meier, atol=0.015)
+
+
 def test_concordance_counts_pairs(frame):
     data = frame[:150].assign(
         t=np.ceil(frame.t * 10), start=lambda d: np.floor(d.t * d.u), n=frame.site

@@ -48,7 +48,7 @@ def _from_foreign(data: Any) -> pd.DataFrame:
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
-    columns = {name: vector(value, name) for name, value in data.items() if np.ndim(value) > 0}
+    columns = {name: vector(value, name) for name, value in data.items() if _shape(value)}
     lengths = {name: len(value) for name, value in columns.items()}
     if len(set(lengths.values())) > 1:
         raise DataError(f"The columns must be equally long, but their lengths are {lengths}.")
@@ -62,9 +62,16 @@ def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
 
 def vector(value: Any, name: str) -> pd.Series:
     """An array-like as a Series indexed by position."""
-    if np.ndim(value) != 1:
-        raise DataError(f"{name!r} must have one value per row, but has shape {np.shape(value)}.")
+    if len(shape := _shape(value)) != 1:
+        raise DataError(f"{name!r} must have one value per row, but has shape {shape}.")
     return pd.Series(value).reset_index(drop=True)
+
+
+def _shape(value: Any) -> tuple[Any, ...]:
+    try:
+        return np.shape(value)
+    except ValueError:
+        return len(value), "uneven"
 
 
 def lookup(frame: pd.DataFrame, name: str) -> pd.Series:
@@ -169,7 +176,7 @@ def as_column(series: pd.Series, label: str, unit: str = "") -> Column:
 
 def read_values(values: Any, label: str) -> Column:
     """A scalar or array given as an argument, such as `at` or `times`."""
-    series = vector(values if np.ndim(values) else [values], label)
+    series = vector(values if _shape(values) else [values], label)
     if is_missing(series).any():
         raise DataError(f"The values given for {label!r} include a missing one.")
     column = as_column(series, label)

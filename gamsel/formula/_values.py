@@ -121,6 +121,6 @@ def warn_of_identifier(column: Column) -> None:
     values = column.values
     if np.all(values == values.round()) and len(np.unique(values)) == len(values) > 10:
         warn(
-            f"sel(.) includes {column.label!r} ({values[0]:.0f}, {values[1]:.0f}, ...), which looks "
-            f"like an identifier. If it is one, add '- `{column.label}`' to the formula."
+            f"sel(.) includes {column.label!r} ({values[0]:.0f}, {values[1]:.0f}, ...), which "
+            f"looks like an identifier. If it is one, add '- `{column.label}`' to the formula."
         )

@@ -103,6 +103,7 @@ def _levels(panel: panels.Levels, ax: Axes) -> None:
             "ha": "center" if len(names) > 8 else "right",
         }
         ax.set_xticks(range(len(names)), names, **TEXT, **(turn if crowded else {}))
+        ax.tick_params(axis="x", labelsize=min(8, 140 / len(names)))
         ax.set_xlim(-0.6, len(names) - 0.4)
     _finish(panel, ax, handles)
 
