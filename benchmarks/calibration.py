@@ -118,7 +118,7 @@ def calibration_row(family: str, found: np.ndarray) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    args = options(__doc__, replicates=300, parts=["ranks", "coverage"])
+    args = options(__doc__, replicates=200, parts=["ranks", "coverage"])
     if "ranks" in args.only:
         seeds = np.arange(6 * args.replicates).reshape(6, -1).tolist()
         rows = (
@@ -131,7 +131,7 @@ if __name__ == "__main__":
     if "coverage" in args.only:
         names, rows = ["All six", "Lines", "Curves", "Simultaneous"], []
         for family in FAMILIES:
-            cases = ((seed, family) for seed in range(args.replicates // 6))
+            cases = ((seed, family) for seed in range(args.replicates // 4))
             means = np.mean(each(cover, cases, args.jobs), axis=0)
             rows.append(
                 {"Family": family} | {n: f"{m:.1%}" for n, m in zip(names, means, strict=True)}

@@ -1,8 +1,8 @@
 """How often tv(), by= and the interaction are selected, and negbin's false selections.
 
-Each effect is sized so that the classical test, which is told the true main effects, has about
-90% power. That is a t test of the product term, or for tv() the Grambsch-Therneau test on the
-ranks of the event times.
+Each effect is sized so that a classical test has about 90% power. That is a t test of the product
+term, or for tv() the Grambsch-Therneau test on the ranks of the event times. The test is either
+told the true main effects, or estimates them by splines as gamsel must.
 """
 
 from typing import Any
@@ -51,7 +51,7 @@ def trend_test(data: pd.DataFrame, x: Any, mains: Any) -> float:
     return float(stats.chi2(1).sf((rank @ (columns - mean)[events, 0]) ** 2 / variance))
 
 
-def replicate(seed: int, term: str, present: bool, curved: bool) -> tuple[bool, bool]:
+def replicate(seed: int, term: str, present: bool, curved: bool, told: bool) -> tuple[bool, bool]:
     rng = np.random.default_rng(seed)
     scores = rng.multivariate_normal([0, 0, 0], np.full((3, 3), 0.3) + 0.7 * np.eye(3), N)
     x = stats.zscore(np.floor(45 * stats.norm.cdf(scores[:, 0])))  # like age in whole years
@@ -64,6 +64,9 @@ def replicate(seed: int, term: str, present: bool, curved: bool) -> tuple[bool, 
         p_value = trend_test(data, x, mains)
     else:
         known = np.column_stack([np.ones(N), x, z, g, mains[:, : 2 * curved]])
+        if not told:
+            splines = (gamsel.smooths.smooth(v).nonlinear(v) for v in (x, z))
+            known = np.column_stack([known[:, :4], *splines])
         product = x * (g if term == "x:g" else z)
         added = np.linalg.norm(sm.OLS(product, known).fit().resid)
         data["y"] = rng.normal(eta + 0.4 * g * (term == "x:g") + present * SIGNAL / added * product)
@@ -82,17 +85,21 @@ def false_selections(seed: int, truth: str, family: str) -> float:
 if __name__ == "__main__":
     args = options(__doc__, replicates=200, parts=[*FORMULAS, "negbin"])
     rows = []
-    for term in (term for term in FORMULAS if term in args.only):
-        for curved in (False, True):
-            row = {
-                "Term": f"`{FORMULAS[term].split(' + ')[-1]}`",
-                "Main effects": "curved" if curved else "linear",
-            }
-            for present in (True, False):
-                first = args.replicates * (2 * curved + present)
-                cases = ((first + i, term, present, curved) for i in range(args.replicates))
-                ours, classical = np.mean(each(replicate, cases, args.jobs), axis=0)
-                row["Present" if present else "Absent"] = f"{ours:.1%} ({classical:.1%})"
+    # The columns of the table: is the effect present, and is the classical test told the truth?
+    columns = {"Absent": (False, True), "Present, oracle test": (True, True)}
+    columns |= {"Present, spline test": (True, False)}
+    for t, term in enumerate(FORMULAS):
+        for curved in (False, True) if term in args.only else ():
+            row = {"Term": f"`{FORMULAS[term].split(' + ')[-1]}`"}
+            row["Main effects"] = "curved" if curved else "linear"
+            for name, (present, told) in columns.items():
+                if told or term != "tv(x)":
+                    first = args.replicates * (8 * t + 4 * (not told) + 2 * curved + present)
+                    cases = (
+                        (first + i, term, present, curved, told) for i in range(args.replicates)
+                    )
+                    ours, classical = np.mean(each(replicate, cases, args.jobs), axis=0)
+                    row[name] = f"{ours:.1%} ({classical:.1%})"
             rows.append(row)
     show("Selected (classical test)", rows)
     if "negbin" in args.only:

@@ -33,10 +33,10 @@ def replicate(seed: int, design: dict[str, Any], spline: str, chains: int) -> li
     return [*wrong, np.std(error), res.converged]  # the level belongs to the baseline
 
 
-def run(cases: dict[str, Any], chains: int, args: Any) -> dict[str, Any]:
+def run(cases: dict[str, Any], chains: int, replicates: int, jobs: int) -> dict[str, Any]:
     return {
         name: np.mean(
-            each(replicate, ((s, *case, chains) for s in range(args.replicates)), args.jobs), axis=0
+            each(replicate, ((s, *case, chains) for s in range(replicates)), jobs), axis=0
         )
         for name, case in cases.items()
     }
@@ -53,7 +53,7 @@ def overall(means: Any) -> dict[str, str]:
 if __name__ == "__main__":
     args = options(__doc__, replicates=100, parts=["bases", "variants"])
     if "bases" in args.only:
-        found = run(BASES, 4, args)
+        found = run(BASES, 4, args.replicates, args.jobs)
         show("Overall", ({"Basis": name} | overall(means) for name, means in found.items()))
         show(
             "By effect (%)",
@@ -63,5 +63,5 @@ if __name__ == "__main__":
             ),
         )
     if "variants" in args.only:
-        found = run(VARIANTS, 2, args)
+        found = run(VARIANTS, 2, args.replicates // 2, args.jobs)
         show("Variants", ({"Variant": name} | overall(means) for name, means in found.items()))

@@ -14,7 +14,7 @@ from gamsel._stored import Stored
 from gamsel.smooths._reparam import contrasts, diagonal, fix_signs, second_moments, unit_trace
 from gamsel.smooths._smooth import Smooth, has_three_values, smooth
 from gamsel.smooths._support import Support
-from gamsel.smooths._term import MODIFIER_SIZE, PAIRED_MODIFIER_SIZE, Axis, Sample, Term
+from gamsel.smooths._term import MODIFIER_SIZE, Axis, Sample, Term
 
 _MOST_GROUPS = 30
 
@@ -96,11 +96,13 @@ class ByGroup(Product, tag="by"):
         if split < len(gram):
             parts.append((f"nonlin({label})", "nonlinear", split, len(gram)))
         effects, transitions = [], []
-        size = MODIFIER_SIZE if len(parts) == 1 else PAIRED_MODIFIER_SIZE
         for name, part, start, stop in parts:
             transition = _residual(gram, start, stop)
             if transition is not None:
                 moment = diagonal(transition, gram)
+                size = (
+                    1.0 if effects else MODIFIER_SIZE
+                )  # the 5% is for the term, not for each part
                 effects.append(Effect(name, moment, "select", part, relative_size=size))
                 transitions.append(transition)
         if not effects:

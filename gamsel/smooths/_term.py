@@ -19,9 +19,9 @@ from gamsel.smooths._clock import Clock
 TIME = "<time>"  # the key of follow-up time among a term's columns
 
 # Terms that modify another effect check the model's assumptions, so should be about as sensitive as
-# a test at the 5% level. Under these factors on the prior's sizes, an absent term of one effect, or
-# of two, is selected about 6% of the time at an information of 1,000.
-MODIFIER_SIZE, PAIRED_MODIFIER_SIZE = 0.55, 0.7
+# a test at the 5% level. With this factor on the prior's sizes, an absent term is selected about 5%
+# of the time in a normal means model with an information of 1,000.
+MODIFIER_SIZE = 0.55
 
 
 @dataclass(frozen=True)
