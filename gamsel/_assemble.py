@@ -121,6 +121,9 @@ def _refuse_repeats(formula: Formula) -> None:
             raise FormulaError(f"{term} uses the same covariate twice.")
         if not main_effects(term):
             keys.append(((term.kind, frozenset(covariates)), str(term)))
+        for plain in formula.plain if term.by is not None else ():
+            if {formula.expressions[label].covariate for label in plain} == set(covariates):
+                keys.append((keys[-1][0], ":".join(plain)))
     for key, written in keys:
         if key in seen:
             raise FormulaError(

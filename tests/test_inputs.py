@@ -149,6 +149,7 @@ def test_backticked_names_are_not_mixed_up(frame):
         ("y ~ lin(x) + s(x)", "twice"),
         ("y ~ re(g) + C(g)", "twice"),
         ("y ~ spat(x, x)", "twice"),
+        ("y ~ sel(x, by=g) + g:x", "twice"),
         ("y ~ sel(x) + I(2 * x + 1)", r"lin\(x\) lie in the span of .*plain terms"),
         ("y ~ sel(x) + poly(x, 2)", "span"),
         ("Surv(t, d) ~ sel(g) + strata(g)", "twice"),

@@ -101,6 +101,12 @@ def test_missing_main_effects_are_added_and_reported(frame):
     assert "Added:   sel(x), sel(z)" in res.summary().as_text()
 
 
+def test_plain_and_smooth_interaction_share_a_column_of_terms(frame):
+    res = quick("y ~ x:z + sel(x, z)", frame)
+    total = res.predict(which="terms").sum(axis=1) + res.params["Intercept"]
+    np.testing.assert_allclose(total, res.fittedvalues)
+
+
 def test_two_valued_covariate_by_group(frame):
     res = quick("y ~ sel(sex, by=arm) + sel(g, by=arm)", frame)
     assert {"lin(sex:arm)", "fac(g:arm)"} < set(res.inclusion.index)

@@ -115,10 +115,9 @@ def cautions(fit: Fit) -> tuple[str, ...]:
         )
         names = [name for name, x in columns if _separates(x, side)]
         # Where there are many rows, the covariates cannot separate them by accident.
-        if not names and len(side) <= _MOST_ROWS:
-            names = ["the covariates together"] * _separates(
-                fitted.eta - training.outcome.offset, side
-            )
+        few = len(side) <= _MOST_ROWS
+        if not names and few and _separates(fitted.eta - training.outcome.offset, side):
+            names = ["the covariates together"]
         if names:
             more = f" and {len(names) - 4} more" if len(names) > 4 else ""
             found.append(

@@ -115,7 +115,7 @@ def _terms(fit: Fit, rows: Rows) -> pd.DataFrame:
                     means[n] for n in product.names
                 ]
     for term in design.static:
-        found[term.label] = np.zeros(rows.number)
+        found.setdefault(term.label, np.zeros(rows.number))  # x:z can be plain as well
         for some in chunks(rows.number, 100) if rows.number else ():
             for effect, matrix in zip(
                 term.effects, term.matrices(take(columns, some)), strict=True

@@ -73,7 +73,7 @@ def adapt(
         quadratic = target.expand(trace.coef[chosen], trace.dispersion[chosen])
         typical = np.median(trace.variance[chosen], axis=0), np.median(trace.dispersion[chosen])
         before, tuning = tuning, replace(tuning, precision=_precision(target, *typical))
-        tuning = _retune_leap(tuning, float(rates[:-1].min(initial=1)), rates[-1])
+        tuning = _retune_leap(tuning, float(rates[:-1].min()), rates[-1])
         if tuning.leap:
             seen.append(trace.coef[chosen[::2]])
             tuning = replace(tuning, loose=looseness(target, current.table, np.vstack(seen)))
@@ -118,8 +118,6 @@ def _retune_blocks(target: Target, tuning: Tuning, rates: Array, most: int) -> T
 
 def _narrow(target: Target, part: slice) -> list[slice]:
     width = part.stop - part.start
-    if not width:
-        return []
     if target.likelihood.quadratic or width <= _WIDEST:
         return [part]
     pieces = divide(target.starts, part, math.ceil(width / _WIDEST))
