@@ -21,10 +21,11 @@ from gamsel.sampler._transition import Transition, Tuning
 
 
 class Blocked(Transition):
+    tuning: Tuning
+
     def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> None:
         super().__init__(target, hyper)
         self.quadratic, self.tuning, self.steps = quadratic, tuning, len(tuning.parts)
-        self.struggles = tuning.leap > 0
         self.blocks = [
             _AnchoredBlock(target, quadratic, self.table, part, damping, tuning.precision)
             for part, damping in zip(tuning.parts, tuning.damping, strict=True)

@@ -19,7 +19,7 @@ from gamsel.sampler._progress import Progress
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._transition import Transition
-from gamsel.sampler._warmup import adapt, refine
+from gamsel.sampler._warmup import adapt, refine, reinforce
 
 _THREADED_CELLS, _THINNING = 400_000, 4
 
@@ -71,7 +71,8 @@ def sample(
         chains = [_Chain(np.random.default_rng(seed), state) for seed in seeds]
         chains = advance(chains, settings.warmup, settings.draws, 1)
         trace, thinning = Trace.stack([chain.trace for chain in chains]), 1
-        if transition.struggles and _is_slow(trace):
+        if transition.tuning is not None and _is_slow(trace):
+            transition = reinforce(transition, hyper, quadratic, np.concatenate(trace.coef))
             thinning, first = _THINNING, trace.thinned(_THINNING)
             missing = settings.draws - first.coef.shape[1]
             progress.extend(settings.chains * missing * thinning)

@@ -51,10 +51,11 @@ class Corrected(Whole):
     joint draw inside the proposal takes over its work on correlated columns.
     """
 
+    tuning: Tuning
+
     def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> None:
         super().__init__(target, hyper, quadratic)
         self.tuning, acceptance = tuning, tuning.acceptance
-        self.struggles = tuning.leap > 0
         self.cycle = 16 if acceptance > 0.93 else 8 if acceptance > 0.85 else 2
         self.ahead = self.cycle if self.cycle > 2 else 1
         if len(target.offset) > 20_000:  # a wasted proposal now costs more than a further pass

@@ -48,8 +48,8 @@ class Transition(ABC):
     compiled = False
     """Most of an iteration runs without the interpreter's lock, whatever the data."""
 
-    struggles = False
-    """The warm-up found the posterior far from the quadratic."""
+    tuning: Tuning | None = None
+    """Set where the warm-up had choices to make."""
 
     def __init__(self, target: Target, hyper: Hyper) -> None:
         self.target, self.table = target, _kernels.prior_table(hyper)

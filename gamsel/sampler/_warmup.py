@@ -62,12 +62,8 @@ def adapt(
     most_parts = len(parts) + _MOST_SPLITS
     seen: list[Array] = []
 
-    def transition() -> Transition:
-        whole = len(tuning.parts) == 1 and not tuning.damping[0] and not target.groups
-        return (Corrected if whole else Blocked)(target, hyper, quadratic, tuning)
-
     for stage in range(_MOST_STAGES):
-        current = transition()
+        current = _tuned(target, hyper, quadratic, tuning)
         trace, rates = current.run(rng, state, 0, _STAGE, tick)
         chosen = _STAGE // 3 + spaced(_STAGE - _STAGE // 3, _STATES)
         quadratic = target.expand(trace.coef[chosen], trace.dispersion[chosen])
@@ -82,7 +78,23 @@ def adapt(
             settled = tuning.damping == before.damping and tuning.leap == before.leap
             if settled and (stage > 2 or tuning.acceptance > _GOOD):
                 break
-    return transition(), quadratic
+    return _tuned(target, hyper, quadratic, tuning), quadratic
+
+
+def reinforce(
+    transition: Transition, hyper: Hyper, quadratic: Quadratic, coefs: Array
+) -> Transition:
+    """For chains that proved slow in the draws `coefs`: add the tail steps, if they were off."""
+    target, tuning = transition.target, transition.tuning
+    if tuning is None or tuning.leap:
+        return transition
+    loose = looseness(target, transition.table, coefs[spaced(len(coefs), 50)])
+    return _tuned(target, hyper, quadratic, replace(tuning, acceptance=0.0, leap=0.4, loose=loose))
+
+
+def _tuned(target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> Transition:
+    whole = len(tuning.parts) == 1 and not tuning.damping[0] and not target.groups
+    return (Corrected if whole else Blocked)(target, hyper, quadratic, tuning)
 
 
 def _precision(target: Target, variance: Array, dispersion: float) -> Array:
