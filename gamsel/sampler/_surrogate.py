@@ -55,9 +55,9 @@ class Corrected(Whole):
 
     def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> None:
         super().__init__(target, hyper, quadratic)
-        self.tuning, acceptance = tuning, tuning.acceptance
-        self.cycle = 16 if acceptance > 0.93 else 8 if acceptance > 0.85 else 2
-        self.ahead = self.cycle if self.cycle > 2 else 1
+        self.tuning, acceptance = tuning, 0.0 if tuning.leap else tuning.acceptance
+        self.cycle = 16 if acceptance > 0.93 else 8 if acceptance >= 0.8 else 2
+        self.ahead = self.cycle if acceptance > 0.85 else self.cycle // 2
         if len(target.offset) > 20_000:  # a wasted proposal now costs more than a further pass
             self.ahead = max(self.ahead // 2, 1)
         if target.likelihood.dispersed:

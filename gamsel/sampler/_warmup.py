@@ -19,7 +19,7 @@ from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._transition import Transition, Tuning
 
 _STATES, _STAGE, _MOST_STAGES = 20, 60, 10
-_WIDEST, _MOST_SPLITS, _POOR, _GOOD = 400, 7, 0.45, 0.83
+_WIDEST, _MOST_SPLITS, _POOR, _GOOD = 400, 7, 0.45, 0.8
 
 
 def refine(
@@ -89,7 +89,7 @@ def reinforce(
     if tuning is None or tuning.leap:
         return transition
     loose = looseness(target, transition.table, coefs[spaced(len(coefs), 50)])
-    return _tuned(target, hyper, quadratic, replace(tuning, acceptance=0.0, leap=0.4, loose=loose))
+    return _tuned(target, hyper, quadratic, replace(tuning, leap=0.4, loose=loose))
 
 
 def _tuned(target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> Transition:
@@ -105,6 +105,8 @@ def _retune_leap(tuning: Tuning, acceptance: float, leap_acceptance: float) -> T
     leap = tuning.leap
     if not leap:
         leap = 0.5 if acceptance < _GOOD else 0.0
+    elif acceptance >= _GOOD and tuning.damping == [0]:  # a better quadratic has mended it
+        leap = 0.0
     elif leap_acceptance < 0.65:
         leap *= 0.35 if leap_acceptance < 0.3 else 0.65
     elif leap_acceptance > 0.9:
