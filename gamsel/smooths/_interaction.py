@@ -95,7 +95,8 @@ class ByGroup(Product, tag="by"):
             parts = [(f"fac({label})", "group", first, split)]
         if split < len(gram):
             parts.append((f"nonlin({label})", "nonlinear", split, len(gram)))
-        effects, transitions = [], []
+        effects: list[Effect] = []
+        transitions = []
         for name, part, start, stop in parts:
             transition = _residual(gram, start, stop)
             if transition is not None:
