@@ -44,7 +44,8 @@ def render(script: Path) -> str:
             wide,
         ):
             exec(compile(cell, str(script), "exec"), names)
-        output = "".join(f"Warning: {w.message}\n" for w in caught) + printed.getvalue()
+        shown = [w for w in caught if not issubclass(w.category, DeprecationWarning)]
+        output = "".join(f"Warning: {w.message}\n" for w in shown) + printed.getvalue()
         parts.append(f"```python\n{cell.strip()}\n```")
         parts += [f"```text\n{output}```"] * bool(output)
         parts += [f"![{f.stem}]({f.name})" for f in sorted(set(Path().glob("*.png")) - before)]
