@@ -5,7 +5,7 @@ import pandas as pd
 
 from gamsel._errors import GamselError, warn
 from gamsel.results._fit import Fit
-from gamsel.results._loo import total_and_error
+from gamsel.results._loo import total_and_error, unreliable
 from gamsel.results._results import Results
 
 
@@ -35,7 +35,7 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
             *total_and_error(
                 loo.elpd_i.to_numpy() - best.elpd_i.to_numpy(), loo.weights.to_numpy()
             ),
-            int((~(loo.pareto_k <= 0.7)).sum()),
+            unreliable(loo.pareto_k.to_numpy()),
             *(models[name].model.family.name, models[name].model.formula),
         ]
         for name, loo in loos.items()

@@ -79,7 +79,7 @@ def loo(fit: Fit) -> Loo:
                     elpd[i], shape[i], _ = array_stats.loo(unit)
             except ValueError:  # one repeated draw fills the whole tail
                 shape[i] = np.inf
-    if poor := int(np.sum(~(shape <= _GOOD_K))):
+    if poor := unreliable(shape):
         warn(
             f"loo() is unreliable for {poor:,} of {len(shape):,} units, whose Pareto k is above "
             f"{_GOOD_K}: each moves the posterior too far. Look at them in `pareto_k`, or "
@@ -88,6 +88,11 @@ def loo(fit: Fit) -> Loo:
     total, se = total_and_error(elpd, weights.to_numpy())
     elpd_i, pareto_k = (pd.Series(values, weights.index) for values in (elpd, shape))
     return Loo(total, se, float(weights.to_numpy() @ (fitted - elpd)), elpd_i, pareto_k, weights)
+
+
+def unreliable(pareto_k: Array) -> int:
+    """How many units' estimates cannot be trusted; a k of NaN counts."""
+    return int(np.sum(~(pareto_k <= _GOOD_K)))
 
 
 def total_and_error(values: Array, weights: Array) -> tuple[float, float]:
