@@ -66,7 +66,8 @@ def sample(
 
         def advance(chains: Sequence[_Chain], skip: int, keep: int, every: int) -> list[_Chain]:
             run = delayed(_advance)
-            return list(parallel(run(transition, c, skip, keep, every, progress) for c in chains))
+            bare = (_Chain(chain.rng, chain.state) for chain in chains)  # workers need no old draws
+            return list(parallel(run(transition, c, skip, keep, every, progress) for c in bare))
 
         chains = [_Chain(np.random.default_rng(seed), state) for seed in seeds]
         chains = advance(chains, settings.warmup, settings.draws, 1)
