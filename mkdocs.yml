@@ -49,6 +49,7 @@ nav:
       - vignettes/leukemia.md
       - vignettes/districts.md
       - vignettes/survival.md
+      - vignettes/matched.md
       - vignettes/logistic.md
       - vignettes/counts.md
       - vignettes/modifiers.md

@@ -53,7 +53,7 @@ class GAM:
         context: Mapping[str, Any] | None = None,
     ) -> "GAM":
         """Check the data, and build the bases and the prior. The arguments are those of `fit`."""
-        from gamsel.design._problem import Problem  # imports numba
+        from gamsel.design._prepare import prepare  # imports numba
 
         scope = _scope(context)
         if prior is None:
@@ -62,13 +62,8 @@ class GAM:
             raise GamselError(f"prior must be a gamsel.Prior, as in Prior('ssgl'), not {prior!r}.")
         choice("missing", missing, ("drop", "raise"))
         with single_blas_thread():
-            design, training, facts = assemble(
-                formula, data, family, weights, subject, prior, missing, scope
-            )
-            problem = Problem.build(design, training, prior, check=True)
-        nobs = training.rows.number
-        spec = Specification(formula, design, prior, problem.hyper, facts, nobs, training)
-        return cls(spec, problem)
+            assembled = assemble(formula, data, family, weights, subject, prior, missing, scope)
+            return cls(*prepare(formula, assembled))
 
     def fit(
         self,
@@ -154,7 +149,8 @@ def fit(
     family : str or family, optional
         "gaussian", "binomial" (or "logistic"), "poisson", "negbin", "cox", "weibull", a gamsel
         family or the matching statsmodels family. By default Cox for `Surv`, binomial for `cbind`,
-        booleans and two-level text, and else Gaussian.
+        booleans and two-level text, and else Gaussian. With `strata()`, the binomial is conditional
+        logistic regression, and is the default for a response of 0 and 1 too.
     weights : str or array, optional
         How often each row occurs.
     subject : str or array, optional

@@ -4,10 +4,12 @@ A new feature joins those tests by a line here. `test_consistency.py` fails unti
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from saved import extensions
+
+import gamsel
 
 extensions.register()
 
@@ -33,6 +35,10 @@ class Model(NamedTuple):
         Labels `x:g`, with the columns x and g.
     joint
         Labels of terms in two numeric columns, with the labels whose effects add up with them.
+    family, response
+        In place of the family's name and its usual response.
+    lacks
+        The methods that it refuses.
     """
 
     terms: str
@@ -40,6 +46,9 @@ class Model(NamedTuple):
     differences: tuple[tuple[str, str, str], ...] = ()
     joint: tuple[tuple[str, str, str, tuple[str, ...]], ...] = ()
     families: tuple[str, ...] = tuple(RESPONSES)
+    family: Any = None
+    response: str | None = None
+    lacks: tuple[str, ...] = ()
 
 
 MODELS = {
@@ -67,7 +76,29 @@ MODELS = {
     ),
     "strata": Model("sel(x, k=5) + z + strata(arm)", ("x", "z"), families=tuple(SURVIVAL)),
     "time-varying": Model(
-        "x * sex + tv(sex, k=4) + C(site) + tv(site, k=4)", ("x", "sex", "site"), families=("cox",)
+        "x * sex + tv(sex, k=4) + C(site) + tv(site, k=4)",
+        ("x", "sex", "site"),
+        families=("cox",),
+        family=gamsel.Cox(baseline="spline"),
+    ),
+    "partial likelihood": Model(
+        "sel(x, k=5) + z * sex + tv(sex, k=4) + re(site) + offset(log(e)) + strata(arm)",
+        ("x", "z", "site"),
+        families=("cox",),
+        family=gamsel.Cox(baseline="partial"),
+    ),
+    "intervals": Model(
+        "sel(x, k=5) + z + strata(arm)",
+        ("x", "z"),
+        families=tuple(SURVIVAL),
+        response="Surv(t * u, where(d, t, np.inf), type='interval2')",
+        lacks=("residuals, schoenfeld",),
+    ),
+    "matched sets": Model(
+        "sel(x, k=5) + z * sex + strata(site, arm)",
+        ("x", "z", "sex"),
+        families=("binomial",),
+        lacks=("posterior_predictive",),
     ),
 }
 
@@ -145,6 +176,11 @@ METHODS = {
     ),
     "fittedvalues": plain("fittedvalues", per="training row"),
     "residuals": plain("residuals", "deviance", per="training row"),
+    "residuals, schoenfeld": Method(
+        lambda res, data, label: res.residuals("scaled-schoenfeld").groupby("time").mean(),
+        "training",
+        survival=True,
+    ),
     "loo": Method(lambda res, data, label: [res.loo().elpd, res.loo().se, res.loo().p], "training"),
     "baseline": plain("baseline", TIMES, survival=True),
     "survival": curves("survival"),
@@ -167,7 +203,9 @@ METHODS = {
         True,
     ),
     "kaplan_meier": Method(
-        lambda res, data, label: res.kaplan_meier(TIMES).kaplan_meier, "training", True
+        lambda res, data, label: res.kaplan_meier(TIMES, at_risk=True)[["kaplan_meier", "at_risk"]],
+        "training",
+        True,
     ),
     "concordance": plain("concordance", per="training", survival=True),
 }

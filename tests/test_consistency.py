@@ -30,11 +30,11 @@ def rows():
 
 
 def fit(family, name, data, response=None, **options):
-    formula = f"{response or RESPONSES[family]} ~ {MODELS[name].terms}"
+    formula = f"{response or MODELS[name].response or RESPONSES[family]} ~ {MODELS[name].terms}"
     return quick(
         formula,
         data,
-        family,
+        MODELS[name].family or family,
         draws=50,
         warmup=0,
         context=CONTEXT,
@@ -64,7 +64,7 @@ def results(res, data, name, per=None, but=()):
     found = {
         key: numbers(method.call(res, data, label))
         for key, method in METHODS.items()
-        if (survival or not method.survival) and key not in but
+        if (survival or not method.survival) and key not in (*but, *model.lacks)
         if (per is None or method.per in per) and (key != "top_models" or len(res.inclusion))
     }
     pyplot.close("all")
@@ -161,7 +161,7 @@ def test_views_agree(family, name, tmp_path):
     check_same_model_in_other_rows(
         res, fresh, fit(family, name, expanded), expanded, name, "expanded"
     )
-    if family in SURVIVAL:
+    if family in SURVIVAL and not model.response:
         split = split_rows(data, np.random.default_rng(1))
         other = fit(family, name, split, "Surv(start, stop, d)", weights="n", subject="id")
         check_same_model_in_other_rows(res, fresh, other, split, name, "split")

@@ -69,6 +69,8 @@ def build_target(design: Design, training: Training, prior: Prior) -> tuple[list
 
 def _needs_level_steps(levels: int, likelihood: Likelihood, eta: Array, direct: Array) -> bool:
     """Whether a random intercept has too many levels, or too little data in each, for the sweep."""
+    if not likelihood.separable:
+        return False
     if levels > _MOST_SWEPT_LEVELS or levels * len(eta) > _MOST_INDICATOR_CELLS:
         return True
     if likelihood.quadratic or levels <= _FEW_LEVELS:

@@ -18,15 +18,16 @@ from gamsel.design._hierarchy import (
     under_special_terms,
 )
 from gamsel.design._rows import Rows, Training
-from gamsel.design._strata import read_strata
-from gamsel.families._block import ParameterBlock
+from gamsel.design._strata import Strata, is_constant_within, read_strata
+from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._interface import FamilyInterface
 from gamsel.families._outcome import Outcome, Response
 from gamsel.families._registry import resolve
+from gamsel.families.survival._baseline import typical_exits
 from gamsel.formula._coding import centre_partners, code_plain, with_reference_first
 from gamsel.formula._counting import Counting
 from gamsel.formula._frame import as_frame, from_origin
-from gamsel.formula._parse import Formula, parse
+from gamsel.formula._parse import Formula, TermSpec, parse
 from gamsel.formula._table import Table, read_training
 from gamsel.formula._values import warn_of_codes, warn_of_labels
 from gamsel.priors._prior import Prior
@@ -42,6 +43,7 @@ class Assembled(NamedTuple):
     design: Design
     training: Training
     facts: dict[str, str]
+    setting: Setting
 
 
 def assemble(
@@ -72,13 +74,14 @@ def _assemble(
     # The response comes first, because it says how much each row counts in a covariate's mean.
     table.evaluate(formula.response, table.weights)
     response = _response(formula, table)
-    public_family = resolve(chosen, response)
+    public_family = resolve(chosen, response, bool(formula.strata))
     family = FamilyInterface(public_family)
     outcome = family.read(response)
     table.evaluate(formula.expressions, outcome.shares)
     _warn_of_codes(formula, table)
 
     strata = read_strata(formula, table, family)
+    added = _without_matched(added, formula, table, strata)
     offsets = [table.columns[label] for label in formula.offsets]
     outcome = replace(outcome, offset=sum((c.numbers() for c in offsets), outcome.offset))
     outcome = outcome if strata.codes is None else replace(outcome, strata=strata.codes)
@@ -86,7 +89,8 @@ def _assemble(
     if prior.variance is not None and not family.takes_variance_prior:
         raise GamselError(f"Prior(variance=...) is for the Gaussian family, not {family.name!r}.")
 
-    blocks = family.blocks(outcome, strata.names or [""], prior)
+    setting = Setting(strata.names or ("",), prior, bool(formula.terms or formula.plain))
+    blocks = family.blocks(outcome, setting)
     level_in_blocks = any(block.replaces_intercept for block in blocks)
     terms = _terms(formula, table, _sample(formula, response, outcome, family, blocks))
     plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks)
@@ -94,7 +98,7 @@ def _assemble(
     if not level_in_blocks and (formula.intercept or (plain and plain.constant is not None)):
         mean, sd = prior.intercept or (family.start(outcome), np.inf)
         intercept = Effect("Intercept", np.ones(1), "normal", mean=mean, scale=sd, is_level=True)
-    if not (intercept or blocks or plain or terms):
+    if not (intercept or plain or terms or any(block.effects for block in blocks)):
         raise FormulaError("The formula has no terms and no intercept.")
 
     design = Design(
@@ -117,7 +121,19 @@ def _assemble(
     subjects = () if table.subject is None else table.subject.categories()
     facts = row_facts(table, outcome) | family.facts(response, outcome)
     facts |= formula_facts(table, response, len(strata.names), added)
-    return Assembled(design.with_axes(columns), Training(rows, outcome, subjects), facts)
+    return Assembled(design.with_axes(columns), Training(rows, outcome, subjects), facts, setting)
+
+
+def _without_matched(
+    added: list[TermSpec], formula: Formula, table: Table, strata: Strata
+) -> list[TermSpec]:
+    """Take back each added main effect that the strata already supply."""
+    if strata.codes is None:
+        return added
+    for spec in added:
+        if is_constant_within(table.columns[spec.arguments[0]].values, strata.codes):
+            formula.terms.remove(spec)
+    return [spec for spec in added if spec in formula.terms]
 
 
 def _warn_of_codes(formula: Formula, table: Table) -> None:
@@ -125,7 +141,7 @@ def _warn_of_codes(formula: Formula, table: Table) -> None:
     amounts = [label for term in formula.terms for label in covariates_of(term)]
     curves = {label for term in formula.terms if KINDS[term.kind].bends for label in term.variables}
     amounts += [*(label for term in formula.plain for label in term), *formula.offsets]
-    amounts += formula.times or formula.response[:1]
+    amounts += formula.times or ([] if formula.interval else formula.response[:1])
     amounts = [label for label in amounts if table.columns[label].levels is None]
     columns = table.inputs(amounts) | {
         label: table.columns[label] for label in amounts if formula.expressions[label].is_column
@@ -140,11 +156,11 @@ def _warn_of_codes(formula: Formula, table: Table) -> None:
 
 def _response(formula: Formula, table: Table) -> Response:
     subject = None if table.subject is None else table.subject.codes(table.subject.categories())
-    columns = tuple(with_reference_first(label, table) for label in formula.response)
+    columns = table.interval or tuple(with_reference_first(v, table) for v in formula.response)
     if formula.has_start_and_stop:
         *times, status = columns
         columns = (*from_origin(times), status)
-    return Response(formula.form, columns, table.weights, subject)
+    return Response(formula.form, columns, table.weights, subject, formula.censoring)
 
 
 def _sample(
@@ -157,12 +173,11 @@ def _sample(
     splines = {label: term.options for term in formula.terms for label in main_effects(term)}
     if not (family.is_survival and family.baseline(blocks).allows_varying):
         return Sample(outcome.shares, splines=splines)
-    assert outcome.stop is not None
     events = outcome.y == 1
     return Sample(
         outcome.shares,
         clock=family.baseline(blocks).clock,
-        event_times=outcome.stop[events],
+        event_times=typical_exits(outcome)[events],
         event_weights=outcome.weights[events],
         time_unit=response.time_unit,
         splines=splines,

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from gamsel.priors._prior import Prior
 from gamsel.terms._axis import Axis
 from gamsel.terms._plain import Plain
 from gamsel.terms._term import Term
+
+if TYPE_CHECKING:
+    from gamsel.families.survival._partial import PartialLikelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +156,19 @@ class Design:
         varying = self.varying_parts(training.rows.columns)
         return self.family.likelihood(training.outcome, prior, self.blocks, varying)
 
+    def partial_likelihood(self, training: Training) -> "PartialLikelihood":
+        """Of a survival model's rows, whichever baseline it has."""
+        from gamsel.families.survival._partial import PartialLikelihood  # imports numba
+
+        assert training.outcome.strata is not None
+        profiles = Profiles(training.outcome.strata, self.varying_parts(training.rows.columns))
+        return PartialLikelihood(training.outcome, profiles)
+
+    @property
+    def is_matched(self) -> bool:
+        """Whether the strata are matched sets."""
+        return any(block.is_matched for block in self.blocks)
+
     def profiles(self, columns: Columns, rows: int) -> Profiles:
         codes = self._stratum_codes(columns) if self.strata else np.zeros(rows, dtype=np.intp)
         return Profiles(codes, self.varying_parts(columns))
@@ -178,9 +194,9 @@ class Design:
             _ranges.beyond_terms(self.terms, columns),
             _ranges.beyond_plain(plain, self.axes, columns),
         )
-        # The predictor needs no stratum, but one that the model has not seen is a mistake.
+        # The predictor needs no stratum, but a new one is a mistake, unless it is a matched set.
         present = all(name in frame for s in self.strata for name in self.expressions[s].inputs)
-        if present and not set(self.strata) <= set(variables):
+        if present and not self.is_matched and not set(self.strata) <= set(variables):
             given, complete = self.reader.read(self.strata, frame)
             if complete.any():
                 self._stratum_codes(given)

@@ -33,7 +33,7 @@ def formula_facts(
 ) -> dict[str, str]:
     facts = {}
     if strata:
-        facts["Strata"] = f"{strata}, by {', '.join(table.formula.strata)}"
+        facts["Strata"] = f"{strata:,}, by {', '.join(table.formula.strata)}"
     units = table.reader.units | {c.label: c.unit for c in response.columns if is_date(c.unit)}
     if units:
         facts["Units"] = "; ".join(f"{name} in {unit}" for name, unit in units.items())

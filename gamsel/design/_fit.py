@@ -1,5 +1,6 @@
 """The record of a fit: all that is saved, and all that tables are computed from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,10 @@ from gamsel.priors._scaling import Hyper
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """A model before sampling. `facts` are the lines for the head of its summary."""
+    """A model before sampling.
+
+    `facts` are the lines for the head of its summary, and `cautions` what each fit of it warns of.
+    """
 
     formula: str
     design: Design
@@ -30,6 +34,7 @@ class Specification:
     facts: dict[str, str]
     nobs: int
     training: Training | None
+    cautions: tuple[str, ...] = ()
 
     def data(self) -> Training:
         if self.training is None:
@@ -57,7 +62,7 @@ class Fit:
     goodness
         The line of fit in the summary, kept when saving.
     averages
-        Averages over the rows, kept when saving for the curves that need them.
+        Sums and averages over the rows, kept when saving for the curves that need them.
     """
 
     spec: Specification
@@ -120,6 +125,16 @@ class Fit:
 
     def direct(self, coef: Array) -> Array:
         return coef[..., self.design.positions(self.design.direct_effects)]
+
+    @cached_property
+    def _computed(self) -> dict[str, Array]:
+        return {}
+
+    def remembered(self, key: str, compute: Callable[[], Array]) -> Array:
+        """One of the saved `averages`; else it is computed, once."""
+        if key not in self.averages and key not in self._computed:
+            self._computed[key] = compute()
+        return self.averages[key] if key in self.averages else self._computed[key]
 
     def check_functions(self) -> None:
         """The user's functions are called anew, and may read variables that have changed since."""

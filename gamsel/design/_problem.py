@@ -8,6 +8,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.design._arrays import build_target
 from gamsel.design._design import Design
+from gamsel.design._information import information_within, refuse_uninformed
 from gamsel.design._overlap import check_overlap
 from gamsel.design._rows import Training
 from gamsel.priors._prior import Prior
@@ -41,6 +42,9 @@ class Problem:
         scale = family.scale(training.outcome)
         variance = np.array([_ridge_variance(effect, prior, scale) for effect in effects])
         state, quadratic = at_zero(target, variance)
+        coupled, strata = target.likelihood.ignores_level, training.outcome.strata
+        if coupled and strata is not None:
+            refuse_uninformed(design, effects, target, state, quadratic.curvature, strata)
         if check:
             check_overlap(effects[: target.effects], target, quadratic.curvature)
 
@@ -48,7 +52,9 @@ class Problem:
         widened: dict[str, float] = {}
         if family.has_scale and target.likelihood.quadratic:
             rows = float(training.outcome.counts.sum())
-            provisional = scaler.hyper(rows / scale**2, scale, {}, {}).take(order)
+            provisional = scaler.hyper(_for_all(effects, rows / scale**2), scale, {}, {}).take(
+                order
+            )
             pilot = sampled_pilot(target, provisional, state, quadratic, rows, scale)
         else:
             pilot = ridge_pilot(
@@ -67,7 +73,12 @@ class Problem:
             effect.name: max(float(effect.size(pilot.state.coef[target.part(j)])), spreads[j])
             for j, effect in enumerate(effects)
         }
-        hyper = scaler.hyper(pilot.information, pilot.unit, sizes, widened)
+        information = _for_all(effects, pilot.information)
+        if coupled:
+            information = information_within(
+                effects, target, pilot.state, pilot.quadratic.curvature, pilot.information
+            )
+        hyper = scaler.hyper(information, pilot.unit, sizes, widened)
         return cls(design, effects, order, target, pilot, hyper)
 
     def in_design_order(self, trace: Trace) -> Trace:
@@ -78,6 +89,10 @@ class Problem:
                 coef[..., self.design.part(effect)] += effect.mean
         variance = np.take(trace.variance, np.argsort(self.order), axis=-1)
         return Trace(coef, variance, trace.omega, trace.dispersion)
+
+
+def _for_all(effects: list[Effect], value: float) -> dict[str, float]:
+    return {effect.name: value for effect in effects}
 
 
 def _ridge_variance(effect: Effect, prior: Prior, scale: float) -> float:

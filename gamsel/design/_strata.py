@@ -6,12 +6,10 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._column import Level
-from gamsel.core._errors import DataError, FormulaError
+from gamsel.core._errors import FormulaError
 from gamsel.families._interface import FamilyInterface
 from gamsel.formula._parse import Formula
 from gamsel.formula._table import Table
-
-_MOST_STRATA = 100
 
 
 class Strata(NamedTuple):
@@ -27,22 +25,22 @@ def read_strata(formula: Formula, table: Table, family: FamilyInterface) -> Stra
         return Strata()
     if not family.takes_strata:
         raise FormulaError(
-            "strata() is for survival models. For a few large groups, use the column as a plain "
-            "term. Matched sets need a conditional likelihood, such as statsmodels' "
-            "ConditionalLogit: both a plain term and re() bias their estimates."
+            "strata() is for survival models, and for matched cases and controls under the "
+            f"binomial family; the family here is {family.name!r}. For a few large groups, use the "
+            "column as a plain term, and for many, re()."
         )
     columns = [table.columns[label] for label in formula.strata]
     levels = [column.categories() for column in columns]
     codes = np.column_stack([c.codes(listed) for c, listed in zip(columns, levels, strict=True)])
     distinct, strata = np.unique(codes, axis=0, return_inverse=True)
-    if len(distinct) > _MOST_STRATA:
-        raise DataError(
-            f"strata({', '.join(formula.strata)}) makes {len(distinct):,} strata, each with a "
-            f"baseline to estimate; the limit is {_MOST_STRATA}. Use re() for many centres or "
-            "families. Matched sets need the partial likelihood, as in statsmodels' PHReg."
-        )
     values = tuple(
         tuple(listed[i] for listed, i in zip(levels, row, strict=True)) for row in distinct
     )
     names = (", ".join(map("{}={}".format, formula.strata, stratum)) for stratum in values)
     return Strata(strata.ravel(), values, tuple(names))
+
+
+def is_constant_within(values: Array, strata: Array) -> bool:
+    one_row = np.zeros(strata.max() + 1, dtype=np.intp)
+    one_row[strata] = np.arange(len(strata))
+    return np.array_equal(values, values[one_row][strata])

@@ -9,7 +9,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._errors import DataError, GamselError, quoted
-from gamsel.families._block import ParameterBlock
+from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._likelihood import Likelihood, Varying
 from gamsel.families._outcome import Outcome, Response
 from gamsel.priors._prior import Prior
@@ -49,6 +49,7 @@ class BaseFamily(ABC):
     ratio_name: ClassVar[str | None] = None
     dispersion_name: ClassVar[str | None] = None
     _is_survival: ClassVar[bool] = False
+    _is_relative: ClassVar[bool] = False
     _has_scale: ClassVar[bool] = False
     _identity_link: ClassVar[bool] = False
     _takes_strata: ClassVar[bool] = False
@@ -88,10 +89,18 @@ class BaseFamily(ABC):
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
         """One measure of the fit to the training rows, by name; empty if there is none."""
 
-    def _parameter_blocks(
-        self, outcome: Outcome, strata: Sequence[str], prior: Prior
-    ) -> tuple[ParameterBlock, ...]:
+    def _under_strata(self) -> "BaseFamily":
+        """The family that a formula with strata() is fitted with."""
+        return self
+
+    def _parameter_blocks(self, outcome: Outcome, setting: Setting) -> tuple[ParameterBlock, ...]:
         """The coefficients that the family adds to those of the terms."""
+        return ()
+
+    def _blocks_to_fall_back_on(
+        self, outcome: Outcome, setting: Setting, reason: str
+    ) -> tuple[ParameterBlock, ...]:
+        """Those that replace blocks found to distort the effects; none if the user chose these."""
         return ()
 
     def _replicate(

@@ -8,19 +8,24 @@ from scipy import special
 
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, warn
-from gamsel.families._base import Fitted
+from gamsel.families._base import BaseFamily, Fitted
 from gamsel.families._block import ParameterBlock
+from gamsel.families._conditional import ConditionalLogistic
 from gamsel.families._counts import not_counts
 from gamsel.families._family import Family, RowLikelihood, excess_dispersion
 from gamsel.families._likelihood import Likelihood, Varying
 from gamsel.families._links import LOGIT
 from gamsel.families._outcome import Outcome, Response, comparison
 from gamsel.families._registry import FAMILIES
+from gamsel.families._subclass import replaces_likelihood
 from gamsel.priors._prior import Prior
 
 
 class Binomial(Family):
-    """Successes among trials, with the logit link. `y` is the share of successes."""
+    """Successes among trials, with the logit link. `y` is the share of successes.
+
+    With `strata()` in the formula, it is conditional logistic regression.
+    """
 
     name = "binomial"
     scale_name = "log odds"
@@ -55,6 +60,9 @@ class Binomial(Family):
         if trials is None:
             return self.sample(rng, eta, dispersion)
         return rng.binomial(np.round(trials).astype(np.int64), self.mean(eta)).astype(float)
+
+    def _under_strata(self) -> BaseFamily:
+        return self if replaces_likelihood(self) else ConditionalLogistic()
 
     def _constant(self, outcome: Outcome) -> Any:
         if outcome.trials is None:

@@ -1,10 +1,26 @@
 """Coefficients that belong to a family rather than to a term."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
+from gamsel.families._outcome import Outcome
+from gamsel.priors._prior import Prior
+
+
+class Setting(NamedTuple):
+    """What a family may know of the model when it makes its blocks.
+
+    Attributes
+    ----------
+    strata
+        Their names; a model without strata has one, named "".
+    """
+
+    strata: tuple[str, ...]
+    prior: Prior
+    has_covariates: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +34,15 @@ class ParameterBlock:
     effects: tuple[Effect, ...]
 
     replaces_intercept: ClassVar[bool] = False
+
+    @property
+    def is_matched(self) -> bool:
+        """Whether the strata are matched sets: many, small, and of no interest in themselves."""
+        return False
+
+    def facts(self, outcome: Outcome) -> dict[str, str]:
+        """Lines for the head of the summary."""
+        return {}
 
     def parameters(self, coef: Array) -> dict[str, Array]:
         """From the block's coefficients (..., width), the parameters that are reported by name."""

@@ -17,6 +17,8 @@ class FamilyInterface:
     ----------
     is_survival
         The response is a time to an event, and one of the blocks is a baseline hazard.
+    is_relative
+        The predictor compares rows with one another, and has no level of its own.
     has_scale
         The predictor is in the response's units, and the dispersion is its variance.
     identity_link
@@ -33,6 +35,7 @@ class FamilyInterface:
         self.ratio_name, self.dispersion_name = family.ratio_name, family.dispersion_name
 
         self.is_survival = family._is_survival
+        self.is_relative = family._is_relative
         self.has_scale = family._has_scale
         self.identity_link = family._identity_link
         self.predicts_responses = family._observable
@@ -43,6 +46,7 @@ class FamilyInterface:
         self.read = family._read
         self.check_offsets = family._check_offsets
         self.blocks = family._parameter_blocks
+        self.fallback = family._blocks_to_fall_back_on
         self.start = family._start
         self.scale = family._response_scale
         self.facts = family._facts

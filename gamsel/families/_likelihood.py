@@ -27,6 +27,12 @@ class Likelihood(ABC):
     intercepts: Array = np.zeros(0, dtype=np.intp)
     """The direct coefficients that, raised together by one, act like raising eta by one."""
 
+    ignores_level = False
+    """Raising eta by one in every row changes nothing."""
+
+    separable = True
+    """`as_rows` can make the rows independent."""
+
     @abstractmethod
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         """Each row's log-likelihood, up to terms that are free of eta."""
@@ -42,6 +48,13 @@ class Likelihood(ABC):
     def total(self, eta: Array, direct: Array, dispersion: float) -> Any:
         """The log-likelihood, up to terms that are free of eta and direct."""
         return self.rows(eta, direct, dispersion).sum(axis=-1)
+
+    def as_rows(self, rng: np.random.Generator, eta: Array, direct: Array) -> "Likelihood":
+        """A likelihood of independent rows, under which a step in eta leaves the posterior intact.
+
+        Where rows are coupled, it is conditional on auxiliary variables that are drawn here.
+        """
+        return self
 
     def direct_score(self, eta: Array, direct: Array, dispersion: float) -> Array:
         return np.zeros(0)

@@ -14,12 +14,17 @@ _EVENT_WORDS = re.compile("dead|death|died|deceased|event|fail(ed|ure)?|yes|y|tr
 
 @dataclass(frozen=True)
 class Response:
-    """What the formula gave. `form` is "Surv", "cbind" or "" for a single column."""
+    """What the formula gave. `form` is "Surv", "cbind" or "" for a single column.
+
+    `censoring` is Surv()'s type. For "interval2", the two ends are followed by an indicator that
+    the right one is finite.
+    """
 
     form: str
     columns: tuple[Column, ...]
     weights: Array
     subject: Array | None = None
+    censoring: str = "right"
 
     @property
     def time_unit(self) -> str:
@@ -31,7 +36,8 @@ class Response:
 
     @property
     def label(self) -> str:
-        inner = ", ".join(column.label for column in self.columns)
+        written = self.columns[:2] if self.censoring == "interval2" else self.columns
+        inner = ", ".join(column.label for column in written)
         return f"{self.form}({inner})" if self.form else inner
 
 
@@ -49,6 +55,9 @@ class Outcome:
         How much the row counts in averages over rows.
     subject, strata
         Integer codes.
+    last_seen
+        Under interval or left censoring, when the row was last known to be without an event. An
+        event lies between that and `stop`, and is exact where the two are equal.
     """
 
     y: Array
@@ -60,6 +69,7 @@ class Outcome:
     start: Array | None = None
     stop: Array | None = None
     strata: Array | None = None
+    last_seen: Array | None = None
 
     @property
     def counts(self) -> Array:

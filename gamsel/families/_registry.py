@@ -17,6 +17,7 @@ _ALIASES = {"logistic": "binomial", "normal": "gaussian", "nb": "negbin"}
 _FROM_R = {
     "quasipoisson": "For overdispersed counts, use 'negbin'.",
     "quasibinomial": "For overdispersed successes, use 'binomial' and add re() of a row number.",
+    "clogit": "Write case ~ x + strata(set), and use 'binomial'.",
     "cox.ph": "Write Surv(time, event) as the response, and use 'cox'.",
 }
 _STATSMODELS = {
@@ -39,9 +40,13 @@ def registered_families() -> list[str]:
     return list(FAMILIES)
 
 
-def resolve(family: Any, response: Response) -> BaseFamily:
+def resolve(family: Any, response: Response, stratified: bool) -> BaseFamily:
     if family is None:
-        return FAMILIES.built_in[_default(response)]()
+        family = FAMILIES.built_in[_default(response, stratified)]
+    return _instance(family)._under_strata() if stratified else _instance(family)
+
+
+def _instance(family: Any) -> BaseFamily:
     if isinstance(family, type) and (issubclass(family, BaseFamily) or _is_statsmodels(family)):
         family = family()
     if isinstance(family, BaseFamily):
@@ -67,7 +72,7 @@ def _is_statsmodels(cls: type) -> bool:
     return cls.__module__.startswith("statsmodels.genmod.families")
 
 
-def _default(response: Response) -> str:
+def _default(response: Response, stratified: bool) -> str:
     if response.form:
         return "cox" if response.form == "Surv" else "binomial"
     column = response.columns[0]
@@ -75,6 +80,8 @@ def _default(response: Response) -> str:
         return "binomial"
     y = column.numbers()
     if y.min() < y.max() and np.all((y == 0) | (y == 1)):
+        if stratified:
+            return "binomial"
         warn(
             f"The response {column.label!r} is 0 or 1 in every row, and is fitted as Gaussian. "
             "Use family='binomial' for a logistic model, or family='gaussian' to confirm."

@@ -1,10 +1,9 @@
 """The Weibull family, in its proportional hazards form."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gamsel.core._effect import Effect
+from gamsel.families._block import Setting
 from gamsel.families._outcome import Outcome
 from gamsel.families._registry import FAMILIES
 from gamsel.families.survival._baseline import (
@@ -14,9 +13,8 @@ from gamsel.families.survival._baseline import (
     named,
     positive_event_times,
 )
-from gamsel.families.survival._family import SurvivalFamily
+from gamsel.families.survival._family import SurvivalFamily, refuse_many_strata
 from gamsel.families.survival._power import PowerBaseline
-from gamsel.priors._prior import Prior
 from gamsel.smooths._clock import Clock
 
 
@@ -33,8 +31,10 @@ class Weibull(SurvivalFamily):
 
     name = "weibull"
 
-    def _baseline(self, outcome: Outcome, strata: Sequence[str], prior: Prior) -> Baseline:
+    def _baseline(self, outcome: Outcome, setting: Setting) -> Baseline:
         assert outcome.stop is not None
+        refuse_many_strata(setting)
+        strata, prior = setting.strata, setting.prior
         last, (times, weights) = float(outcome.stop.max()), positive_event_times(outcome)
         # About a typical event time, level and shape are nearly uncorrelated.
         typical = float(np.exp(np.average(np.log(times), weights=weights)))

@@ -19,6 +19,7 @@ _MOST_TERMS = 5000
 _TRUTH = {"TRUE": True, "FALSE": False, "T": True, "F": False}
 _CROSSED_GROUPS = re.compile(r"\b(re|strata)\( *(_gamsel_\d+_) *[:/*+] *(_gamsel_\d+_) *[,)]")
 _RESPONSES = {"Surv": (2, 3), "cbind": (2,)}
+_SURV_TYPES = {"right": (2,), "counting": (3,), "left": (2,), "interval2": (2,)}  # their arguments
 _SURV_ORDER = ("time", "start", "time2", "stop", "event")
 
 
@@ -43,9 +44,13 @@ class TermSpec:
 
 @dataclass
 class Formula:
-    """A parsed formula. `form` is "Surv", "cbind" or "" for a single response."""
+    """A parsed formula. `form` is "Surv", "cbind" or "" for a single response.
+
+    `censoring` is "right", "left" or "interval2".
+    """
 
     form: str = ""
+    censoring: str = "right"
     response: tuple[str, ...] = ()
     terms: list[TermSpec] = field(default_factory=list)
     plain: list[tuple[str, ...]] = field(default_factory=list)
@@ -57,7 +62,12 @@ class Formula:
     @property
     def times(self) -> tuple[str, ...]:
         """Of Surv(): the exit time, after the entry time if there is one."""
-        return self.response[:-1] if self.form == "Surv" else ()
+        return self.response[:-1] if self.form == "Surv" and not self.interval else ()
+
+    @property
+    def interval(self) -> tuple[str, ...]:
+        """Of Surv(type="interval2"): its two ends."""
+        return self.response if self.censoring == "interval2" else ()
 
     @property
     def has_start_and_stop(self) -> bool:
@@ -108,10 +118,16 @@ class _Parser:
             return
         named = {keyword.arg: keyword.value for keyword in node.keywords}
         parts = [*node.args, *(named.pop(key) for key in _SURV_ORDER if key in named)]
-        if named or len(parts) not in _RESPONSES[form]:
+        lengths, written = _RESPONSES[form], self.aliases.restore(code)
+        if form == "Surv" and "type" in named:
+            censoring = str(self._option(named.pop("type"), written))
+            lengths = _SURV_TYPES.get(censoring, ())
+            self.formula.censoring = "right" if censoring == "counting" else censoring
+        if named or len(parts) not in lengths:
             raise FormulaError(
-                f"{self.aliases.restore(code)} cannot be read. Write Surv(time, event), "
-                "Surv(start, stop, event) or cbind(successes, failures)."
+                f"{written} cannot be read. Write Surv(time, event), Surv(start, stop, event), "
+                "Surv(time, event, type='left'), Surv(left, right, type='interval2') with a "
+                "missing right where no event was seen, or cbind(successes, failures)."
             )
         self.formula.form = form
         self.formula.response = tuple(self._variable(part) for part in parts)

@@ -1,5 +1,6 @@
 """Evaluates a fitted formula's variables on new data."""
 
+import ast
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -103,3 +104,14 @@ def normalise_rows(
         if unit:
             units[name] = unit
     return data, units
+
+
+def unit_of(expression: Expression, units: Mapping[str, str]) -> str:
+    """That of a column of times, or of the difference of two."""
+    found = {units.get(name, "") for name in expression.columns.values()}
+    if expression.is_column:
+        return found.pop()
+    node = ast.parse(expression.code, mode="eval").body
+    difference = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub)
+    simple = sum(isinstance(part, ast.operator | ast.Call) for part in ast.walk(node)) == 1
+    return _frame.DURATION if difference and simple and len(found) == 1 and any(found) else ""

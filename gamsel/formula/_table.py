@@ -1,6 +1,5 @@
 """Reads a formula's variables from the training frame, under one row mask."""
 
-import ast
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,11 +12,11 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import Column, is_numeral
 from gamsel.core._errors import DataError, count, listing, warn
 from gamsel.formula import _frame
-from gamsel.formula._expression import Expression
 from gamsel.formula._functions import Marked
+from gamsel.formula._interval import Interval, only_in_interval
 from gamsel.formula._learn import learn
 from gamsel.formula._parse import Formula
-from gamsel.formula._reader import Reader, normalise_rows, raw_columns
+from gamsel.formula._reader import Reader, normalise_rows, raw_columns, unit_of
 from gamsel.formula._rowwise import is_rowwise
 from gamsel.formula._source import Source
 from gamsel.formula._values import (
@@ -50,6 +49,8 @@ class Table:
         The number of missing values in each column that had any.
     empty
         The number of complete rows left out for having no weight or no trials.
+    interval
+        The response's columns under Surv(type="interval2").
     contrasts
         For each variable written as C(...), its contrasts or None.
     declared
@@ -66,6 +67,7 @@ class Table:
     subject: Column | None
     missing: dict[str, int]
     empty: int
+    interval: tuple[Column, ...]
     columns: dict[str, Column] = field(default_factory=dict)
     contrasts: dict[str, Any] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)
@@ -73,11 +75,11 @@ class Table:
     def evaluate(self, labels: Collection[str], shares: Array) -> None:
         """Evaluate these variables. In a summary such as mean(x), rows count by `shares`."""
         for label in labels:
-            if label in self.columns:
+            if label in self.columns or label in self.formula.interval:
                 continue
             expression = self.formula.expressions[label]
             value = learn(expression, self.data, shares)
-            unit = _unit(expression, self.reader.units)
+            unit = unit_of(expression, self.reader.units)
             column = to_column(value, label, unit, self.index, self._remedy_for_zeros(label))
             self.columns[label] = column
             if expression.computes:
@@ -135,6 +137,9 @@ def read_training(
     """Choose the rows. No variable is evaluated yet."""
     _skip_constants(formula, frame)
     raw = raw_columns(formula.expressions.values(), frame)
+    interval = Interval.read(formula, raw, len(frame)) if formula.interval else None
+    for name in only_in_interval(formula):
+        del raw[name]
     extra = {
         name: per_row(name, given, frame)
         for name, given in (("weights", weights), ("subject", subject))
@@ -142,6 +147,8 @@ def read_training(
     }
     gaps = {name: _frame.is_missing(series) for name, series in raw.items()}
     gaps |= {str(series.name): _frame.is_missing(series) for series in extra.values()}
+    if interval is not None:
+        gaps[" and ".join(formula.interval)] = interval.missing
     counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
     described = ", ".join(f"{number:,} in {name!r}" for name, number in counts.items())
     if counts and missing == "raise":
@@ -170,17 +177,10 @@ def read_training(
     if "subject" in extra:
         subjects = to_column(extra["subject"][kept], "subject", "", index)
     empty = complete - len(index)
-    return Table(formula, reader, raw, data, kept, index, frequencies, subjects, counts, empty)
-
-
-def _unit(expression: Expression, units: Mapping[str, str]) -> str:
-    found = {units.get(name, "") for name in expression.columns.values()}
-    if expression.is_column:
-        return found.pop()
-    node = ast.parse(expression.code, mode="eval").body
-    difference = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub)
-    simple = sum(isinstance(part, ast.operator | ast.Call) for part in ast.walk(node)) == 1
-    return _frame.DURATION if difference and simple and len(found) == 1 and any(found) else ""
+    ends = () if interval is None else interval.columns(kept)
+    return Table(
+        formula, reader, raw, data, kept, index, frequencies, subjects, counts, empty, ends
+    )
 
 
 def per_row(name: str, given: Any, frame: pd.DataFrame) -> pd.Series:
@@ -234,8 +234,9 @@ def _skip_constants(formula: Formula, frame: pd.DataFrame) -> None:
         return found
 
     skipped = constant(slice(None))
-    gaps = [_frame.is_missing(series) for name, series in raw.items() if name not in skipped]
-    complete = ~np.any(gaps, axis=0)
+    may_lack, complete = skipped | only_in_interval(formula), np.ones(len(frame), dtype=bool)
+    for name in raw.keys() - may_lack:
+        complete &= ~_frame.is_missing(raw[name])
     if complete.sum() >= 2 and not complete.all():
         skipped |= constant(complete)
     if skipped:

@@ -68,9 +68,9 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
             x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, alpha=0.2, lw=0
         )
         (handles[name],) = ax.plot(x, frame["mean"], color=colour, linewidth=1.6)
-        if isinstance(panel, panels.Overlay):
-            ax.step(x, frame["kaplan_meier"], where="post", color="#222222", linewidth=0.8)
-            ax.set_ylim(0, 1.02)
+        if "kaplan_meier" in frame and isinstance(panel, panels.Survival):
+            shade = 0.5 * np.array(colors.to_rgb(colour))
+            ax.step(x, frame["kaplan_meier"], where="post", color=shade, linewidth=0.8)
     if panel.rug is not None:
         rug = position(panel.rug)
         ax.vlines(
@@ -82,6 +82,42 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
     if panel.epoch is not None:
         ax.tick_params(axis="x", labelrotation=30)
     _finish(panel, ax, handles)
+
+
+@draw_panel.register
+def _survival(panel: panels.Survival, ax: Axes) -> None:
+    _curves(panel, ax)
+    ax.set_ylim(0, 1.02)
+    if panel.at_risk is None:
+        return
+    ax.set_xticks(panel.at_risk.columns.to_numpy())
+
+    def write(text: str, line: int, time: float | None, **style: Any) -> None:
+        """Below the axis label, at a time or else in the left margin."""
+        place, system = (
+            ((0, 0), ax.transAxes) if time is None else ((time, 0), ax.get_xaxis_transform())
+        )
+        offset = (-10 if time is None else 0, -42 - 11 * line)
+        side = "right" if time is None else "center"
+        ax.annotate(
+            text,
+            place,
+            offset,
+            xycoords=system,
+            textcoords="offset points",
+            ha=side,
+            fontsize=8,
+            annotation_clip=False,
+            **style,
+            **TEXT,
+        )
+
+    named = any(panel.at_risk.index)
+    write("at risk", 0, None)
+    for i, (name, numbers) in enumerate(panel.at_risk.iterrows()):
+        write(name, i + named, None, color=_COLOURS[i])
+        for time, number in numbers.items():
+            write(f"{number:,.0f}", i + named, time, color=_COLOURS[i] if named else "black")
 
 
 @draw_panel.register
@@ -194,7 +230,9 @@ def _trace(panel: panels.Trace, ax: Axes) -> None:
 @draw_panel.register
 def _scatter(panel: panels.Scatter, ax: Axes) -> None:
     ax.plot(panel.frame["x"], panel.frame["y"], ".", color=_GREY, markersize=2, alpha=0.4)
-    if panel.frame["y"].abs().max() > 6:  # a few large residuals would flatten the rest
+    if (
+        panel.neutral == 0 and panel.frame["y"].abs().max() > 6
+    ):  # a few large residuals would flatten the rest
         ax.set_yscale("symlog", linthresh=1)
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     binned = panel.binned

@@ -35,8 +35,13 @@ class Curves(Panel):
 
 
 @dataclass(frozen=True)
-class Overlay(Curves):
-    """With the steps of the column `kaplan_meier`."""
+class Survival(Curves):
+    """With the steps of the column `kaplan_meier`, if the frame has it.
+
+    `at_risk` has a row for each curve, and a column for each time at which it is printed.
+    """
+
+    at_risk: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

@@ -126,14 +126,19 @@ class Scaler:
 
     def hyper(
         self,
-        information: float,
+        information: Mapping[str, float],
         unit: float,
         pilot: Mapping[str, float],
         widened: Mapping[str, float],
     ) -> Hyper:
-        """`pilot` holds the effects' sizes at a pilot fit, and `widened` the sds that it raised."""
+        """Each mapping is by the effects' names.
+
+        `information` is the precision with which the data measure an effect's size. `pilot` holds
+        the sizes at a pilot fit, and `widened` the sds that it raised.
+        """
         rows = [
-            self._row(e, information, unit, pilot.get(e.name, 0.0), widened) for e in self.effects
+            self._row(e, information[e.name], unit, pilot.get(e.name, 0.0), widened)
+            for e in self.effects
         ]
         arrays: dict[str, Any] = {
             name: np.array([getattr(row, name) for row in rows]) for name in _Row._fields

@@ -31,7 +31,7 @@ def to_arviz(fit: Fit) -> Any:
         coords["effect"], dims["inclusion"] = [e.name for e in fit.selectable], ["effect"]
     groups: dict[str, Any] = {"posterior": posterior}
     if fit.spec.training is not None:
-        values, weights = log_likelihood(fit, fit.settings.draws)
+        values, weights, _ = log_likelihood(fit, fit.settings.draws)
         # ArviZ knows no weights: repeat each unit, which only whole numbers allow.
         repeats = weights.to_numpy()
         if np.all(repeats == repeats.round()) and repeats.sum() <= max(len(repeats), 20_000):

@@ -51,7 +51,7 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
 
 def _require_comparable(name: str, fit: Fit, other_name: str, other: Fit) -> None:
     a, b = fit.spec.data().outcome, other.spec.data().outcome
-    for field in ("y", "weights", "trials", "start", "stop", "subject"):
+    for field in ("y", "weights", "trials", "start", "stop", "last_seen", "subject"):
         if not np.array_equal(getattr(a, field), getattr(b, field)):
             raise GamselError(
                 f"{name} ({len(a.y):,} rows) and {other_name} ({len(b.y):,} rows) differ in their "
@@ -59,6 +59,7 @@ def _require_comparable(name: str, fit: Fit, other_name: str, other: Fit) -> Non
                 "either lacks, and fit both again."
             )
     _require_same_rows(name, fit.spec.data(), other_name, other.spec.data())
+    _require_same_comparisons(name, fit, other_name, other)
     if fit.design.family.is_survival:  # so is the other, whose response is the same
         if fit.design.baseline.coarse != other.design.baseline.coarse:
             raise GamselError(
@@ -70,6 +71,25 @@ def _require_comparable(name: str, fit: Fit, other_name: str, other: Fit) -> Non
         warn(
             f"One of {name} and {other_name} is Gaussian. A density compares with a probability "
             "only roughly, and only where counts are large."
+        )
+
+
+def _require_same_comparisons(name: str, fit: Fit, other_name: str, other: Fit) -> None:
+    """A partial or conditional likelihood scores another question than a full one does."""
+    coupled = [one.likelihood().ignores_level for one in (fit, other)]
+    if coupled[0] != coupled[1]:
+        remedy = "Give both the same strata(), or neither."
+        if fit.design.family.is_survival:
+            remedy = "Fit both with family=gamsel.Cox(baseline='partial'), or both with 'spline'."
+        raise GamselError(
+            f"Only {name if coupled[0] else other_name} has a partial or conditional likelihood, "
+            f"so {name} and {other_name} are on different scales. {remedy}"
+        )
+    strata = (one.spec.data().outcome.strata for one in (fit, other))
+    if coupled[0] and not np.array_equal(*(pd.factorize(codes)[0] for codes in strata)):
+        raise GamselError(
+            f"{name} and {other_name} have different strata, so their partial or conditional "
+            "likelihoods compare different rows, and are on different scales."
         )
 
 

@@ -9,36 +9,44 @@ import pandas as pd
 from gamsel.core._errors import GamselError, suggest, warn
 from gamsel.design._fit import Fit
 from gamsel.plots import _panels as panels
-from gamsel.results._effect_panels import axis_label, effect_panel
+from gamsel.results._effect_panels import effect_panel
 from gamsel.results._residual_panels import residual_panels
+from gamsel.results._survival_panels import baseline_panel, schoenfeld_panels, survival_panel
 from gamsel.results.checks import _diagnostics
-from gamsel.results.checks._kaplan_meier import kaplan_meier
-from gamsel.results.predictions import _survival
 from gamsel.results.predictions._catalogue import Catalogue
 from gamsel.results.predictions._effects import View
+from gamsel.results.predictions._survival import warn_of_strata
 from gamsel.results.tables import _selection
-from gamsel.terms._axis import Axis
 
-PLOT_KINDS = ("effects", "inclusion", "baseline", "trace", "residuals", "survival")
+PLOT_KINDS = ("effects", "inclusion", "baseline", "trace", "residuals", "survival", "schoenfeld")
 _MOST_PANELS, _MOST_BARS, _MOST_TRACES = 14, 30, 9  # what stays legible in one figure
 
 
-def gather(fit: Fit, term: Any, kind: str, view: View) -> tuple[list[panels.Panel], str]:
+def gather(
+    fit: Fit, term: Any, kind: str, view: View, by: Any, data: Any
+) -> tuple[list[panels.Panel], str]:
     """The panels, and a note on what they leave out."""
     names = None if term is None else [term] if isinstance(term, str) else list(term)
+    if kind != "survival" and not (by is None and data is None):
+        raise GamselError("by and data belong to plot(kind='survival').")
     if kind == "effects":
         return _effect_panels(fit, names, view)
     if kind == "trace":
         return _traces(fit, names), ""
     if kind == "residuals":
         return residual_panels(fit, names), ""
+    if kind == "schoenfeld":
+        return schoenfeld_panels(fit, names)
     if names is not None:
         raise GamselError(f"kind={kind!r} shows the whole model, and takes no term.")
     if kind == "inclusion":
         if not fit.selectable:
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         return [_inclusion(fit)], ""
-    return [_baseline(fit, view.alpha) if kind == "baseline" else _overlay(fit, view.alpha)], ""
+    if kind == "baseline":
+        warn_of_strata(fit, None, None)
+        return [baseline_panel(fit, view.alpha)], ""
+    return [survival_panel(fit, by, data, view.alpha)], ""
 
 
 def _effect_panels(
@@ -66,30 +74,15 @@ def _effect_panels(
             found.append(effect_panel(fit, focus, verdicts, shown_as))
         except GamselError as error:
             warn(f"The plot leaves out {focus.label!r}. {error}")
-    found += [_baseline(fit, view.alpha)] if fit.design.family.is_survival else []
+    if fit.design.family.is_survival and not fit.design.is_matched:
+        try:
+            found.append(baseline_panel(fit, view.alpha))
+        except GamselError as error:
+            warn(f"The plot leaves out the baseline. {error}")
     found += [_inclusion(fit)] if fit.selectable else []
     if not found:
         raise GamselError("The model has no term to show. Try kind='trace' or kind='residuals'.")
     return found, note
-
-
-def _time_label(fit: Fit) -> str:
-    return axis_label(Axis("time", unit=fit.design.time_unit))
-
-
-def _baseline(fit: Fit, alpha: float) -> panels.Panel:
-    times = _survival.fine_grid(fit)
-    times = times[times > fit.design.baseline.clock.first]
-    frame = _survival.baseline_frame(fit, times, "log_hazard", alpha)
-    series = frame.pop("stratum") if "stratum" in frame else None
-    return panels.Curves("baseline hazard", _time_label(fit), "log hazard", frame, None, series)
-
-
-def _overlay(fit: Fit, alpha: float) -> panels.Panel:
-    frame = kaplan_meier(fit, _survival.fine_grid(fit), alpha)
-    series = frame.pop("stratum") if "stratum" in frame else None
-    title = "model (band) and Kaplan-Meier (steps)"
-    return panels.Overlay(title, _time_label(fit), "survival", frame, None, series)
 
 
 def _inclusion(fit: Fit) -> panels.Panel:

@@ -40,17 +40,15 @@ def residual_panels(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]
     found: list[panels.Panel] = []
     shown = spaced(len(values), _MOST_POINTS)
     for label, x in against.items():
-        binned = _binned(x, values, weights)
+        means = binned(x, values, weights)
         points = pd.DataFrame({"x": x[shown], "y": values[shown]})
-        found.append(
-            panels.Scatter("", label, f"{kind.capitalize()} residual", points, 0.0, binned)
-        )
-    if names is None:
+        found.append(panels.Scatter("", label, f"{kind.capitalize()} residual", points, 0.0, means))
+    if names is None and training.outcome.last_seen is None:  # intervals blur Cox and Snell's
         found.append(_calibration(fit, residuals))
     return found
 
 
-def _binned(x: Array, residuals: Array, weights: Array) -> pd.DataFrame:
+def binned(x: Array, residuals: Array, weights: Array) -> pd.DataFrame:
     """The mean residual in bins of equal weight along x, with twice its standard error."""
     number = int(np.clip(weights.sum() // _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS))
     edges = averages.quantile(x, weights, np.linspace(0, 1, number + 1)[1:-1])
@@ -71,6 +69,11 @@ def _calibration(fit: Fit, residuals: pd.DataFrame) -> panels.Panel:
         x, weights = residuals["cox-snell"].to_numpy()[order], outcome.weights[order]
         y = np.cumsum(weights * outcome.y[order] / np.cumsum(weights[::-1])[::-1])
         labels = "Cox-Snell residual", "their cumulative hazard"
+    elif fit.design.is_matched:
+        chance = outcome.y - residuals["response"].to_numpy()
+        means = binned(chance, residuals["response"].to_numpy(), outcome.counts)
+        x, y = means["x"].to_numpy(), (means["x"] + means["mean"]).to_numpy()
+        labels = "chance of being a case, within the set", "share of cases"
     else:
         rng, shares = np.random.default_rng(0), np.linspace(0.0025, 0.9975, 200)
         drawn = replicate(

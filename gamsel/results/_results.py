@@ -18,9 +18,10 @@ from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
 from gamsel.results._matrices import DesignMatrices
 from gamsel.results._survival_methods import SurvivalMethods
-from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals
+from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
 from gamsel.results.predictions import _effects, _predict
 from gamsel.results.predictions._catalogue import Catalogue, averages_to_save
+from gamsel.results.predictions._jumps import jumps_to_save
 from gamsel.results.predictions._replicate import replicate
 from gamsel.results.tables import _parameters, _selection, _summary
 from gamsel.results.tables._render import Summary
@@ -177,7 +178,8 @@ class Results(SurvivalMethods):
 
         `which` is "mean" for the response's scale, "linear" for the predictor, or "terms" for a
         frame of each term's share of it. For survival families these are the hazard ratio and
-        its logarithm, against `baseline()`, which has every effect at its mean over the rows.
+        its logarithm, against `baseline()`, which has every effect at its mean over the rows. For
+        matched sets they are the odds ratio and its logarithm, against the same.
         """
         choice("which", which, ("mean", "linear", "terms"))
         return _predict.predict(self._fit, _predict.rows_of(self._fit, data), which)
@@ -200,15 +202,23 @@ class Results(SurvivalMethods):
         rng = np.random.default_rng(self.seed if seed is None else as_seed(seed))
         return replicate(self._fit, data, number, rng)
 
-    def residuals(self, kind: str | None = None) -> pd.Series:
+    def residuals(self, kind: str | None = None) -> Any:
         """Residuals from `fittedvalues`, or from the posterior mean of each cumulative hazard.
 
         `kind` is "deviance" (the default), "pearson" or "response"; for survival families,
-        "martingale" (the default), "deviance" or "cox-snell".
+        "martingale" (the default), "deviance" or "cox-snell". Each is a Series on the rows.
+
+        "schoenfeld" and "scaled-schoenfeld" give a frame, with a row for each event and a column
+        for each of `params`. As in R, it is indexed by time, and sorted by stratum and time.
         """
-        kinds = _residuals.residuals(self._fit)
         name = kind.replace("_", "-") if isinstance(kind, str) else kind
-        return kinds.iloc[:, 0] if name is None else kinds[choice("kind", name, kinds.columns)]
+        of_events = _schoenfeld.KINDS if self._fit.design.family.is_survival else ()
+        if name in of_events:
+            return _schoenfeld.schoenfeld(self._fit, scaled=name != "schoenfeld")
+        kinds = _residuals.residuals(self._fit)
+        if name is None:
+            return kinds.iloc[:, 0]
+        return kinds[choice("kind", name, [*kinds.columns, *of_events])]
 
     def plot(
         self,
@@ -221,6 +231,8 @@ class Results(SurvivalMethods):
         scale: str = "link",
         simultaneous: bool = False,
         alpha: float = 0.05,
+        by: Any = None,
+        data: Any = None,
     ) -> "Figure":
         """Draw the fit.
 
@@ -228,19 +240,22 @@ class Results(SurvivalMethods):
         ----------
         term : str or list, optional
             The terms to show; for traces, rows of `diagnostics()`. By default, all that fit.
-        kind : {"effects", "inclusion", "baseline", "survival", "trace", "residuals"}
-            "survival" lays the model over the Kaplan-Meier curve.
+        kind : {"effects", "inclusion", "baseline", "survival", "trace", "residuals", ...}
+            "survival" lays the model over the Kaplan-Meier curve, above the numbers at risk.
+            A further kind, "schoenfeld", shows each coefficient's scaled residuals over time.
         ax : Axes or list of Axes, optional
             One for each panel.
         part, reference, scale, simultaneous, alpha
             As in `effect`. Ratios are drawn at their median.
+        by, data
+            For "survival". `by` gives each group its curve, as in `kaplan_meier`. With `data`, the
+            curves are those of its rows; with both, their mean in each group.
         """
         from gamsel.plots._figure import draw
 
         view = _effects.View(part, reference, scale, simultaneous, alpha)
-        return draw(
-            *_figures.gather(self._fit, term, choice("kind", kind, _figures.PLOT_KINDS), view), ax
-        )
+        choice("kind", kind, _figures.PLOT_KINDS)
+        return draw(*_figures.gather(self._fit, term, kind, view, by, data), ax)
 
     def diagnostics(self) -> pd.DataFrame:
         """`mean`, `sd`, `mcse`, `ess_bulk`, `ess_tail` and `r_hat` for each monitored quantity.
@@ -291,7 +306,7 @@ class Results(SurvivalMethods):
         return table.assign(stable=(table >= _selection.THRESHOLD).nunique(axis=1) == 1)
 
     def loo(self) -> _loo.Loo:
-        """Leave-one-out cross-validation by importance sampling; by subject, if one was given."""
+        """Leave-one-out cross-validation by importance sampling. `Loo.unit` says what is left out."""
         return self._cross_validation
 
     def to_arviz(self) -> Any:
@@ -344,11 +359,12 @@ class Results(SurvivalMethods):
         """Write the fit to one file, which `gamsel.load` opens. A failure leaves an old file whole.
 
         With `remove_data`, the file holds no training rows. Ranges, knots and the names of levels
-        stay, those of re() included.
+        stay, those of re() included; under the partial likelihood, so do the event times.
         """
         averages = averages_to_save(self._fit, flag("remove_data", remove_data))
         fit = replace(self._fit, goodness=self._goodness, averages=averages)
         if remove_data:
+            fit = replace(fit, averages=averages | jumps_to_save(self._fit))
             fit = replace(fit, spec=replace(fit.spec, training=None), k_check=self._basis_scores)
         for expression in fit.design.expressions.values():
             expression.warn_if_unloadable()

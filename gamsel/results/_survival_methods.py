@@ -11,6 +11,7 @@ from gamsel.core._errors import DataError, GamselError
 from gamsel.core._options import choice, flag, level
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
+from gamsel.results._groups import training_groups
 from gamsel.results._intervals import COLUMNS
 from gamsel.results.checks._kaplan_meier import kaplan_meier
 from gamsel.results.predictions import _survival
@@ -37,11 +38,14 @@ class SurvivalMethods:
         It has every effect at its mean over the rows, and no offset or frailty. With curves or
         factors that is no real subject: use `survival` for one.
 
-        `which` is "hazard", "log_hazard", "cumulative_hazard" or "survival".
+        `which` is "hazard", "log_hazard", "cumulative_hazard" or "survival". Under the partial
+        likelihood, the hazard is the cumulative one's jumps, smoothed.
         """
         choice("which", which, ("hazard", "log_hazard", "cumulative_hazard", "survival"))
         grid = _survival.read_times(self._fit, times)
-        return _survival.baseline_frame(self._fit, grid, which, level(alpha))
+        _survival.warn_of_strata(self._fit, None, None if times is None else grid)
+        strata = range(len(self._fit.design.baseline.strata)) if times is None else None
+        return _survival.baseline_frame(self._fit, grid, which, level(alpha), strata)
 
     def survival(
         self,
@@ -64,14 +68,14 @@ class SurvivalMethods:
         weights : str or array, optional
             How often each row occurs in that mean. By default, the fit's own column.
         """
-        rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
+        rows, grid = self._rows_and_times(data, times)
         shares = self._shares(data, rows, weights, standardize)
         parts = _survival.curves(self._fit, rows, grid, self._time("given", given), shares)
         return _survival.long_frame(parts, rows if shares is None else None, grid, level(alpha))
 
     def survival_draws(self, data: Any = None, times: Any = None, *, given: Any = None) -> Array:
         """The curves behind `survival`, of shape (draws, rows, times)."""
-        rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
+        rows, grid = self._rows_and_times(data, times)
         parts = _survival.curves(self._fit, rows, grid, self._time("given", given), None)
         return _survival.collect(self._fit, parts, rows, grid)
 
@@ -89,6 +93,8 @@ class SurvivalMethods:
         fit, start = self._fit, self._time("given", given)
         grid = _survival.read_times(fit, times)
         cohorts = [(frame, _survival.cohort(fit, frame)) for frame in (data, versus)]
+        for _, rows in cohorts[: 1 if fit.design.is_matched else 2]:
+            _survival.warn_of_strata(fit, rows, None if times is None else grid)
         a, b = (
             _survival.curves(fit, rows, grid, start, shares_of(fit, frame, rows, weights))
             for frame, rows in cohorts
@@ -118,6 +124,7 @@ class SurvivalMethods:
         A value is inf where that does not happen within the follow-up.
         """
         rows = _survival.cohort(self._fit, data)
+        _survival.warn_of_strata(self._fit, rows, None)
         shares = self._shares(data, rows, weights, standardize)
         return _survival.median(self._fit, rows, shares, level(alpha))
 
@@ -138,6 +145,7 @@ class SurvivalMethods:
         fit, rows = self._fit, _survival.cohort(self._fit, data)
         until = self._time("horizon", horizon)
         until = fit.design.baseline.clock.last if until is None else until
+        _survival.warn_of_strata(fit, rows, np.array([until]))
         average = flag("standardize", standardize) or versus is not None
         parts = _survival.restricted_mean(
             fit, rows, until, self._shares(data, rows, weights, average)
@@ -154,9 +162,24 @@ class SurvivalMethods:
         )
         return frame if average else frame.drop(columns="row").set_axis(rows.index)
 
-    def kaplan_meier(self, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """The `kaplan_meier` curve of the training rows, beside what the model expects of it."""
-        return kaplan_meier(self._fit, _survival.read_times(self._fit, times), level(alpha))
+    def kaplan_meier(
+        self, times: Any = None, *, by: Any = None, at_risk: bool = False, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The `kaplan_meier` curve of the training rows, beside what the model expects of it.
+
+        Under interval censoring it is Turnbull's estimate.
+
+        Parameters
+        ----------
+        by : str or Series, optional
+            A variable of the model, or a Series on the data's index, whose groups each get a
+            curve. By default the strata do, unless they are matched sets.
+        at_risk : bool
+            Add the column `at_risk`: how many are known to be without an event until each time.
+        """
+        grid, groups = _survival.read_times(self._fit, times), training_groups(self._fit, by)
+        frame = kaplan_meier(self._fit, grid, level(alpha), groups)
+        return frame if flag("at_risk", at_risk) else frame.drop(columns="at_risk")
 
     def concordance(self, *, alpha: float = 0.05) -> pd.Series:
         """Harrell's C on the training rows, within strata, leaving out tv() effects.
@@ -184,6 +207,11 @@ class SurvivalMethods:
             ends = expit(logit(ends) + np.array([-reach, reach]))
         return pd.Series([estimate, mean, se, *ends], ["concordance", *COLUMNS])
 
+    def _rows_and_times(self, data: Any, times: Any) -> tuple[Rows, Array]:
+        rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
+        _survival.warn_of_strata(self._fit, rows, None if times is None else grid)
+        return rows, grid
+
     def _shares(self, data: Any, rows: Rows, weights: Any, standardize: Any) -> Array | None:
         if flag("standardize", standardize):
             return shares_of(self._fit, data, rows, weights)
@@ -192,7 +220,7 @@ class SurvivalMethods:
         return None
 
     def _hazards(self, data: Any, times: Any, cumulative: bool, alpha: float) -> pd.DataFrame:
-        rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
+        rows, grid = self._rows_and_times(data, times)
         parts = _survival.hazards(self._fit, rows, grid, cumulative)
         return _survival.long_frame(parts, rows, grid, level(alpha))
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from gamsel.core._arrays import Array
+from gamsel.families._coupled import CoupledLikelihood
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Target
@@ -91,7 +92,10 @@ class IWLS(Transition):
         """One Newton step from `coef`; None where the curvature is not positive."""
         target = self.target
         likelihood, at = target.likelihood, (eta, target.direct(coef), dispersion)
-        if part.start < target.dense:
+        if isinstance(likelihood, CoupledLikelihood):
+            gradient = target.gradient(eta, coef, dispersion, part)
+            curvature = likelihood.curvature(target.columns, eta, target.direct(coef))[part, part]
+        elif part.start < target.dense:
             score, weights = likelihood.derivatives(*at)
             gradient, curvature = target.columns @ score, target.weighted_gram(np.abs(weights))
         else:

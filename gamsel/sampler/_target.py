@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from gamsel.core._arrays import Array, chunks
+from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.core._errors import DataError
+from gamsel.families._coupled import CoupledLikelihood
 from gamsel.families._likelihood import Likelihood
 from gamsel.sampler._state import State
 
 _CACHED_CELLS = 60_000
+_COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of its own
 
 
 @dataclass(frozen=True)
@@ -137,10 +139,22 @@ class Target:
         return gram
 
     def expand(self, coefs: Array, dispersions: Sequence[float] | Array) -> Quadratic:
-        """The quadratic with the mean gradient and curvature over the states `coefs` (m, size).
+        """The quadratic with the mean gradient and curvature over the states `coefs` (m, size)."""
+        likelihood = self.likelihood
+        if isinstance(likelihood, CoupledLikelihood):
+            gradient, curvature = self._coupled_means(likelihood, coefs)
+        else:
+            gradient, curvature = self._means(coefs, dispersions)
+        if not (np.isfinite(curvature).all() and np.isfinite(gradient).all()):
+            raise DataError(
+                "The likelihood overflows. Check the offset (it belongs on the predictor's scale, "
+                "as in offset(log(exposure))) and the response for extreme values."
+            )
+        curvature, centre = _semidefinite(curvature), coefs.mean(axis=0)
+        return Quadratic(centre, gradient + curvature @ centre[: self.width], curvature)
 
-        Curvature is linear in the rows' weights, so any number of states costs one Gram matrix.
-        """
+    def _means(self, coefs: Array, dispersions: Sequence[float] | Array) -> tuple[Array, Array]:
+        """Curvature is linear in the rows' weights, so all the states cost one Gram matrix."""
         likelihood = self.likelihood
         sums: list[Array] = []
         for coef, dispersion in zip(coefs, dispersions, strict=True):
@@ -157,14 +171,16 @@ class Target:
         score, weights, direct_score, across, within = sums
         across = self.columns @ across
         curvature = np.block([[self.weighted_gram(weights), across], [across.T, within]])
-        gradient = np.concatenate([self.columns @ score, direct_score])
-        if not (np.isfinite(curvature).all() and np.isfinite(gradient).all()):
-            raise DataError(
-                "The likelihood overflows. Check the offset (it belongs on the predictor's scale, "
-                "as in offset(log(exposure))) and the response for extreme values."
-            )
-        curvature, centre = _semidefinite(curvature), coefs.mean(axis=0)
-        return Quadratic(centre, gradient + curvature @ centre[: self.width], curvature)
+        return np.concatenate([self.columns @ score, direct_score]), curvature
+
+    def _coupled_means(self, likelihood: CoupledLikelihood, coefs: Array) -> tuple[Array, Array]:
+        everything = slice(0, self.width)
+        gradients = [self.gradient(self.predictor(coef), coef, 1.0, everything) for coef in coefs]
+        curvatures = [
+            likelihood.curvature(self.columns, self.predictor(coef), self.direct(coef))
+            for coef in coefs[spaced(len(coefs), _COUPLED_STATES)]
+        ]
+        return np.mean(gradients, axis=0), np.mean(curvatures, axis=0)
 
 
 def _semidefinite(matrix: Array) -> Array:

@@ -15,6 +15,7 @@ from gamsel.design._rows import Rows, Training
 from gamsel.families._base import BaseFamily
 from gamsel.families._binomial import Binomial
 from gamsel.families._block import ParameterBlock
+from gamsel.families._conditional import ConditionalLogistic, MatchedSets
 from gamsel.families._cox import Cox
 from gamsel.families._gaussian import Gaussian
 from gamsel.families._negbin import NegativeBinomial
@@ -23,6 +24,7 @@ from gamsel.families._poisson import Poisson
 from gamsel.families._weibull import Weibull
 from gamsel.families.survival._power import PowerBaseline
 from gamsel.families.survival._spline import SplineBaseline
+from gamsel.families.survival._step import StepBaseline
 from gamsel.formula._coding import Coding, Product
 from gamsel.formula._counting import Counting
 from gamsel.formula._expression import Expression
@@ -102,6 +104,7 @@ _FIT = [
         facts=keyed(TEXT),
         nobs=WHOLE,
         training=maybe(of(Training)),
+        cautions=Field(_TEXTS, default=tuple),
     ),
     Record(
         "prior",
@@ -187,6 +190,7 @@ _ROWS = [
         start=maybe(_PER_ROW),
         stop=maybe(_PER_ROW),
         strata=maybe(_CODES),
+        last_seen=Field(maybe(_PER_ROW), default=lambda: None),
     ),
 ]
 
@@ -320,23 +324,52 @@ _SMOOTHS = [
     Record("clock", Clock, first=NUMBER, last=NUMBER, shift=maybe(NUMBER)),
 ]
 
-_BASELINE = {"effects": _EFFECTS, "clock": of(Clock), "strata": _TEXTS, "coarse": FLAG}
+_BASELINE = {
+    "effects": _EFFECTS,
+    "clock": of(Clock),
+    "strata": many(TEXT, length="strata"),
+    "coarse": FLAG,
+}
+_PARAMETRIC = _BASELINE | {"censoring_in_grid": Field(FLAG, default=lambda: True)}
 _FAMILIES = [
     FamilyRecord("family:gaussian", Gaussian),
     FamilyRecord("family:binomial", Binomial),
     FamilyRecord("family:poisson", Poisson),
     FamilyRecord("family:negbin", NegativeBinomial),
-    FamilyRecord("family:cox", Cox, time_scale=TEXT, ties=TEXT),
+    FamilyRecord("family:conditional-logistic", ConditionalLogistic),
+    FamilyRecord(
+        "family:cox",
+        Cox,
+        time_scale=TEXT,
+        ties=TEXT,
+        baseline=Field(TEXT, default=lambda: "spline"),
+        k=Field(WHOLE, default=lambda: 10),
+    ),
     FamilyRecord("family:weibull", Weibull, ties=TEXT),
     Record(
         "spline-baseline",
         SplineBaseline,
-        **_BASELINE,
+        **_PARAMETRIC,
         spline=of(Smooth),
         steps=array("steps", 2),
         flats=array("flats", 2),
     ),
-    Record("power-baseline", PowerBaseline, **_BASELINE, typical=NUMBER),
+    Record("power-baseline", PowerBaseline, **_PARAMETRIC, typical=NUMBER),
+    Record(
+        "step-baseline",
+        StepBaseline,
+        **_BASELINE,
+        times=array("times"),
+        events=array("times"),
+        run=array("times", kinds="iu"),
+        share=array("times"),
+        bounds=array("strata + 1", kinds="iu"),
+        entries=array("strata"),
+        exits=array("strata"),
+        matched=FLAG,
+        reason=TEXT,
+    ),
+    Record("matched-sets", MatchedSets, effects=_EFFECTS),
 ]
 
 RECORDS = [*_FIT, *_ROWS, *_FORMULA, *_TERMS, *_SMOOTHS, *_FAMILIES]

@@ -31,7 +31,7 @@ def _check_design(design: Design) -> None:
         _require("the plain terms' transition", plain.transition.shape, (len(plain.names), width))
     if design.family.is_survival:
         baseline = design.baseline
-        direct = np.ones((1, baseline.width * len(baseline.strata)))
+        direct = np.broadcast_to(1.0, (1, baseline.size))
         last = Profiles(np.array([len(baseline.strata) - 1]))
         _require(
             "the baseline",

@@ -20,13 +20,27 @@ FAMILIES = gamsel.families.registered_families()
 SURVIVAL = {
     "whole years": ("Surv(ceil(3 * t), d) ~ z", {}),
     "zeros": ("Surv(t * (u > 0.2), d) ~ z + strata(arm)", {}),
+    "intervals": ("Surv(t * u * (v > 0.2), where(d, t, np.inf), type='interval2') ~ z", {}),
+    "left censoring": ("Surv(maximum(t, 0.3), t > 0.3, type='left') ~ z + strata(arm)", {}),
     "delayed entry": ("Surv(t * u, t, d) ~ z + strata(g)", {"weights": "e"}),
 }
 MODELS = [(name, f"{RESPONSES[name]} ~ sel(z, k=5) + sex", {"weights": "e"}) for name in FAMILIES]
 MODELS += [(name, f"{RESPONSES[name]} ~ z", {}) for name in FAMILIES]  # shortcuts need no weights
-MODELS += [(name, *model) for name in ("cox", "weibull") for model in SURVIVAL.values()]
+SPLINE, PARTIAL = gamsel.Cox(baseline="spline"), gamsel.Cox(baseline="partial")
+MODELS += [(name, *model) for name in (SPLINE, "weibull") for model in SURVIVAL.values()]
+MODELS += [(PARTIAL, *SURVIVAL[name]) for name in ("whole years", "zeros", "delayed entry")]
 MODELS += [
-    ("cox", "Surv(t * u, t, d) ~ z + g + tv(z, k=4) + tv(g, k=4) + strata(arm)", {}),
+    (
+        PARTIAL,
+        "Surv(t * u, ceil(9 * t) / 9, d) ~ z + g + tv(z, k=4) + tv(g, k=4) + strata(arm)",
+        {},
+    ),
+    (PARTIAL, "Surv(ceil(9 * t), d) ~ z + sex + tv(sex, k=4)", {"weights": "site"}),
+    (gamsel.Cox(k=25), "Surv(t, d) ~ z", {}),
+    ("binomial", "hit ~ sel(z, k=5) + sex + strata(site, g)", {}),
+    ("binomial", "cbind(count, spread + 1) ~ z + strata(site, g)", {}),
+    ("binomial", "hit ~ z + strata(site, g)", {"weights": "site"}),
+    (SPLINE, "Surv(t * u, t, d) ~ z + g + tv(z, k=4) + tv(g, k=4) + strata(arm)", {}),
     ("cox", "Surv(ceil(3 * t), d) ~ sex + tv(sex, k=5)", {}),
     (gamsel.Cox(time_scale="linear"), "Surv(t, d) ~ z", {}),
     ("binomial", "cbind(count, spread + 1) ~ z", {}),
@@ -51,12 +65,14 @@ def test_derivatives_match_finite_differences(family, formula, options, rng):
     np.testing.assert_allclose(gradient(coef), slopes, rtol=1e-5, atol=1e-5)
     bends = np.array([gradient(coef - step) - gradient(coef + step) for step in steps]) / (2 * h)
     at = target.predictor(coef), target.direct(coef), 0.7
-    across, within = target.likelihood.direct_curvature(*at)
-    across = target.columns @ across
-    rows = target.weighted_gram(target.likelihood.derivatives(*at)[1])
-    np.testing.assert_allclose(
-        np.block([[rows, across], [across.T, within]]), bends, rtol=1e-5, atol=1e-5
-    )
+    if target.likelihood.ignores_level:
+        curvature = target.likelihood.curvature(target.columns, *at[:2])
+    else:
+        across, within = target.likelihood.direct_curvature(*at)
+        across = target.columns @ across
+        rows = target.weighted_gram(target.likelihood.derivatives(*at)[1])
+        curvature = np.block([[rows, across], [across.T, within]])
+    np.testing.assert_allclose(curvature, bends, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore::gamsel.GamselWarning")
@@ -71,6 +87,8 @@ def test_total_rows_and_pointwise_are_one_likelihood(family, formula, options, r
     eta = rng.normal(0, 0.3, (2, 120))
     whole = likelihood.pointwise(eta, direct, 0.7) @ weights
     assert np.diff(likelihood.total(eta, direct, 0.7)) == pytest.approx(np.diff(whole))
+    if likelihood.ignores_level:  # it is no sum over rows
+        return
     by_row = [
         likelihood.rows(one, direct[0], 0.7) - weights * likelihood.pointwise(one, direct[0], 0.7)
         for one in eta

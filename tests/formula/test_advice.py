@@ -177,10 +177,10 @@ def test_unknown_words_for_the_event_are_not_guessed(frame):
 
 
 def test_matched_sets_are_not_sent_to_a_biased_model(frame):
-    with pytest.raises(FormulaError, match="conditional likelihood"):
-        quick("hit ~ z + strata(site)", frame, "binomial")
-    with pytest.raises(DataError, match="Matched sets need the partial likelihood"):
-        quick("Surv(t, d) ~ z + strata(pair)", frame.assign(pair=frame.index // 2))
+    with pytest.raises(FormulaError, match="matched cases and controls under the binomial"):
+        quick("count ~ z + strata(site)", frame, "poisson")
+    with pytest.raises(DataError, match=r"Cox\(baseline='partial'\), takes any number"):
+        quick("Surv(t, d) ~ z + strata(pair)", frame.assign(pair=frame.index // 2), "weibull")
 
 
 @pytest.mark.parametrize("shift", [1, 0, -1])

@@ -286,7 +286,8 @@ def test_a_date_is_not_a_duration(frame):
         ("Surv(z, d) ~ x", None, "negative, and 'z' holds"),
         ("Surv(u, t, d) ~ x", None, "'t' must be later than 'u'"),
         ("Surv(0 * t, d) ~ x", None, "nobody was followed"),
-        ("Surv(t, d) ~ z + strata(x)", None, "400 strata"),
+        ("Surv(t, d) ~ z + strata(x)", "weibull", "400 strata"),
+        ("Surv(t, d) ~ z + strata(x)", None, "No event has anyone else at risk"),
     ],
 )
 def test_bad_values(frame, formula, family, message):

@@ -93,3 +93,43 @@ def test_many_terms_are_cut_to_the_most_probable():
     figure = quick("y ~ sel(., k=5)", data).plot()
     assert figure.get_suptitle() == "The 14 most probable of 24 terms"
     assert any(ax.get_title().startswith("x2: ") for ax in figure.axes)
+
+
+def texts(ax):
+    return [text.get_text() for text in ax.texts]
+
+
+def test_survival_by_group_prints_the_numbers_at_risk(fits, frame):
+    res = fits("weibull")
+    (ax,) = res.plot(kind="survival", by="sex").axes
+    marks, printed = ax.get_xticks(), texts(ax)
+    for sex, rows in frame.groupby("sex"):
+        start = printed.index(f"sex = {sex}") + 1
+        assert printed[start : start + len(marks)] == [str((rows.t >= t).sum()) for t in marks]
+    (ax,) = res.plot(kind="survival", by=frame.arm[::-1]).axes
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["arm = new", "arm = old"]
+    with pytest.raises(gamsel.GamselError, match=r"by=data\['arm'\]"):
+        res.plot(kind="survival", by="arm")
+
+
+def test_survival_of_new_rows_and_of_their_groups(fits, frame):
+    res, rows = fits("cox"), frame[:2]
+    for row, line in enumerate(res.plot(kind="survival", data=rows).axes[0].lines):
+        expected = res.survival(rows[row : row + 1], line.get_xdata())["mean"]
+        np.testing.assert_allclose(line.get_ydata(), expected)
+    line = res.plot(kind="survival", data=frame[:30], by="sex").axes[0].lines[1]
+    men = res.survival(frame[:30].query("sex == 'm'"), line.get_xdata(), standardize=True)
+    np.testing.assert_allclose(line.get_ydata(), men["mean"])
+    with pytest.raises(gamsel.GamselError, match="by= for the mean curve"):
+        res.plot(kind="survival", data=frame)
+    with pytest.raises(gamsel.GamselError, match="belong to"):
+        res.plot(by="sex")
+
+
+def test_schoenfeld_panels_show_a_waning_effect(rng):
+    z = rng.integers(2, size=1500)
+    t = rng.weibull(np.where(z, 0.6, 1.6))
+    res = quick("Surv(t, t > 0) ~ sel(z)", {"t": t, "z": z}, gamsel.Cox(baseline="partial"))
+    (ax,) = res.plot("z", kind="schoenfeld").axes
+    means = ax.containers[0].lines[0].get_ydata()
+    assert means[0] > 1 > -0.5 > means[-3]

@@ -140,7 +140,7 @@ def test_interaction_stays_calm_between_sparse_values():
 def test_missing_main_effects_are_added_and_reported(frame):
     res = quick("Surv(t, d) ~ sel(x, by=g) + tv(z) + C(g)", frame)
     assert list(res.selection().index) == ["x:g", "tv(z)", "x", "z"]
-    assert "Added:   sel(x), sel(z)" in res.summary().as_text()
+    assert "Added:    sel(x), sel(z)" in res.summary().as_text()
 
 
 def test_plain_and_smooth_interaction_share_a_column_of_terms(frame):

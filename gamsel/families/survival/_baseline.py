@@ -10,7 +10,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.families._block import ParameterBlock
-from gamsel.families._likelihood import Varying
+from gamsel.families._likelihood import Likelihood, Varying
 from gamsel.families._outcome import Outcome
 from gamsel.priors._prior import Prior
 from gamsel.smooths._clock import Clock
@@ -77,12 +77,12 @@ class EventHazard(ABC):
 class Baseline(ParameterBlock, ABC):
     """A baseline hazard per stratum.
 
-    The direct coefficients are each stratum's in turn, level first, and then the varying parts'.
+    Its curves take `direct` coefficients: its own `size`, and then the varying parts'.
 
     Attributes
     ----------
     coarse
-        Events are taken to lie between the previous distinct time and their own.
+        Events are taken to lie between the previous event time and their own.
     """
 
     clock: Clock
@@ -91,11 +91,11 @@ class Baseline(ParameterBlock, ABC):
 
     replaces_intercept = True
     allows_varying = True
+    after_follow_up = "the log hazard continues as a straight line"
 
     @property
-    def width(self) -> int:
-        """Coefficients per stratum."""
-        return sum(effect.width for effect in self.effects) // len(self.strata)
+    @abstractmethod
+    def size(self) -> int: ...
 
     @property
     @abstractmethod
@@ -103,15 +103,20 @@ class Baseline(ParameterBlock, ABC):
         """The times over which the data inform the hazard; it is integrated from the first."""
 
     @property
+    def ends(self) -> Array:
+        """For each stratum, the time up to which its curves are estimated."""
+        return np.full(len(self.strata), self.span[1])
+
+    @property
     def breaks(self) -> Array:
-        """The times at which the hazard jumps."""
+        """The times that a grid must have, to follow the jumps in its curves."""
         return np.zeros(0)
 
-    @abstractmethod
-    def integral(self, profiles: Profiles, lower: Array, upper: Array) -> Integral: ...
+    def strata_to_show(self, most: int) -> list[int]:
+        return list(range(len(self.strata)))[:most]
 
     @abstractmethod
-    def at_events(self, profiles: Profiles, times: Array, weights: Array) -> EventHazard: ...
+    def likelihood(self, outcome: Outcome, profiles: Profiles) -> Likelihood: ...
 
     @abstractmethod
     def log_hazard(self, direct: Array, profiles: Profiles, times: Array) -> Array:
@@ -122,12 +127,18 @@ class Baseline(ParameterBlock, ABC):
         """Shape (draws, profiles, times). It never falls with time."""
 
 
+def typical_exits(outcome: Outcome) -> Array:
+    """When each row leaves: for an event within an interval, the middle of that."""
+    assert outcome.stop is not None
+    return outcome.stop if outcome.last_seen is None else (outcome.last_seen + outcome.stop) / 2
+
+
 def positive_event_times(outcome: Outcome) -> tuple[Array, Array]:
     """With their weights. If every event is at time zero, the censored times stand in."""
-    assert outcome.stop is not None
-    rows = (outcome.stop > 0) & (outcome.y == 1)
-    rows = rows if rows.any() else outcome.stop > 0
-    return outcome.stop[rows], outcome.weights[rows]
+    exits = typical_exits(outcome)
+    rows = (exits > 0) & (outcome.y == 1)
+    rows = rows if rows.any() else exits > 0
+    return exits[rows], outcome.weights[rows]
 
 
 def level_effects(
@@ -136,7 +147,9 @@ def level_effects(
     """Each stratum's level, whose prior centres on its crude log rate plus `shift`."""
     assert outcome.stop is not None and outcome.start is not None and outcome.strata is not None
     top = outcome.offset.max()
-    at_risk = outcome.weights * (outcome.stop - outcome.start) * np.exp(outcome.offset - top)
+    at_risk = (
+        outcome.weights * (typical_exits(outcome) - outcome.start) * np.exp(outcome.offset - top)
+    )
     exposure = np.bincount(outcome.strata, at_risk)
     exposure = np.where(exposure > 0, exposure, exposure.mean())
     events = np.bincount(outcome.strata, outcome.weights * outcome.y)

@@ -13,15 +13,19 @@ class Concordance:
     """The share of comparable pairs in which the earlier event has the higher risk.
 
     Time is swept backwards. At one time, rows that start leave the risk set first, then the
-    censored join it, the events are compared with it, and the events join it.
+    censored join it, the events are compared with it, and the events join it. An event
+    within an interval is compared at its end, and joins where it opens, as if censored there.
     """
 
     def __init__(self, outcome: Outcome) -> None:
         assert outcome.stop is not None and outcome.strata is not None
         every, events = np.arange(len(outcome.y)), np.flatnonzero(outcome.y)
         rows = np.concatenate([every, every, events])
-        times = np.concatenate([outcome.at_risk_after, outcome.stop, outcome.stop[events]])
-        joins = np.where(outcome.y == 1, _EVENT_JOINS, _CENSORED_JOINS)
+        last_seen = outcome.stop if outcome.last_seen is None else outcome.last_seen
+        times = np.concatenate([outcome.at_risk_after, last_seen, outcome.stop[events]])
+        joins = np.where(
+            (outcome.y == 1) & (last_seen == outcome.stop), _EVENT_JOINS, _CENSORED_JOINS
+        )
         steps = np.concatenate(
             [np.full(len(every), _LEAVES), joins, np.full(len(events), _COMPARED)]
         )

@@ -1,4 +1,4 @@
-"""What the survival families share: reading Surv(), and residuals."""
+"""What the survival families share: their response, their facts, and residuals."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -6,19 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._averages import follow_up_shares
-from gamsel.core._column import Column
-from gamsel.core._errors import DataError, FormulaError, GamselError, count, listing, quoted
+from gamsel.core._errors import DataError, FormulaError, GamselError
 from gamsel.core._options import choice
 from gamsel.families._base import BaseFamily, Fitted
-from gamsel.families._block import ParameterBlock
+from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._likelihood import Likelihood, Varying
 from gamsel.families._links import LOG
-from gamsel.families._outcome import Outcome, Response, comparison
+from gamsel.families._outcome import Outcome, Response
 from gamsel.families.survival._baseline import Baseline, Profiles
-from gamsel.families.survival._hazard import HazardLikelihood
+from gamsel.families.survival._response import read_surv
 from gamsel.families.survival._ties import has_heap
 from gamsel.priors._prior import Prior
+
+_MOST_STRATA = 100  # that each have coefficients of their own
 
 
 class SurvivalFamily(BaseFamily):
@@ -26,9 +26,15 @@ class SurvivalFamily(BaseFamily):
     mean_name = "hazard ratio"
     ratio_name = "hazard ratio"
     _is_survival = True
+    _is_relative = True
     _takes_strata = True
 
     def __init__(self, *, ties: str = "auto") -> None:
+        if isinstance(ties, str) and ties.lower() in ("efron", "breslow"):
+            raise GamselError(
+                f"ties={ties!r} belongs to the partial likelihood. gamsel.Cox(baseline='partial') "
+                "fits that, always with Efron's method."
+            )
         self.ties = choice("ties", ties, ("auto", "interval", "exact"))
 
     def mean(self, eta: Array) -> Array:
@@ -36,15 +42,15 @@ class SurvivalFamily(BaseFamily):
         return LOG.mean(eta)
 
     @abstractmethod
-    def _baseline(self, outcome: Outcome, strata: Sequence[str], prior: Prior) -> Baseline:
-        """A baseline hazard for each of the named `strata`."""
+    def _baseline(self, outcome: Outcome, setting: Setting) -> Baseline:
+        """A baseline hazard for each stratum."""
 
-    def _parameter_blocks(
-        self, outcome: Outcome, strata: Sequence[str], prior: Prior
-    ) -> tuple[ParameterBlock, ...]:
-        return (self._baseline(outcome, strata, prior),)
+    def _parameter_blocks(self, outcome: Outcome, setting: Setting) -> tuple[ParameterBlock, ...]:
+        return (self._baseline(outcome, setting),)
 
     def _is_coarse(self, outcome: Outcome) -> bool:
+        if outcome.last_seen is not None:  # each event has its interval already
+            return False
         return has_heap(outcome) if self.ties == "auto" else self.ties == "interval"
 
     def _read(self, response: Response) -> Outcome:
@@ -57,17 +63,7 @@ class SurvivalFamily(BaseFamily):
                 f"{type(self).__name__} has a log_likelihood(), which a survival family would not "
                 "use. Only families of one response per row can be extended."
             )
-        *times, status = response.columns
-        y = _events(status, ", ".join(column.label for column in times))
-        start, stop = _times(times)
-        shares = response.weights
-        if len(times) == 2 and response.subject is not None:
-            _refuse_overlaps(response.subject, start, stop)
-            shares = shares * follow_up_shares(response.subject, stop - start)
-        offset, strata = np.zeros(len(y)), np.zeros(len(y), np.intp)
-        return Outcome(
-            y, response.weights, shares, offset, response.subject, None, start, stop, strata
-        )
+        return read_surv(response)
 
     def _likelihood(
         self,
@@ -78,19 +74,22 @@ class SurvivalFamily(BaseFamily):
     ) -> Likelihood:
         (baseline,) = blocks
         assert isinstance(baseline, Baseline) and outcome.strata is not None
-        return HazardLikelihood(outcome, baseline, Profiles(outcome.strata, varying))
+        return baseline.likelihood(outcome, Profiles(outcome.strata, varying))
 
     def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
-        facts = {"Events": f"{outcome.weights @ outcome.y:,.10g}"}
-        if self._is_coarse(outcome):
-            facts["Ties"] = (
-                "times are coarse, so each event lies between the previous distinct time "
-                "and its own"
-            )
-        return facts
+        events = outcome.weights * outcome.y
+        text = f"{events.sum():,.10g}"
+        if outcome.last_seen is not None:
+            exact, left = outcome.last_seen == outcome.stop, outcome.last_seen == 0
+            kinds = {"exact": exact, "within an interval": ~exact & ~left}
+            kinds["left-censored"] = left & ~exact
+            counts = {kind: events @ rows for kind, rows in kinds.items()}
+            text += f" ({', '.join(f'{n:,.10g} {kind}' for kind, n in counts.items() if n)})"
+        return {"Events": text}
 
     def _open_side(self, outcome: Outcome) -> Array:
-        return -1 * (outcome.y == 0)
+        left_censored = False if outcome.last_seen is None else outcome.last_seen == 0
+        return np.where(outcome.y == 0, -1, 1 * left_censored)
 
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
         from gamsel.families.survival._concordance import Concordance  # imports numba
@@ -109,61 +108,11 @@ class SurvivalFamily(BaseFamily):
         }
 
 
-def _events(status: Column, times: str) -> Array:
-    codes = status.categories()
-    if not set(codes) <= {0, 1}:
-        template = f"Surv({times}, {{}})"
-        example = comparison(status, template)
-        if codes == (1, 2):
-            example = (
-                template.format(f"{quoted(status.label)} == 2") + ", which is how R reads 1 and 2"
-            )
+def refuse_many_strata(setting: Setting) -> None:
+    if len(setting.strata) > _MOST_STRATA:
         raise DataError(
-            f"The event indicator {status.label!r} must be 0 or 1, but holds {listing(codes)}. "
-            f"Say which value is the event, as in {example}."
-        )
-    y = status.numbers()
-    if not y.any():
-        raise DataError(
-            f"There are no events: {status.label!r} is 0 in every row used. "
-            f"In Surv({times}, event), event is 1 for an event and 0 for censoring."
-        )
-    return y
-
-
-def _times(columns: Sequence[Column]) -> tuple[Array, Array]:
-    for column in columns:
-        if column.unit.startswith("days since") and len(columns) == 1:
-            raise DataError(
-                f"{column.label!r} holds dates, and Surv() needs the time under observation, as in "
-                f"Surv({column.label} - entry, event)."
-            )
-        if column.numbers().min() < 0:
-            raise DataError(
-                f"Times cannot be negative, and {column.label!r} holds {column.numbers().min():g}. "
-                "Correct or remove those rows."
-            )
-    entry, end = columns if len(columns) == 2 else (None, columns[0])
-    stop = end.numbers()
-    start = np.zeros(len(stop)) if entry is None else entry.numbers()
-    if entry is not None and (wrong := stop <= start).any():
-        raise DataError(
-            f"{end.label!r} must be later than {entry.label!r}, and is not in "
-            f"{count(int(wrong.sum()), 'row')}, such as {start[wrong][0]:g} to {stop[wrong][0]:g}. "
-            "Remove them, or add a fraction of a time unit to their stop."
-        )
-    if not stop.max() > 1e-100:
-        raise DataError(f"{end.label!r} is 0 in every row used: nobody was followed up.")
-    return start, stop
-
-
-def _refuse_overlaps(subject: Array, start: Array, stop: Array) -> None:
-    order = np.lexsort((start, subject))
-    subject, start, stop = subject[order], start[order], stop[order]
-    overlap = (subject[1:] == subject[:-1]) & (start[1:] < stop[:-1] * (1 - 1e-12))
-    if overlap.any():
-        i = int(overlap.argmax())
-        raise DataError(
-            f"Two rows of one subject overlap in time: {start[i]:g} to {stop[i]:g}, and "
-            f"{start[i + 1]:g} to {stop[i + 1]:g}. Check subject=; for clusters, use re()."
+            f"There are {len(setting.strata):,} strata, each with a baseline to estimate; the "
+            f"limit is {_MOST_STRATA}. Use re() for many centres or families. The partial "
+            "likelihood, gamsel.Cox(baseline='partial'), takes any number, given a covariate and "
+            "no interval censoring."
         )

@@ -1,5 +1,6 @@
 """The full likelihood of proportional hazards, for any baseline."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,28 +8,31 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.families._likelihood import Likelihood
 from gamsel.families._outcome import Outcome
-from gamsel.families.survival._baseline import Baseline, Profiles
-from gamsel.families.survival._ties import exposure
+from gamsel.families.survival._baseline import EventHazard, Integral
+from gamsel.families.survival._ties import Exposure
 
 
 class HazardLikelihood(Likelihood):
     """A row contributes its survival, times its hazard at an exact event, or times the chance of
     an event within its window."""
 
-    def __init__(self, outcome: Outcome, baseline: Baseline, profiles: Profiles) -> None:
-        rows = exposure(outcome, baseline.coarse)
+    def __init__(
+        self,
+        outcome: Outcome,
+        rows: Exposure,
+        survived: Integral,
+        at_events: EventHazard,
+        window: Integral | None,
+        levels: Sequence[int],
+    ) -> None:
         self.weights, self.events = outcome.weights, float(outcome.weights @ outcome.y)
-        self.intercepts = baseline.width * np.arange(len(baseline.strata))
-        self.survived = baseline.integral(profiles, rows.start, rows.until)
+        self.survived, self.at_events, self.window = survived, at_events, window
+        self.intercepts = np.array(levels)
         self.exact, self.windowed = rows.exact, rows.windowed
         self.exact_weights = np.zeros(len(outcome.y))
         self.exact_weights[rows.exact] = self.weights[rows.exact]
-        self.at_events = baseline.at_events(
-            profiles.take(rows.exact), rows.until[rows.exact], self.weights[rows.exact]
-        )
-        self.window, self.window_weights = None, self.weights[rows.windowed]
-        if len(rows.windowed):
-            self.window = baseline.integral(profiles.take(rows.windowed), rows.left, rows.right)
+        self.window_weights = self.weights[rows.windowed]
+        self.has_intervals = outcome.last_seen is not None
 
     def total(self, eta: Array, direct: Array, dispersion: float) -> Any:
         expected = np.exp(eta)
@@ -78,7 +82,8 @@ class HazardLikelihood(Likelihood):
         return across, within
 
     def information(self, eta: Array, direct: Array, dispersion: float) -> float:
-        return self.events
+        """An event in a wide interval says much less than one at a known time."""
+        return super().information(eta, direct, dispersion) if self.has_intervals else self.events
 
     def _but_exact(self, eta: Array, direct: Array) -> Array:
         rows = -np.exp(eta) * self.survived.value(direct)

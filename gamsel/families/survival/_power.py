@@ -7,25 +7,30 @@ import numpy as np
 from scipy import linalg
 
 from gamsel.core._arrays import Array, row_products
-from gamsel.families.survival._baseline import (
-    Baseline,
-    EventHazard,
-    Integral,
-    Profiles,
-)
+from gamsel.families.survival._baseline import EventHazard, Integral, Profiles
+from gamsel.families.survival._parametric import ParametricBaseline
 
 
 @dataclass(frozen=True, eq=False)
-class PowerBaseline(Baseline):
+class PowerBaseline(ParametricBaseline):
     """The cumulative hazard is exp(level) * (t / typical) ** shape."""
 
     typical: float
 
     allows_varying = False
+    tolerance = 1.0  # it assumes more, so differs more from the partial likelihood by chance
 
     @property
     def span(self) -> tuple[float, float]:
         return 0.0, self.clock.last
+
+    @property
+    def description(self) -> str:
+        return "Weibull"
+
+    @property
+    def remedy(self) -> str:
+        return "Use family='cox'."
 
     def parameters(self, coef: Array) -> dict[str, Array]:
         found = {}

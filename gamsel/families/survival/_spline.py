@@ -10,16 +10,21 @@ import numpy as np
 from gamsel.core._arrays import Array, chunks, row_products
 from gamsel.core._options import room
 from gamsel.families._likelihood import Varying
-from gamsel.families.survival._baseline import Baseline, EventHazard, Integral, Profiles
+from gamsel.families.survival._baseline import EventHazard, Integral, Profiles
+from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._quadrature import PanelIntegral, Panels, log_linear
 from gamsel.smooths._smooth import Smooth
 
-PANELS = 28  # four to each knot interval
 _MANY_PROFILES = 50
 
 
+def panels_for(k: int) -> int:
+    """Four to each knot interval of k cubic splines, and never so few that they are wide."""
+    return 4 * max(k - 3, 7)
+
+
 @dataclass(frozen=True, eq=False)
-class SplineBaseline(Baseline):
+class SplineBaseline(ParametricBaseline):
     """The log hazard is a level, a slope and a curve in the clock's position.
 
     Attributes
@@ -44,6 +49,18 @@ class SplineBaseline(Baseline):
     def breaks(self) -> Array:
         return np.union1d(self.steps, self.flats)
 
+    @property
+    def k(self) -> int:
+        return len(self.spline.gram) + 2
+
+    @property
+    def description(self) -> str:
+        return f"spline (k = {self.k})"
+
+    @property
+    def remedy(self) -> str:
+        return "Use family=gamsel.Cox(baseline='partial')."
+
     def basis(self, times: Array) -> Array:
         position = self.clock.position(times)
         for window, middle in zip(
@@ -60,7 +77,7 @@ class SplineBaseline(Baseline):
         distinct, codes = profiles.distinct()
         many = len(distinct.strata) > _MANY_PROFILES
         # With a hazard of its own for every row, two panels per knot interval halve the cost.
-        panels = Panels(self.clock, self._edges(PANELS // 2 if many else PANELS))
+        panels = Panels(self.clock, self._edges(panels_for(self.k) // (2 if many else 1)))
         cells = 30.0 * len(distinct.strata) * len(panels.times)
         room(cells, "The time-varying effects", "Round the covariates in tv() to fewer values.")
         return PanelIntegral(panels, self._parts(distinct), codes, lower, upper)
@@ -74,9 +91,9 @@ class SplineBaseline(Baseline):
     def cumulative(self, direct: Array, profiles: Profiles, times: Array) -> Array:
         # Every time asked for is a panel's edge, so the sums have positive terms only.
         wanted = self.clock.position(np.maximum(times, self.clock.first))
-        ends = self.clock.positions(2)
-        beyond = np.linspace(ends[1], wanted.max(initial=ends[1]), 2 * PANELS)
-        edges = np.unique(np.concatenate([self._edges(2 * PANELS), beyond, wanted]))
+        ends, number = self.clock.positions(2), 2 * panels_for(self.k)
+        beyond = np.linspace(ends[1], wanted.max(initial=ends[1]), number)
+        edges = np.unique(np.concatenate([self._edges(number), beyond, wanted]))
         edges = edges[: max(int(np.searchsorted(edges, wanted.max(initial=ends[0]))) + 1, 2)]
         panels = Panels(self.clock, edges, nodes=3)
         parts = [(m, basis(panels.times)) for m, basis in self._parts(profiles)]

@@ -1,5 +1,8 @@
 """What a user must hear about a fit that has just been drawn."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.special import betainc
 
@@ -7,6 +10,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
+from gamsel.families._coupled import CoupledLikelihood
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._residuals import PosteriorMeans
 
@@ -26,6 +30,7 @@ def cautions(fit: Fit) -> tuple[str, ...]:
     # Under separation the data fight every prior, and a wider one is no remedy.
     unbounded = _no_noise(fit) or _separation(fit, fitted)
     found = [
+        *fit.spec.cautions,
         _weights(training),
         fit.design.family.advice(training.outcome, fitted),
         *([unbounded] if unbounded else [_held_effects(fit), _held_dispersion(fit)]),
@@ -78,20 +83,23 @@ def _separation(fit: Fit, fitted: PosteriorMeans) -> str | None:
     side = fit.design.family.open_side(training.outcome)
     if side is None:
         return None
+    likelihood = fit.likelihood()
+    separates: Callable[[Array], bool] = partial(_separates, side=side)
+    meaning = "on one side there are no events, or only events"
+    if isinstance(likelihood, CoupledLikelihood):
+        separates = partial(likelihood.rises_for_ever, direct=0 * fit.direct(fit.mean))
+        meaning = "among the rows that are compared, the events all lie to one side"
     owners, columns = fit.design.owners, training.rows.columns
-    names = [
-        n for owner in owners for n, x in owner.contrast_columns(columns) if _separates(x, side)
-    ]
+    names = [n for owner in owners for n, x in owner.contrast_columns(columns) if separates(x)]
     if not names and len(side) <= _MANY_ROWS:
-        together = _separates(fitted.eta - training.outcome.offset, side)
-        names = ["the covariates together"] * together
+        names = ["the covariates together"] * separates(fitted.eta - training.outcome.offset)
     if not names:
         return None
     more = f" and {len(names) - 4} more" if len(names) > 4 else ""
     return (
-        f"The response is separated by {', '.join(names[:4])}{more}: on one side there are "
-        "no events, or only events. The data cannot bound such an effect, so the prior "
-        "sets its size. Merge rare levels, or report its direction only."
+        f"The response is separated by {', '.join(names[:4])}{more}: {meaning}. The data cannot "
+        "bound such an effect, so the prior sets its size. Merge rare levels, or report its "
+        "direction only."
     )
 
 

@@ -1,4 +1,4 @@
-"""The Kaplan-Meier curve of each stratum, beside what the model expects of it."""
+"""The Kaplan-Meier curve of each group, beside what the model expects of it."""
 
 import numpy as np
 import pandas as pd
@@ -7,52 +7,71 @@ from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import take
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
+from gamsel.families.survival._nonparametric import number_at_risk, observed_survival
+from gamsel.families.survival._step import StepBaseline
+from gamsel.results._groups import Groups
 from gamsel.results.predictions import _survival
+from gamsel.results.predictions._predict import predictor_matrix
+from gamsel.results.tables._parameters import unused
 
 _DRAWS, _MOST_ROWS = 400, 5000  # enough for a band that is only compared by eye
+_STREAM = 7_000_004
 
 
-def kaplan_meier(fit: Fit, times: Array, alpha: float) -> pd.DataFrame:
-    baseline, training = fit.design.baseline, fit.spec.data()
-    outcome, frames = training.outcome, []
+def kaplan_meier(fit: Fit, times: Array, alpha: float, groups: Groups) -> pd.DataFrame:
+    outcome, frames = fit.spec.data().outcome, []
     assert outcome.stop is not None
-    start = outcome.at_risk_after
-    for i, name in enumerate(baseline.strata):
-        rows = np.flatnonzero(outcome.strata == i)
-        expected = _expected(fit, rows[spaced(len(rows), _MOST_ROWS)], times)
-        parts = iter([(slice(0, 1), expected[None])])
+    expect = (
+        _expected_from_risk_sets if isinstance(fit.design.baseline, StepBaseline) else _expected
+    )
+    for code, level in enumerate(groups.levels):
+        rows = np.flatnonzero(groups.codes == code)
+        parts = iter([(slice(0, 1), expect(fit, rows, times)[None])])
         frame = _survival.long_frame(parts, None, times, alpha)
-        observed = start[rows], outcome.stop[rows], outcome.y[rows], outcome.weights[rows]
-        frame.insert(1, "kaplan_meier", _product_limit(*observed, times))
-        if name:
-            frame.insert(0, "stratum", name)
+        frame.insert(1, "kaplan_meier", observed_survival(outcome, rows, times))
+        frame["at_risk"] = number_at_risk(outcome, rows, times)
+        if groups.name:
+            frame.insert(0, unused(groups.name, frame, "group"), level)
         frames.append(frame[times <= outcome.stop[rows].max()])
     return pd.concat(frames, ignore_index=True)
 
 
-def _product_limit(start: Array, stop: Array, event: Array, weights: Array, times: Array) -> Array:
-    """By hand, because statsmodels counts a row as at risk at its own start time."""
-    distinct, codes = np.unique(stop, return_inverse=True)
-    first_at_risk = np.searchsorted(distinct, start, side="right")
-    entering = np.bincount(first_at_risk, weights, len(distinct))
-    leaving, dying = np.bincount(codes, weights), np.bincount(codes, weights * event)
-    at_risk = np.cumsum(entering - leaving) + leaving  # those who leave at a time are at risk at it
-    after_each = np.append(1.0, np.cumprod(1 - dying / at_risk).clip(0))
-    return after_each[np.searchsorted(distinct, times, side="right")]
+def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array) -> Array:
+    """Kaplan and Meier's product, with the events that the model gives these rows in each risk set.
+
+    Unlike the rows' own curves, it holds for matched sets too. Shape (times, draws).
+    """
+    training, draws = fit.spec.data(), spaced(len(fit.draws), _DRAWS)
+    likelihood, rng = fit.design.partial_likelihood(training), np.random.default_rng(_STREAM)
+    steps, step_of_time = np.unique(likelihood.times.times, return_inverse=True)
+    at_risk = number_at_risk(training.outcome, rows, steps)
+    per_row = np.divide(1, at_risk, out=np.zeros(len(steps)), where=at_risk > 1e-9)
+    members = np.isin(np.arange(training.rows.number), rows)
+    passed, curves = np.searchsorted(steps, times, side="right"), []
+    etas = predictor_matrix(fit, training.rows, draws)
+    for eta, direct in zip(etas, fit.direct(fit.draws[draws]), strict=True):
+        events = np.bincount(step_of_time, likelihood.draw_expected(rng, eta, direct, members))
+        curves.append(np.append(1, np.cumprod((1 - events * per_row).clip(0, 1)))[passed])
+    return np.array(curves).T
 
 
-def _expected(fit: Fit, chosen: Array, times: Array) -> Array:
+def _expected(fit: Fit, members: Array, times: Array) -> Array:
     """The product over short intervals of the mean survival of the rows at risk as each opens.
 
     Unlike a standardised curve, this allows for delayed entry, time-varying covariates and
     censoring that depends on the covariates. Shape (times, draws).
     """
-    training = fit.spec.data()
+    training, chosen = fit.spec.data(), members[spaced(len(members), _MOST_ROWS)]
     outcome, everyone = training.outcome, training.rows
     assert outcome.start is not None and outcome.stop is not None
     rows = Rows(take(everyone.columns, chosen), everyone.index[chosen], everyone.kept[chosen])
+    if outcome.last_seen is not None:  # nobody is seen to leave, so follow everyone from the start
+        shares = outcome.weights[chosen, None] / outcome.weights[chosen].sum()
+        return _surviving(fit, rows, np.zeros(1), shares, times)
     start, stop = outcome.start[chosen], outcome.stop[chosen]
-    opens = _interval_starts(start, stop, _survival.fine_grid(fit))
+    # Within a window of coarse times, a row that will be recorded at its end may have failed.
+    seen = outcome.y[chosen] == 1 if fit.design.baseline.coarse else slice(None)
+    opens = _interval_starts(start, stop[seen], _survival.fine_grid(fit))
     at_risk = (start[:, None] <= opens) & (stop[:, None] > opens)
     at_risk[:, 0] |= stop == 0
     shares = at_risk * outcome.weights[chosen, None]

@@ -1,6 +1,7 @@
 """Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,9 @@ from scipy.special import logsumexp
 from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.core._errors import GamselError, warn
 from gamsel.design._fit import Fit
+from gamsel.design._rows import Training
+from gamsel.families._coupled import CoupledLikelihood, Factors
+from gamsel.families._likelihood import Likelihood
 from gamsel.results.predictions._predict import predictor_matrix
 
 _GOOD_K = 0.7  # above it, smoothed importance weights are unreliable (Vehtari et al., 2024)
@@ -29,10 +33,13 @@ class Loo:
     p : float
         The effective number of parameters.
     elpd_i, pareto_k : Series
-        For one occurrence of each unit: a row, or a subject in order of its label. Where k is above
-        0.7, that unit's estimate is unreliable.
+        For one occurrence of each unit. Where k is above 0.7, that unit's estimate is unreliable.
     weights : Series
         How often each unit occurs.
+    unit : str
+        What is left out: a "row", or a "subject" in order of its label. For matched sets, a whole
+        "stratum". Otherwise under the partial likelihood an "event": the chance that it fell on its
+        row, of those at risk. The row stays in the other events' risk sets.
     """
 
     elpd: float
@@ -41,10 +48,19 @@ class Loo:
     elpd_i: pd.Series = field(repr=False)
     pareto_k: pd.Series = field(repr=False)
     weights: pd.Series = field(repr=False)
+    unit: str = "row"
 
 
-def log_likelihood(fit: Fit, most: int) -> tuple[Array, pd.Series]:
-    """Of each unit under at most `most` draws per chain, (chain, draw, unit), and their weights."""
+class Pointwise(NamedTuple):
+    """Each unit's log-likelihood, of shape (chain, draw, unit); their weights; and their name."""
+
+    values: Array
+    weights: pd.Series
+    unit: str
+
+
+def log_likelihood(fit: Fit, most: int) -> Pointwise:
+    """Under at most `most` draws per chain."""
     training, likelihood, (chains, draws) = fit.spec.data(), fit.likelihood(), fit.dispersion.shape
     outcome, n = training.outcome, training.rows.number
     chosen = (draws * np.arange(chains)[:, None] + spaced(draws, most)).ravel()
@@ -53,30 +69,47 @@ def log_likelihood(fit: Fit, most: int) -> tuple[Array, pd.Series]:
     with np.errstate(all="ignore"):
         for some in chunks(len(chosen), n, 100_000):
             values[some] = likelihood.pointwise(values[some], direct[some], dispersion[some])
-    weights = pd.Series(outcome.weights, training.rows.index)
-    if outcome.subject is not None:
-        unit, frequencies, within = outcome.units()
-        values = (sparse.csr_array((within, (unit, np.arange(n)))) @ values.T).T
-        weights = pd.Series(frequencies, pd.Index(training.subjects, name="subject"))
-    return values.reshape(chains, -1, len(weights)), weights
+    name, rows, codes, frequencies = _factors(training, likelihood)
+    if name != "row":
+        within = outcome.weights[rows] / frequencies[codes]
+        values = (sparse.csr_array((within, (codes, rows)), (len(frequencies), n)) @ values.T).T
+    first_rows = rows[np.unique(codes, return_index=True)[1]]
+    weights = pd.Series(frequencies, _labels(fit, name, first_rows))
+    return Pointwise(values.reshape(chains, -1, len(weights)), weights, name)
+
+
+def _factors(training: Training, likelihood: Likelihood) -> Factors:
+    if isinstance(likelihood, CoupledLikelihood):
+        return likelihood.factors
+    codes, frequencies, _ = training.outcome.units()
+    name = "row" if training.outcome.subject is None else "subject"
+    return Factors(name, np.arange(len(codes)), codes, frequencies)
+
+
+def _labels(fit: Fit, unit: str, first_rows: Array) -> pd.Index:
+    training, design = fit.spec.data(), fit.design
+    if unit == "subject":
+        return pd.Index(training.subjects, name="subject")
+    if unit == "stratum" and training.outcome.strata is not None:
+        levels = [design.strata_levels[i] for i in training.outcome.strata[first_rows]]
+        index = pd.MultiIndex.from_tuples(levels, names=design.strata)
+        return index if index.nlevels > 1 else index.get_level_values(0)
+    return training.rows.index[first_rows]
 
 
 def loo(fit: Fit) -> Loo:
     if fit.dispersion.size < _FEWEST_DRAWS:
         raise GamselError(f"loo() needs at least {_FEWEST_DRAWS} draws in all. Fit with more.")
     most = max(int(_MOST_CELLS / fit.spec.nobs), _ENOUGH_DRAWS) // fit.settings.chains + 1
-    values, weights = log_likelihood(fit, most)
+    values, weights, name = log_likelihood(fit, most)
     elpd, fitted, shape = np.empty((3, len(weights)))
     for i in range(len(weights)):
         unit = np.ascontiguousarray(values[..., i])
         elpd[i] = fitted[i] = logsumexp(unit) - np.log(unit.size)
         shape[i] = 0.0
         if np.ptp(unit) > _CONSTANT:
-            try:
-                with np.errstate(all="ignore"):
-                    elpd[i], shape[i] = _left_out(unit, min(weights.iloc[i], 1.0))
-            except ValueError:  # one repeated draw fills the whole tail
-                shape[i] = np.inf
+            with np.errstate(all="ignore"):
+                elpd[i], shape[i] = _left_out(unit, min(weights.iloc[i], 1.0))
     if poor := unreliable(shape):
         warn(
             f"loo() is unreliable for {poor:,} of {len(shape):,} units, whose Pareto k is above "
@@ -85,7 +118,8 @@ def loo(fit: Fit) -> Loo:
         )
     total, se = total_and_error(elpd, weights.to_numpy())
     elpd_i, pareto_k = (pd.Series(values, weights.index) for values in (elpd, shape))
-    return Loo(total, se, float(weights.to_numpy() @ (fitted - elpd)), elpd_i, pareto_k, weights)
+    p = float(weights.to_numpy() @ (fitted - elpd))
+    return Loo(total, se, p, elpd_i, pareto_k, weights, name)
 
 
 def _left_out(log_likelihood: Array, held: float) -> tuple[float, float]:
@@ -95,7 +129,10 @@ def _left_out(log_likelihood: Array, held: float) -> tuple[float, float]:
     """
     from arviz_stats.base import array_stats
 
-    left, shape, _ = array_stats.loo(held * log_likelihood)
+    try:
+        left, shape, _ = array_stats.loo(held * log_likelihood)
+    except ValueError:  # one repeated draw fills the whole tail
+        left = shape = np.nan
     if not np.isfinite(left):  # repeated draws can defeat the tail's fit, so leave it unsmoothed
         left, shape = np.log(log_likelihood.size) - logsumexp(-held * log_likelihood), np.inf
     rest = logsumexp((1 - held) * log_likelihood) - np.log(log_likelihood.size) if held < 1 else 0

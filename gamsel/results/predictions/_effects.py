@@ -103,8 +103,8 @@ def _times_draws(fit: Fit, matrices: Matrices) -> Array:
 
 
 def _level(predictor: AveragedPredictor, focus: Focus) -> Array | float:
-    """The rest of the predictor, averaged over the rows. A hazard ratio has no level."""
-    rest = {} if predictor.design.family.is_survival else predictor.rest(focus.moved(predictor))
+    """The rest of the predictor, averaged over the rows. A ratio has no level."""
+    rest = {} if predictor.design.family.is_relative else predictor.rest(focus.moved(predictor))
     return _times_draws(predictor.fit, rest) if rest else 0.0
 
 
@@ -183,7 +183,7 @@ def _transform(predictor: AveragedPredictor, focus: Focus, view: View) -> Callab
         if family.ratio_name is None:
             raise GamselError(f"The {family.name} family has no ratio scale. Use scale='link'.")
         return np.exp
-    if not family.is_survival and (view.reference is not None or focus.modified is not None):
+    if not family.is_relative and (view.reference is not None or focus.modified is not None):
         raise GamselError(
             "scale='response' shows a level, and this is a difference. Use scale='link'"
             + (" or 'ratio'." if family.ratio_name else ".")

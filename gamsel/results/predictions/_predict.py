@@ -133,7 +133,7 @@ def _terms(fit: Fit, rows: Rows) -> pd.DataFrame:
             name = ":".join(factor.variable for factor in product.factors)
             found.setdefault(name, np.zeros(rows.number))
             if rows.number:
-                centre = plain.centre[part] if design.family.is_survival else 0.0
+                centre = plain.centre[part] if design.family.is_relative else 0.0
                 found[name] += (product.matrix(columns) - centre) @ [
                     means[n] for n in product.names
                 ]

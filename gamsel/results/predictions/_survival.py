@@ -1,6 +1,6 @@
 """Survival curves, hazards and their summaries, computed draw by draw."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +13,11 @@ from gamsel.core._errors import DataError, count, warn
 from gamsel.core._options import room
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
-from gamsel.families._likelihood import Varying
 from gamsel.families.survival._baseline import Profiles
 from gamsel.formula._frame import in_unit, read_values
 from gamsel.results._intervals import COLUMNS, interval, summarise
 from gamsel.results.predictions._frailty import given_survival
+from gamsel.results.predictions._jumps import baseline_draws
 from gamsel.results.predictions._predict import new_groups, predictor_draws, rows_of
 
 Chunks = Iterator[tuple[slice, Array]]
@@ -34,8 +34,7 @@ def read_times(fit: Fit, times: Any, name: str = "times") -> Array:
     if outside := int(((values > last) | (values < first)).sum()):
         warn(
             f"{count(outside, 'time')} beyond the follow-up of the training data ({first:g} to "
-            f"{last:g}). After it the log hazard continues as a straight line; before it no "
-            "hazard accrues."
+            f"{last:g}). After it {baseline.after_follow_up}; before it no hazard accrues."
         )
     return values
 
@@ -44,6 +43,29 @@ def cohort(fit: Fit, data: Any) -> Rows:
     fit.design.family.require_survival()
     varying = (variable for term in fit.design.varying for variable in term.variables)
     return rows_of(fit, data, (*fit.design.strata, *varying))
+
+
+def warn_of_strata(fit: Fit, rows: Rows | None, times: Array | None) -> None:
+    """Of curves for these rows, or for every stratum, at `times` that the user chose."""
+    design, baseline = fit.design, fit.design.baseline
+    if design.is_matched:
+        warn(
+            "Each stratum is a matched set, whose baseline rests on its own few rows. So these "
+            "curves overstate survival, even when averaged, though the hazard ratios stand. For "
+            "the absolute risk in a matched cohort, fit it with re() in place of strata(); "
+            "sampled controls cannot give it."
+        )
+    elif times is not None and len(times) and (rows is None or rows.number):
+        used = np.arange(len(baseline.strata))
+        used = (
+            used if rows is None else np.unique(design.profiles(rows.columns, rows.number).strata)
+        )
+        first = used[baseline.ends[used].argmin()]
+        if baseline.ends[first] < min(times.max(), baseline.span[1]):
+            warn(
+                f"The follow-up of the stratum {baseline.strata[first]} ends at "
+                f"{baseline.ends[first]:g}. After that {baseline.after_follow_up} there."
+            )
 
 
 def hazards(
@@ -57,7 +79,7 @@ def hazards(
     """Chunks of the cumulative hazard or the hazard, of shape (rows, times, draws)."""
     if not rows.number:
         return
-    baseline, direct = fit.design.baseline, fit.direct(fit.draws[chosen])
+    baseline, direct = fit.design.baseline, baseline_draws(fit, chosen)
     profiles = fit.design.profiles(rows.columns, rows.number)
 
     def at_zero(some: Profiles) -> Array:
@@ -139,8 +161,11 @@ def difference(first: Chunks, second: Chunks) -> Chunks:
         yield some, a - b
 
 
-def baseline_frame(fit: Fit, times: Array, which: str, alpha: float) -> pd.DataFrame:
-    baseline, direct = fit.design.baseline, fit.direct(fit.draws)
+def baseline_frame(
+    fit: Fit, times: Array, which: str, alpha: float, strata: Iterable[int] | None = None
+) -> pd.DataFrame:
+    """For every stratum; or for some `strata`, each up to the end of its follow-up."""
+    baseline = fit.design.baseline
     transforms: dict[str, tuple[Callable[..., Array], Callable[[Array], Array]]] = {
         "hazard": (baseline.log_hazard, np.exp),
         "log_hazard": (baseline.log_hazard, np.asarray),
@@ -148,13 +173,11 @@ def baseline_frame(fit: Fit, times: Array, which: str, alpha: float) -> pd.DataF
         "survival": (baseline.cumulative, lambda values: np.exp(-values)),
     }
     evaluate, transform = transforms[which]
-    direct, frames = direct[:, : baseline.width * len(baseline.strata)], []
-    no_varying: list[Varying] = []
-    for i, name in enumerate(baseline.strata):
-        draws = transform(evaluate(direct, Profiles(np.array([i]), no_varying), times))
-        frames.append(
-            long_frame(iter([(slice(0, 1), np.moveaxis(draws, 0, -1))]), None, times, alpha)
-        )
+    direct, frames = baseline_draws(fit)[:, : baseline.size], []
+    for i in range(len(baseline.strata)) if strata is None else strata:
+        name, at = baseline.strata[i], times if strata is None else times[times <= baseline.ends[i]]
+        draws = transform(evaluate(direct, Profiles(np.array([i])), at))
+        frames.append(long_frame(iter([(slice(0, 1), np.moveaxis(draws, 0, -1))]), None, at, alpha))
         if name:
             frames[-1].insert(0, "stratum", name)
     return pd.concat(frames, ignore_index=True)

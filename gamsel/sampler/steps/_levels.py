@@ -31,7 +31,7 @@ class LevelSteps:
         # Each direction in the coefficients, with the pattern over the levels that undoes it.
         self.directions = np.eye(target.width)[constant]
         self.patterns = target.columns[:, one_row][constant]
-        if len(target.likelihood.intercepts):
+        if len(target.likelihood.intercepts) or target.likelihood.ignores_level:
             together = np.zeros((1, target.width))
             together[0, target.dense + target.likelihood.intercepts] = 1
             self.directions = np.vstack([self.directions, together])
@@ -41,8 +41,9 @@ class LevelSteps:
 
     def draw_levels(self, rng: np.random.Generator, state: State) -> None:
         """Propose each level from a t about one Newton step from its warm-up centre."""
-        likelihood, group = self.target.likelihood, self.group
-        direct, precision = self.target.direct(state.coef), 1 / state.variance[group.effect]
+        group, direct = self.group, self.target.direct(state.coef)
+        likelihood = self.target.likelihood.as_rows(rng, state.eta, direct)
+        precision = 1 / state.variance[group.effect]
         old = state.coef[group.part]
         rest = state.eta - old[group.codes]
         score, weight = likelihood.derivatives(

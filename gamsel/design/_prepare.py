@@ -1,0 +1,111 @@
+"""Makes a design ready for the sampler, under a baseline hazard that does not distort it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gamsel.core._errors import GamselError
+from gamsel.design._assemble import Assembled
+from gamsel.design._design import Design
+from gamsel.design._distortion import Distortion, distortion
+from gamsel.design._fit import Specification
+from gamsel.design._problem import Problem
+from gamsel.design._rows import Training
+from gamsel.families._block import Setting
+from gamsel.families.survival._parametric import ParametricBaseline
+from gamsel.families.survival._risk_sets import EventTimes, RiskSets
+
+_HEAVY_TIES = (
+    0.2  # of a risk set; where more fail together, Efron's method is the rougher of the two
+)
+_MOST_CELLS = 5e6  # of time-varying effects; the check would take longer than the fit
+_FEW_EVENTS = 10  # for each stratum's baseline
+
+
+class _Verdict(NamedTuple):
+    """What the summary adds to the baseline's description, and what the user is warned of."""
+
+    remark: str = ""
+    caution: str = ""
+
+
+def prepare(formula: str, assembled: Assembled) -> tuple[Specification, Problem]:
+    design, training, facts, setting = assembled
+    problem, verdict = Problem.build(design, training, setting.prior, check=True), _Verdict()
+    baseline = design.baseline if design.family.is_survival else None
+    if isinstance(baseline, ParametricBaseline) and setting.has_covariates:
+        problem, verdict = _checked(problem, baseline, training, setting)
+    for block in problem.design.blocks:
+        facts = facts | block.facts(training.outcome)
+    if verdict.remark:
+        facts["Baseline"] += verdict.remark
+    spec = Specification(
+        formula=formula,
+        design=problem.design,
+        prior=setting.prior,
+        hyper=problem.hyper,
+        facts=facts,
+        nobs=training.rows.number,
+        training=training,
+        cautions=(verdict.caution,) if verdict.caution else (),
+    )
+    return spec, problem
+
+
+def _checked(
+    problem: Problem, baseline: ParametricBaseline, training: Training, setting: Setting
+) -> tuple[Problem, _Verdict]:
+    design = problem.design
+    if obstacle := _obstacle_to_checking(design, baseline, training):
+        remark = f", not checked against the partial likelihood: {obstacle}"
+        return problem, _Verdict(remark, _small_strata(baseline, training))
+    found = distortion(problem, design.partial_likelihood(training))
+    if found.size < baseline.tolerance:
+        return problem, _Verdict(", which agrees with the partial likelihood")
+    remedy = baseline.remedy
+    reason = f"a spline would move {_described(found)}"
+    if blocks := design.family.fallback(training.outcome, setting, reason):
+        try:
+            other = replace(design, blocks=blocks)
+            return Problem.build(other, training, setting.prior, check=False), _Verdict()
+        except GamselError as error:
+            remedy = f"The partial likelihood would take its place, but cannot be fitted. {error}"
+    caution = (
+        f"The baseline hazard, {baseline.description}, moves {_described(found)} from where the "
+        "partial likelihood has it. Either the true baseline has a shape that this one cannot "
+        f"follow, or the strata are too small. {remedy}"
+    )
+    return problem, _Verdict(", which disagrees with the partial likelihood", caution)
+
+
+def _described(found: Distortion) -> str:
+    return f"the effect of {found.name} by about {found.size:.1f} standard errors"
+
+
+def _obstacle_to_checking(design: Design, baseline: ParametricBaseline, training: Training) -> str:
+    outcome = training.outcome
+    assert outcome.strata is not None
+    if outcome.last_seen is not None:
+        return "intervals hide the order of the events"
+    times, failed = EventTimes.of(outcome), outcome.y == 1
+    if baseline.coarse:
+        events = np.bincount(times.last[failed] - 1, outcome.weights[failed])
+        at_risk = RiskSets(times, outcome.strata).sums(outcome.weights)
+        if np.average((events - 1) / at_risk, weights=events) > _HEAVY_TIES:
+            return "too many events are tied"
+    if design.varying:
+        _, profile = design.profiles(training.rows.columns, training.rows.number).distinct()
+        if times.spans(profile)[1].sum() > _MOST_CELLS:
+            return "tv() has too many values"
+    return ""
+
+
+def _small_strata(baseline: ParametricBaseline, training: Training) -> str:
+    each = training.outcome.weights @ training.outcome.y / len(baseline.strata)
+    if len(baseline.strata) == 1 or each >= _FEW_EVENTS:
+        return ""
+    return (
+        f"The {len(baseline.strata)} strata have {each:.1f} events each, too few for a baseline "
+        "of their own, which inflates the effects. Merge strata, or use re() in place of strata()."
+    )

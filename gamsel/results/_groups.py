@@ -1,0 +1,85 @@
+"""The groups that `by=` divides rows into."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gamsel.core._arrays import Array
+from gamsel.core._column import Column, Level
+from gamsel.core._errors import DataError, GamselError, count, suggest
+from gamsel.design._fit import Fit
+from gamsel.formula._frame import is_missing, read_values
+from gamsel.formula._table import per_row
+
+_MOST_GROUPS = 100
+
+
+class Groups(NamedTuple):
+    """`name` is that of their column in a result, and empty for one group of all the rows."""
+
+    name: str
+    levels: tuple[Level, ...]
+    codes: Array
+
+    @classmethod
+    def of(cls, column: Column) -> "Groups":
+        levels = column.categories()
+        if len(levels) > _MOST_GROUPS:
+            raise DataError(
+                f"by={column.label!r} makes {len(levels):,} groups. Cut it into a few first, and "
+                "pass that Series, as in by=pd.qcut(data.age, 3)."
+            )
+        return cls(column.label, levels, column.codes(levels))
+
+    @classmethod
+    def single(cls, rows: int) -> "Groups":
+        return cls("", ("",), np.zeros(rows, dtype=np.intp))
+
+    def label(self, code: int) -> str:
+        """For a legend."""
+        level = self.levels[code]
+        return str(level) if self.name in ("", "stratum") else f"{self.name} = {level}"
+
+
+def training_groups(fit: Fit, by: Any) -> Groups:
+    """By default, the strata."""
+    design, training = fit.design, fit.spec.data()
+    if by is None:
+        if not design.strata or design.is_matched or training.outcome.strata is None:
+            return Groups.single(training.rows.number)
+        return Groups("stratum", design.baseline.strata, training.outcome.strata)
+    columns = training.rows.columns
+    if not isinstance(by, str):
+        return Groups.of(_aligned(by, training.rows.index))
+    if by not in columns:
+        raise GamselError(
+            f"The model has no variable {by!r}. {suggest(by, columns)} For another column, pass "
+            f"it as a Series: by=data[{by!r}]."
+        )
+    return Groups.of(columns[by])
+
+
+def groups_in(frame: pd.DataFrame, by: Any, kept: Array) -> Groups:
+    """Of a frame's rows `kept`."""
+    series = per_row("by", by, frame)
+    return Groups.of(_complete(series[kept], str(getattr(by, "name", None) or series.name)))
+
+
+def _aligned(by: Any, index: pd.Index) -> Column:
+    if isinstance(by, pd.Series) and not by.index.equals(index):
+        if not (by.index.is_unique and index.isin(by.index).all()):
+            raise DataError("by must be a Series on the data's index, without repeated labels.")
+        by = by.loc[index]
+    if np.shape(by) != (len(index),):
+        raise DataError(
+            f"by must be one variable's name, a Series, or a value for each of the {len(index):,} "
+            "rows used."
+        )
+    return _complete(by, str(getattr(by, "name", None) or "group"))
+
+
+def _complete(values: Any, name: str) -> Column:
+    if missing := int(is_missing(pd.Series(values)).sum()):
+        raise DataError(f"by={name!r} is missing in {count(missing, 'row')}. Give those a group.")
+    return read_values(values, name)

@@ -1,0 +1,150 @@
+"""The panels of a survival model: its baseline, its curves, and its residuals over time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel.core._arrays import Array, spaced
+from gamsel.core._column import take
+from gamsel.core._errors import DataError, GamselError, suggest
+from gamsel.design._fit import Fit
+from gamsel.design._rows import Rows
+from gamsel.families.survival._nonparametric import number_at_risk
+from gamsel.formula._frame import as_frame
+from gamsel.plots import _panels as panels
+from gamsel.results._effect_panels import axis_label
+from gamsel.results._groups import Groups, groups_in, training_groups
+from gamsel.results._residual_panels import binned
+from gamsel.results.checks._kaplan_meier import kaplan_meier
+from gamsel.results.checks._schoenfeld import event_weights, schoenfeld
+from gamsel.results.predictions import _survival
+from gamsel.results.predictions._shares import shares_of
+from gamsel.results.tables import _parameters
+from gamsel.terms._axis import Axis
+
+_MOST_CURVES = 7  # that colours and a legend can tell apart
+_MOST_PANELS, _MOST_POINTS = 12, 3000
+
+
+def _time_label(fit: Fit) -> str:
+    return axis_label(Axis("time", unit=fit.design.time_unit))
+
+
+def baseline_panel(fit: Fit, alpha: float) -> panels.Panel:
+    baseline, title = fit.design.baseline, "baseline hazard"
+    strata = baseline.strata_to_show(_MOST_CURVES)
+    if len(strata) < len(baseline.strata):
+        title += f"\n({len(strata)} of {len(baseline.strata):,} strata)"
+    times = _survival.fine_grid(fit)
+    times = times[times > baseline.clock.first]
+    frame = _survival.baseline_frame(fit, times, "log_hazard", alpha, strata)
+    series = frame.pop("stratum") if "stratum" in frame else None
+    return panels.Curves(title, _time_label(fit), "log hazard", frame, None, series)
+
+
+def survival_panel(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
+    fit.design.family.require_survival()
+    return _overlay(fit, by, alpha) if data is None else _of_rows(fit, by, data, alpha)
+
+
+def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
+    groups, outcome = training_groups(fit, by), fit.spec.data().outcome
+    observed = "Kaplan-Meier" if outcome.last_seen is None else "Turnbull's estimate"
+    title = f"model (band) and {observed} (steps)"
+    if by is None and len(groups.levels) > _MOST_CURVES:
+        groups, title = Groups.single(len(outcome.y)), f"{title}, over all strata"
+    _require_few(len(groups.levels), "groups", "Merge some.")
+    frame, series = kaplan_meier(fit, _survival.fine_grid(fit), alpha, groups), None
+    labels = [groups.label(code) for code in range(len(groups.levels))]
+    if groups.name:
+        series = frame.pop(frame.columns[0]).map(dict(zip(groups.levels, labels, strict=True)))
+    marks = _round_times(fit)
+    at_risk = {
+        label: number_at_risk(outcome, np.flatnonzero(groups.codes == code), marks)
+        for code, label in enumerate(labels)
+    }
+    table = pd.DataFrame(at_risk, marks).T
+    return panels.Survival(title, _time_label(fit), "survival", frame, None, series, at_risk=table)
+
+
+def _round_times(fit: Fit) -> Array:
+    from matplotlib.ticker import MaxNLocator
+
+    first, last = fit.design.baseline.span
+    marks = np.array(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
+    return marks[(marks >= first) & (marks <= last)]
+
+
+def _of_rows(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
+    rows, times = _survival.cohort(fit, data), _survival.fine_grid(fit)
+    shares = shares_of(fit, data, rows, None)
+    if by is None:
+        _require_few(rows.number, "rows", "Pass fewer, or by= for the mean curve of each group.")
+        codes, labels = np.arange(rows.number), [str(label) for label in rows.index[rows.kept]]
+        title, shares = "survival of each row", np.ones(rows.number)
+        labels = _row_labels(rows) or labels
+    else:
+        groups = groups_in(as_frame(data), by, rows.kept)
+        _require_few(len(groups.levels), "groups", "Merge some.")
+        codes, labels = groups.codes, [groups.label(i) for i in range(len(groups.levels))]
+        title = "mean survival over the rows of each group"
+    _survival.warn_of_strata(fit, rows, None)
+    frames = []
+    for code, label in enumerate(labels):
+        chosen = np.flatnonzero(codes == code)
+        some = Rows(take(rows.columns, chosen), pd.RangeIndex(len(chosen)), chosen >= 0)
+        strata = fit.design.profiles(some.columns, some.number).strata
+        at = times[times <= fit.design.baseline.ends[strata].max()]
+        curve = _survival.curves(fit, some, at, None, shares[chosen])
+        frames.append(_survival.long_frame(curve, None, at, alpha).assign(series=label))
+    frame = pd.concat(frames, ignore_index=True)
+    return panels.Survival(title, _time_label(fit), "survival", frame, None, frame.pop("series"))
+
+
+def _row_labels(rows: Rows) -> list[str]:
+    """What tells the rows apart, if that is brief and their index holds mere numbers."""
+    columns = {k: c for k, c in rows.columns.items() if k.isidentifier() and not c.parts}
+    differing = {key: c.labels() for key, c in columns.items() if np.ptp(c.values) > 0}
+    labels = [
+        ", ".join(f"{key} = {_brief(values[i])}" for key, values in differing.items())
+        for i in range(rows.number)
+    ]
+    usable = len(differing) <= 2 and len(set(labels)) == len(labels)
+    return labels if usable and rows.index.dtype.kind in "iu" else []
+
+
+def _brief(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _require_few(number: int, noun: str, remedy: str) -> None:
+    if number > _MOST_CURVES:
+        raise DataError(
+            f"One panel can show {_MOST_CURVES} curves, not {number:,} {noun}. {remedy}"
+        )
+
+
+def schoenfeld_panels(fit: Fit, names: Sequence[str] | None) -> tuple[list[panels.Panel], str]:
+    fit.design.family.require_survival()
+    residuals, weights = schoenfeld(fit, scaled=True), event_weights(fit)
+    estimates, note = _parameters.parameters(fit), ""
+    if names is None and len(estimates) > _MOST_PANELS:
+        note = f"The first {_MOST_PANELS} of {len(estimates)} coefficients"
+    chosen = list(estimates)[:_MOST_PANELS] if names is None else []
+    for name in names or ():
+        found = [key for key in estimates if key == name or key.startswith(f"{name}[")]
+        if not found:
+            raise GamselError(f"The model has no coefficient {name!r}. {suggest(name, estimates)}")
+        chosen += found
+    times, shown = residuals.index.to_numpy(), spaced(len(residuals), _MOST_POINTS)
+    drawn: list[panels.Panel] = []
+    for name in chosen:
+        values, estimate = residuals[name].to_numpy(), float(estimates[name].mean())
+        means = binned(times, values - estimate, weights)
+        means["mean"] += estimate
+        points = pd.DataFrame({"x": times[shown], "y": values[shown]})
+        label = "log hazard ratio (scaled Schoenfeld)"
+        drawn.append(panels.Scatter(name, _time_label(fit), label, points, estimate, means))
+    return drawn, note

@@ -1,0 +1,59 @@
+"""Draws of everything that a baseline's curves take, whether it was sampled or not."""
+
+from typing import Any
+
+import numpy as np
+
+from gamsel.core._arrays import Array, chunks
+from gamsel.core._errors import GamselError, warn
+from gamsel.core._options import room
+from gamsel.design._fit import Fit
+from gamsel.families.survival._step import StepBaseline
+from gamsel.results.predictions._predict import predictor_matrix
+
+_KEY = "jumps of the baseline"
+_STREAM = 7_000_003
+_MOST_SAVED = 2e7  # jumps over all draws: 80 MB
+
+
+def baseline_draws(fit: Fit, chosen: Any = slice(None)) -> Array:
+    """The baseline's coefficients and then those of tv(), for the draws `chosen`."""
+    direct, baseline = fit.direct(fit.draws[chosen]), fit.design.baseline
+    if not isinstance(baseline, StepBaseline):
+        return direct
+    return np.hstack([fit.remembered(_KEY, lambda: _draw(fit, baseline))[chosen], direct])
+
+
+def jumps_to_save(fit: Fit) -> dict[str, Array]:
+    """For a file without the rows that they are drawn from."""
+    baseline = fit.design.baseline if fit.design.family.is_survival else None
+    if not isinstance(baseline, StepBaseline) or fit.spec.training is None:
+        return {}
+    if baseline.size * len(fit.draws) > _MOST_SAVED:
+        warn(
+            "Without its rows, the loaded fit will give hazard ratios but no survival curves: its "
+            f"baselines have {baseline.size:,} jumps, too many to save for every draw."
+        )
+        return {}
+    return {_KEY: fit.remembered(_KEY, lambda: _draw(fit, baseline))}
+
+
+def _draw(fit: Fit, baseline: StepBaseline) -> Array:
+    """In single precision, which halves the memory and is far finer than their spread."""
+    if fit.spec.training is None:
+        raise GamselError(
+            "Curves need the training rows here: the fit was saved with remove_data=True, and its "
+            "baselines had too many jumps to save in their place."
+        )
+    total, rows = len(fit.draws), fit.spec.training.rows
+    room(2.0 * total * baseline.size, "The baselines' draws", "Fit with fewer draws.")
+    likelihood = fit.design.partial_likelihood(fit.spec.training)
+    rng, direct = np.random.default_rng([_STREAM, fit.settings.seed]), fit.direct(fit.draws)
+    drawn = np.empty((total, baseline.size), np.float32)
+    for some in chunks(total, rows.number, 20_000_000):
+        chosen = np.arange(total)[some]
+        for i, eta in zip(chosen, predictor_matrix(fit, rows, chosen), strict=True):
+            drawn[i] = baseline.coefficients(likelihood.draw_jumps(rng, eta, direct[i])).clip(
+                0, 1e38
+            )
+    return drawn
