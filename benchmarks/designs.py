@@ -53,7 +53,7 @@ def simulate(family: str, size: int, n: int, seed: int, bend: float) -> tuple[st
 def covered(family: str, size: int, seed: int) -> list[bool]:
     """In a small study, of a quarter of the rows."""
     formula, data = simulate(family, size, size * (rows_for(family, size) // size // 4), seed, 0.0)
-    res = fit(formula.format("line + exposed + null1"), data, seed=seed, chains=2, n_jobs=1)
+    res = fit(formula.format("line + exposed + null1"), data, seed=seed, chains=1, n_jobs=1)
     ends = res.conf_int()
     return [ends[0][k] < v < ends[1][k] for k, v in (SLOPES | {"null1": 0.0}).items()]
 

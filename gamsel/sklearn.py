@@ -158,14 +158,19 @@ class GamselSurvival(_Estimator):
         return curves.reshape(len(frame), np.size(times))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Harrell's concordance."""
+        """Harrell's concordance, within the strata if the model has any."""
         from gamsel.families.survival._concordance import Concordance
 
         risk, (time, event) = self.predict(X), _time_and_event(y)
         weights = np.ones(len(risk)) if sample_weight is None else np.array(sample_weight, float)
         check_consistent_length(risk, time, weights)
-        zero = np.zeros(len(risk))
-        outcome = Outcome(event, weights, weights, zero, start=zero, stop=time, strata=zero)
+        zero, design = np.zeros(len(risk)), self.results_._fit.design
+        columns, complete = design.reader.read(design.strata, self._frame(X, reset=False))
+        if not complete.all():
+            raise DataError("X has missing strata (NaN). Drop those rows.")
+        values = np.column_stack([zero, *(columns[label].values for label in design.strata)])
+        strata = np.unique(values, axis=0, return_inverse=True)[1].ravel()
+        outcome = Outcome(event, weights, weights, zero, start=zero, stop=time, strata=strata)
         return Concordance(outcome)(risk)
 
     def __sklearn_tags__(self) -> Any:

@@ -69,3 +69,9 @@ def test_survival_target_and_curves(frame):
     np.testing.assert_allclose(curves[:, 1], model.results_.survival(frame[:3], [1])["mean"])
     with pytest.raises(DataError, match="two columns"):
         model.fit(frame[["x"]], frame[["d", "t"]])
+
+
+def test_survival_score_is_within_strata(frame):
+    X, y = frame[["z", "site"]], frame[["t", "d"]]
+    model = GamselSurvival("z + strata(site)", chains=2, draws=300, random_state=0).fit(X, y)
+    assert model.score(X, y) == pytest.approx(model.results_.concordance()["concordance"])

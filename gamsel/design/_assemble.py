@@ -18,7 +18,7 @@ from gamsel.design._hierarchy import (
     under_special_terms,
 )
 from gamsel.design._rows import Rows, Training
-from gamsel.design._strata import Strata, is_constant_within, read_strata
+from gamsel.design._strata import absorbed_by, leave_to_strata, read_strata
 from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._interface import FamilyInterface
 from gamsel.families._outcome import Outcome, Response
@@ -27,7 +27,7 @@ from gamsel.families.survival._baseline import typical_exits
 from gamsel.formula._coding import centre_partners, code_plain, with_reference_first
 from gamsel.formula._counting import Counting
 from gamsel.formula._frame import as_frame, from_origin
-from gamsel.formula._parse import Formula, TermSpec, parse
+from gamsel.formula._parse import Formula, parse
 from gamsel.formula._table import Table, read_training
 from gamsel.formula._values import warn_of_codes, warn_of_labels
 from gamsel.priors._prior import Prior
@@ -81,7 +81,9 @@ def _assemble(
     _warn_of_codes(formula, table)
 
     strata = read_strata(formula, table, family)
-    added = _without_matched(added, formula, table, strata)
+    absorbed = absorbed_by(strata, formula, table)
+    left_out = leave_to_strata(formula, added, absorbed)
+    added = [spec for spec in added if spec in formula.terms]
     offsets = [table.columns[label] for label in formula.offsets]
     outcome = replace(outcome, offset=sum((c.numbers() for c in offsets), outcome.offset))
     outcome = outcome if strata.codes is None else replace(outcome, strata=strata.codes)
@@ -93,7 +95,7 @@ def _assemble(
     blocks = family.blocks(outcome, setting)
     level_in_blocks = any(block.replaces_intercept for block in blocks)
     terms = _terms(formula, table, _sample(formula, response, outcome, family, blocks))
-    plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks)
+    plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
     intercept = None
     if not level_in_blocks and (formula.intercept or (plain and plain.constant is not None)):
         mean, sd = prior.intercept or (family.start(outcome), np.inf)
@@ -114,26 +116,15 @@ def _assemble(
         strata_levels=strata.levels,
         time_unit=response.time_unit,
         counting=counting,
+        absorbed=absorbed,
     )
     varying = [variable for term in design.varying for variable in term.variables]
     columns = table.inputs([*design.covariates, *varying]) | table.columns
     rows = Rows(columns, table.index, np.ones(len(outcome.y), dtype=bool))
     subjects = () if table.subject is None else table.subject.categories()
     facts = row_facts(table, outcome) | family.facts(response, outcome)
-    facts |= formula_facts(table, response, len(strata.names), added)
+    facts |= formula_facts(table, response, len(strata.names), added, left_out)
     return Assembled(design.with_axes(columns), Training(rows, outcome, subjects), facts, setting)
-
-
-def _without_matched(
-    added: list[TermSpec], formula: Formula, table: Table, strata: Strata
-) -> list[TermSpec]:
-    """Take back each added main effect that the strata already supply."""
-    if strata.codes is None:
-        return added
-    for spec in added:
-        if is_constant_within(table.columns[spec.arguments[0]].values, strata.codes):
-            formula.terms.remove(spec)
-    return [spec for spec in added if spec in formula.terms]
 
 
 def _warn_of_codes(formula: Formula, table: Table) -> None:
@@ -201,12 +192,21 @@ def _terms(formula: Formula, table: Table, sample: Sample) -> tuple[Term, ...]:
 
 
 def _plain(
-    formula: Formula, table: Table, outcome: Outcome, family: FamilyInterface, intercept: bool
+    formula: Formula,
+    table: Table,
+    outcome: Outcome,
+    family: FamilyInterface,
+    intercept: bool,
+    absorbed: Sequence[str],
 ) -> Plain | None:
     labels = list(dict.fromkeys(label for term in formula.plain for label in term))
     for label in labels:
         table.check_factor(label, outcome.shares)
-    products = code_plain(formula.plain, main_effect_elsewhere(formula, labels), intercept, table)
+    elsewhere = main_effect_elsewhere(formula, labels)
+    elsewhere += [
+        v for v in labels if v in absorbed and v not in elsewhere and (v,) not in formula.plain
+    ]
+    products = code_plain(formula.plain, elsewhere, intercept, table)
     if not products:
         return None
     if intercept:

@@ -42,6 +42,8 @@ class Design:
         computed from.
     strata_levels
         For each stratum, its value of each variable in `strata`.
+    absorbed
+        The variables that are the same throughout each stratum, and so have no effect of their own.
     """
 
     public_family: BaseFamily
@@ -56,6 +58,7 @@ class Design:
     strata_levels: tuple[tuple[Level, ...], ...]
     time_unit: str
     counting: Counting
+    absorbed: tuple[str, ...] = ()
 
     @cached_property
     def family(self) -> FamilyInterface:
@@ -156,13 +159,15 @@ class Design:
         varying = self.varying_parts(training.rows.columns)
         return self.family.likelihood(training.outcome, prior, self.blocks, varying)
 
-    def partial_likelihood(self, training: Training) -> "PartialLikelihood":
+    def partial_likelihood(
+        self, training: Training, by_stratum: bool = False
+    ) -> "PartialLikelihood":
         """Of a survival model's rows, whichever baseline it has."""
         from gamsel.families.survival._partial import PartialLikelihood  # imports numba
 
         assert training.outcome.strata is not None
         profiles = Profiles(training.outcome.strata, self.varying_parts(training.rows.columns))
-        return PartialLikelihood(training.outcome, profiles)
+        return PartialLikelihood(training.outcome, profiles, by_stratum)
 
     @property
     def is_matched(self) -> bool:

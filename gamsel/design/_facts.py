@@ -29,7 +29,11 @@ def row_facts(table: Table, outcome: Outcome) -> dict[str, str]:
 
 
 def formula_facts(
-    table: Table, response: Response, strata: int, added: Sequence[TermSpec]
+    table: Table,
+    response: Response,
+    strata: int,
+    added: Sequence[TermSpec],
+    left_out: Sequence[str],
 ) -> dict[str, str]:
     facts = {}
     if strata:
@@ -39,4 +43,6 @@ def formula_facts(
         facts["Units"] = "; ".join(f"{name} in {unit}" for name, unit in units.items())
     if added:
         facts["Added"] = f"{', '.join(map(str, added))}, which another term needs as a main effect"
+    if left_out:
+        facts["Left out"] = f"{', '.join(left_out)}, whose own effect the strata absorb"
     return facts

@@ -24,7 +24,7 @@ from gamsel.priors._scaling import Hyper
 class Specification:
     """A model before sampling.
 
-    `facts` are the lines for the head of its summary, and `cautions` what each fit of it warns of.
+    `facts` are the lines for the head of its summary, and `cautions` what making it warned of.
     """
 
     formula: str

@@ -3,22 +3,18 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from gamsel.core._errors import GamselError
+from gamsel.core._errors import GamselError, warn
 from gamsel.design._assemble import Assembled
 from gamsel.design._design import Design
-from gamsel.design._distortion import Distortion, distortion
+from gamsel.design._distortion import distortion
 from gamsel.design._fit import Specification
 from gamsel.design._problem import Problem
 from gamsel.design._rows import Training
 from gamsel.families._block import Setting
 from gamsel.families.survival._parametric import ParametricBaseline
-from gamsel.families.survival._risk_sets import EventTimes, RiskSets
+from gamsel.families.survival._risk_sets import EventTimes
+from gamsel.families.survival._ties import HEAVY_TIES, tied_share
 
-_HEAVY_TIES = (
-    0.2  # of a risk set; where more fail together, Efron's method is the rougher of the two
-)
 _MOST_CELLS = 5e6  # of time-varying effects; the check would take longer than the fit
 _FEW_EVENTS = 10  # for each stratum's baseline
 
@@ -34,10 +30,14 @@ def prepare(formula: str, assembled: Assembled) -> tuple[Specification, Problem]
     design, training, facts, setting = assembled
     problem, verdict = Problem.build(design, training, setting.prior, check=True), _Verdict()
     baseline = design.baseline if design.family.is_survival else None
-    if isinstance(baseline, ParametricBaseline) and setting.has_covariates:
+    if isinstance(baseline, ParametricBaseline):
         problem, verdict = _checked(problem, baseline, training, setting)
+    cautions = [verdict.caution] if verdict.caution else []
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)
+        cautions += block.cautions(training.outcome)
+    for caution in cautions:  # now, since such models can be slow to sample
+        warn(caution)
     if verdict.remark:
         facts["Baseline"] += verdict.remark
     spec = Specification(
@@ -48,7 +48,7 @@ def prepare(formula: str, assembled: Assembled) -> tuple[Specification, Problem]
         facts=facts,
         nobs=training.rows.number,
         training=training,
-        cautions=(verdict.caution,) if verdict.caution else (),
+        cautions=tuple(cautions),
     )
     return spec, problem
 
@@ -57,14 +57,14 @@ def _checked(
     problem: Problem, baseline: ParametricBaseline, training: Training, setting: Setting
 ) -> tuple[Problem, _Verdict]:
     design = problem.design
-    if obstacle := _obstacle_to_checking(design, baseline, training):
+    if obstacle := _obstacle_to_checking(design, training):
         remark = f", not checked against the partial likelihood: {obstacle}"
-        return problem, _Verdict(remark, _small_strata(baseline, training))
-    found = distortion(problem, design.partial_likelihood(training))
-    if found.size < baseline.tolerance:
+        return problem, _Verdict(remark, _small_strata(baseline, training) * setting.has_covariates)
+    found = distortion(problem, baseline, design.partial_likelihood(training))
+    if found.severity < 1:
         return problem, _Verdict(", which agrees with the partial likelihood")
-    remedy = baseline.remedy
-    reason = f"a spline would move {_described(found)}"
+    remedy = baseline.remedy if setting.has_covariates else "kaplan_meier() assumes no shape."
+    reason = f"a spline would {found.description}"
     if blocks := design.family.fallback(training.outcome, setting, reason):
         try:
             other = replace(design, blocks=blocks)
@@ -72,31 +72,22 @@ def _checked(
         except GamselError as error:
             remedy = f"The partial likelihood would take its place, but cannot be fitted. {error}"
     caution = (
-        f"The baseline hazard, {baseline.description}, moves {_described(found)} from where the "
-        "partial likelihood has it. Either the true baseline has a shape that this one cannot "
-        f"follow, or the strata are too small. {remedy}"
+        f"Against the partial likelihood, the baseline ({baseline.description}) is found to "
+        f"{found.description}. Either the true baseline has a shape that this one cannot follow, "
+        f"or the strata are too small. {remedy}"
     )
     return problem, _Verdict(", which disagrees with the partial likelihood", caution)
 
 
-def _described(found: Distortion) -> str:
-    return f"the effect of {found.name} by about {found.size:.1f} standard errors"
-
-
-def _obstacle_to_checking(design: Design, baseline: ParametricBaseline, training: Training) -> str:
+def _obstacle_to_checking(design: Design, training: Training) -> str:
     outcome = training.outcome
-    assert outcome.strata is not None
     if outcome.last_seen is not None:
         return "intervals hide the order of the events"
-    times, failed = EventTimes.of(outcome), outcome.y == 1
-    if baseline.coarse:
-        events = np.bincount(times.last[failed] - 1, outcome.weights[failed])
-        at_risk = RiskSets(times, outcome.strata).sums(outcome.weights)
-        if np.average((events - 1) / at_risk, weights=events) > _HEAVY_TIES:
-            return "too many events are tied"
+    if tied_share(outcome) > HEAVY_TIES:
+        return "too many events are tied"
     if design.varying:
         _, profile = design.profiles(training.rows.columns, training.rows.number).distinct()
-        if times.spans(profile)[1].sum() > _MOST_CELLS:
+        if EventTimes.of(outcome).spans(profile)[1].sum() > _MOST_CELLS:
             return "tv() has too many values"
     return ""
 

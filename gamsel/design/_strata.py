@@ -8,7 +8,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import Level
 from gamsel.core._errors import FormulaError
 from gamsel.families._interface import FamilyInterface
-from gamsel.formula._parse import Formula
+from gamsel.formula._parse import Formula, TermSpec
 from gamsel.formula._table import Table
 
 
@@ -38,6 +38,33 @@ def read_strata(formula: Formula, table: Table, family: FamilyInterface) -> Stra
     )
     names = (", ".join(map("{}={}".format, formula.strata, stratum)) for stratum in values)
     return Strata(strata.ravel(), values, tuple(names))
+
+
+def absorbed_by(strata: Strata, formula: Formula, table: Table) -> tuple[str, ...]:
+    """The model's variables that are the same throughout each stratum: matching variables."""
+    if strata.codes is None:
+        return ()
+    used = [v for labels in (*formula.plain, *(t.variables for t in formula.terms)) for v in labels]
+    return tuple(
+        label
+        for label in dict.fromkeys(used)
+        if is_constant_within(table.columns[label].values, strata.codes)
+    )
+
+
+def leave_to_strata(
+    formula: Formula, added: list[TermSpec], absorbed: tuple[str, ...]
+) -> list[str]:
+    """Take out the main effects of `absorbed` variables that are there for an interaction's sake.
+
+    Returns those that the user wrote, as in x * g.
+    """
+    formula.terms = [t for t in formula.terms if not (t in added and t.arguments[0] in absorbed)]
+    products = (*formula.plain, *(term.variables for term in formula.terms))
+    modifiers = {v for labels in products if not set(labels) <= set(absorbed) for v in labels}
+    idle = [labels for labels in formula.plain if set(labels) <= modifiers.intersection(absorbed)]
+    formula.plain = [labels for labels in formula.plain if labels not in idle]
+    return [":".join(labels) for labels in idle]
 
 
 def is_constant_within(values: Array, strata: Array) -> bool:

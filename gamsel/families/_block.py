@@ -44,6 +44,10 @@ class ParameterBlock:
         """Lines for the head of the summary."""
         return {}
 
+    def cautions(self, outcome: Outcome) -> list[str]:
+        """What the user must hear before the model is sampled."""
+        return []
+
     def parameters(self, coef: Array) -> dict[str, Array]:
         """From the block's coefficients (..., width), the parameters that are reported by name."""
         return {}

@@ -11,6 +11,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._errors import FormulaError, GamselError, count
 from gamsel.families._base import BaseFamily, Fitted
 from gamsel.families._block import ParameterBlock, Setting
+from gamsel.families._coupled import weight_cautions, weight_facts
 from gamsel.families._likelihood import Likelihood, Varying
 from gamsel.families._links import LOG
 from gamsel.families._outcome import Outcome, Response
@@ -35,7 +36,10 @@ class MatchedSets(ParameterBlock):
         text = f"exact, given the number of cases in each of {count(used, 'set')}"
         if idle := sets.frequencies[~sets.informative].sum():
             text += f"; {idle:,.10g} more lack a case or a control, and add nothing"
-        return {"Likelihood": text}
+        return {"Likelihood": text} | weight_facts(outcome)
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        return weight_cautions(outcome)
 
 
 class ConditionalLogistic(BaseFamily):

@@ -75,6 +75,30 @@ def stratum_frequencies(outcome: Outcome) -> Array:
     return weight if counts_strata else np.ones(len(weight))
 
 
+def weight_facts(outcome: Outcome) -> dict[str, str]:
+    if np.all(outcome.weights == 1) or outcome.strata is None or not outcome.strata.any():
+        return {}
+    if np.all(stratum_frequencies(outcome) == 1):
+        return {"Weights": "count the rows within each stratum"}
+    return {"Weights": "count whole strata, since each stratum has a single one"}
+
+
+def weight_cautions(outcome: Outcome) -> list[str]:
+    """Where weights seem meant to count whole strata, but a few strata keep them from it."""
+    assert outcome.strata is not None
+    rows, total = np.bincount(outcome.strata), np.bincount(outcome.strata, outcome.weights)
+    spread = np.bincount(outcome.strata, np.abs(outcome.weights - (total / rows)[outcome.strata]))
+    uneven = spread > 1e-9 * total
+    repeated = ~uneven & (rows > 1) & (total != rows)
+    if not uneven.any() or repeated.sum() <= uneven.sum():
+        return []
+    return [
+        f"Most weighted strata have a single weight, but {uneven.sum():,} of {len(rows):,} have "
+        "several. So the weights count rows, and a pair of weight 10 is one stratum of 20. If it "
+        "stands for ten pairs, give every stratum a single weight, repeating rows where needed."
+    ]
+
+
 def factors_by_stratum(outcome: Outcome, informative: Array) -> Factors:
     """`informative` says which strata the likelihood depends on."""
     assert outcome.strata is not None

@@ -18,10 +18,10 @@ from gamsel.families.survival._baseline import (
     named,
     positive_event_times,
 )
-from gamsel.families.survival._family import SurvivalFamily, refuse_many_strata
+from gamsel.families.survival._family import MOST_STRATA, SurvivalFamily, refuse_many_strata
 from gamsel.families.survival._spline import SplineBaseline, panels_for
 from gamsel.families.survival._step import MANY_STRATA, StepBaseline
-from gamsel.families.survival._ties import outstanding_windows, windows
+from gamsel.families.survival._ties import HEAVY_TIES, outstanding_windows, tied_share, windows
 from gamsel.smooths._clock import Clock
 from gamsel.smooths._smooth import smooth
 
@@ -73,9 +73,17 @@ class Cox(SurvivalFamily):
             if obstacle:
                 raise FormulaError(f"The partial likelihood {obstacle}. Use baseline='spline'.")
             return self._steps(outcome, setting, "")
-        if self.baseline == "auto" and not obstacle and (reason := _unfit_strata(outcome)):
+        reason = _unfit_strata(outcome) if self.baseline == "auto" and not obstacle else ""
+        if reason and not self._needs_grouped_times(outcome, len(setting.strata)):
             return self._steps(outcome, setting, reason)
         return self._spline(outcome, setting)
+
+    def _needs_grouped_times(self, outcome: Outcome, strata: int) -> bool:
+        """Whether Efron's ties would do more harm than a spline for each of these strata."""
+        if strata > MOST_STRATA or outcome.weights @ outcome.y < _FEW_EVENTS * strata:
+            return False
+        heavy = self._is_coarse(outcome) and tied_share(outcome) > HEAVY_TIES
+        return heavy or self.ties == "interval"
 
     def _blocks_to_fall_back_on(
         self, outcome: Outcome, setting: Setting, reason: str

@@ -79,9 +79,9 @@ def _default(response: Response, stratified: bool) -> str:
     if column.boolean or (column.levels is not None and len(column.levels) <= 2):
         return "binomial"
     y = column.numbers()
+    if stratified and len(np.unique(y)) == 2:
+        return "binomial"
     if y.min() < y.max() and np.all((y == 0) | (y == 1)):
-        if stratified:
-            return "binomial"
         warn(
             f"The response {column.label!r} is 0 or 1 in every row, and is fitted as Gaussian. "
             "Use family='binomial' for a logistic model, or family='gaussian' to confirm."

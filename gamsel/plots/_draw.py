@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colors, ticker
+from matplotlib import colors, dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
@@ -70,7 +70,9 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
         (handles[name],) = ax.plot(x, frame["mean"], color=colour, linewidth=1.6)
         if "kaplan_meier" in frame and isinstance(panel, panels.Survival):
             shade = 0.5 * np.array(colors.to_rgb(colour))
-            ax.step(x, frame["kaplan_meier"], where="post", color=shade, linewidth=0.8)
+            known = frame["kaplan_meier"].notna().to_numpy()
+            style = "steps-post" if known.all() else "default"  # join across what is undefined
+            ax.plot(x[known], frame["kaplan_meier"][known], ds=style, color=shade, linewidth=0.8)
     if panel.rug is not None:
         rug = position(panel.rug)
         ax.vlines(
@@ -90,7 +92,11 @@ def _survival(panel: panels.Survival, ax: Axes) -> None:
     ax.set_ylim(0, 1.02)
     if panel.at_risk is None:
         return
-    ax.set_xticks(panel.at_risk.columns.to_numpy())
+    zero = 0.0 if panel.epoch is None else dates.date2num(np.datetime64(int(panel.epoch), "D"))
+    ax.set_xticks(zero + panel.at_risk.columns.to_numpy())
+    if panel.epoch is not None:
+        ax.xaxis.set_major_formatter(dates.DateFormatter("%Y-%m-%d"))
+        ax.tick_params(axis="x", labelrotation=0, labelsize=7)
 
     def write(text: str, line: int, time: float | None, **style: Any) -> None:
         """Below the axis label, at a time or else in the left margin."""
@@ -117,7 +123,7 @@ def _survival(panel: panels.Survival, ax: Axes) -> None:
     for i, (name, numbers) in enumerate(panel.at_risk.iterrows()):
         write(name, i + named, None, color=_COLOURS[i])
         for time, number in numbers.items():
-            write(f"{number:,.0f}", i + named, time, color=_COLOURS[i] if named else "black")
+            write(f"{number:,.0f}", i + named, zero + time, color=_COLOURS[i] if named else "black")
 
 
 @draw_panel.register
@@ -230,9 +236,8 @@ def _trace(panel: panels.Trace, ax: Axes) -> None:
 @draw_panel.register
 def _scatter(panel: panels.Scatter, ax: Axes) -> None:
     ax.plot(panel.frame["x"], panel.frame["y"], ".", color=_GREY, markersize=2, alpha=0.4)
-    if (
-        panel.neutral == 0 and panel.frame["y"].abs().max() > 6
-    ):  # a few large residuals would flatten the rest
+    # A few large residuals would flatten the rest.
+    if not isinstance(panel, panels.OverTime) and panel.frame["y"].abs().max() > 6:
         ax.set_yscale("symlog", linthresh=1)
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     binned = panel.binned
@@ -240,6 +245,23 @@ def _scatter(panel: panels.Scatter, ax: Axes) -> None:
         binned["x"], binned["mean"], binned["error"], fmt="o", color=_COLOURS[1], ms=3, lw=1
     )
     _finish(panel, ax)
+
+
+@draw_panel.register
+def _over_time(panel: panels.OverTime, ax: Axes) -> None:
+    _scatter(panel, ax)
+    times, binned = panel.frame["x"], panel.binned
+    if times.median() < times.max() / 6:  # most events would be crowded at the start
+        ax.set_xscale(
+            "symlog", linthresh=max(times.quantile(0.1), times.max() / 1000), linscale=0.5
+        )
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.set_xlim(left=0)
+    shown = [*panel.frame["y"].quantile([0.05, 0.95]), *(binned["mean"] - binned["error"])]
+    shown += [*(binned["mean"] + binned["error"])]
+    margin = 0.15 * np.ptp(shown)
+    if margin > 0:
+        ax.set_ylim(min(shown) - margin, max(shown) + margin)
 
 
 @draw_panel.register

@@ -81,5 +81,10 @@ class Scatter(Panel):
 
 
 @dataclass(frozen=True)
+class OverTime(Scatter):
+    """Residuals at the event times, of which the binned means matter more than the farthest."""
+
+
+@dataclass(frozen=True)
 class Diagonal(Panel):
     """Points `x`, `y`, which should lie on the diagonal."""

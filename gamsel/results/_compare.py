@@ -8,7 +8,7 @@ from gamsel.core._errors import GamselError, listing, warn
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
 from gamsel.results._results import Results
-from gamsel.results.checks._loo import total_and_error, unreliable
+from gamsel.results.checks._loo import loo, total_and_error, unreliable
 
 _IDENTIFYING = 0.9  # values that tell this share of the rows apart show that they are the same rows
 
@@ -16,7 +16,8 @@ _IDENTIFYING = 0.9  # values that tell this share of the rows apart show that th
 def compare(*results: Results, **named: Results) -> pd.DataFrame:
     """Rank fits of the same rows by their leave-one-out fit, best first.
 
-    Pass fits by position, to have them labelled "model 1" and so on, or by name.
+    Pass fits by position, to have them labelled "model 1" and so on, or by name. If any has
+    Cox's partial likelihood, all are scored by that.
 
     Returns
     -------
@@ -29,27 +30,37 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
     if len(models) < 2 or not all(isinstance(result, Results) for result in models.values()):
         raise GamselError("compare takes two or more fits, as in compare(a, b).")
     first, *others = models
+    fits = {name: result._fit for name, result in models.items()}
+    coupled = {name: fit.likelihood().ignores_level for name, fit in fits.items()}
     for name in others:
-        _require_comparable(first, models[first]._fit, name, models[name]._fit)
-    loos = {name: result.loo() for name, result in models.items()}
-    best = max(loos.values(), key=lambda loo: loo.elpd)
+        _require_same_data(first, fits[first], name, fits[name])
+        require = _require_same_strata if any(coupled.values()) else _require_same_scale
+        require(first, fits[first], name, fits[name])
+    loos = {}
+    for name, fit in fits.items():
+        if any(coupled.values()) and not coupled[name]:  # a smooth baseline, among free ones
+            matched = any(other.design.is_matched for other in fits.values())
+            loos[name] = loo(fit, fit.design.partial_likelihood(fit.spec.data(), matched))
+        else:
+            loos[name] = models[name].loo()
+    best = max(loos.values(), key=lambda score: score.elpd)
     rows = {
         name: [
-            *(loo.elpd, loo.se, loo.p),
+            *(score.elpd, score.se, score.p),
             *total_and_error(
-                loo.elpd_i.to_numpy() - best.elpd_i.to_numpy(), loo.weights.to_numpy()
+                score.elpd_i.to_numpy() - best.elpd_i.to_numpy(), score.weights.to_numpy()
             ),
-            unreliable(loo.pareto_k.to_numpy()),
+            unreliable(score.pareto_k.to_numpy()),
             *(models[name].model.family.name, models[name].model.formula),
         ]
-        for name, loo in loos.items()
+        for name, score in loos.items()
     }
     columns = ["elpd", "se", "p_loo", "elpd_diff", "se_diff", "unreliable", "family", "formula"]
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), columns)
     return table.sort_values("elpd", ascending=False, kind="stable")
 
 
-def _require_comparable(name: str, fit: Fit, other_name: str, other: Fit) -> None:
+def _require_same_data(name: str, fit: Fit, other_name: str, other: Fit) -> None:
     a, b = fit.spec.data().outcome, other.spec.data().outcome
     for field in ("y", "weights", "trials", "start", "stop", "last_seen", "subject"):
         if not np.array_equal(getattr(a, field), getattr(b, field)):
@@ -59,7 +70,9 @@ def _require_comparable(name: str, fit: Fit, other_name: str, other: Fit) -> Non
                 "either lacks, and fit both again."
             )
     _require_same_rows(name, fit.spec.data(), other_name, other.spec.data())
-    _require_same_comparisons(name, fit, other_name, other)
+
+
+def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> None:
     if fit.design.family.is_survival:  # so is the other, whose response is the same
         if fit.design.baseline.coarse != other.design.baseline.coarse:
             raise GamselError(
@@ -74,22 +87,16 @@ def _require_comparable(name: str, fit: Fit, other_name: str, other: Fit) -> Non
         )
 
 
-def _require_same_comparisons(name: str, fit: Fit, other_name: str, other: Fit) -> None:
-    """A partial or conditional likelihood scores another question than a full one does."""
-    coupled = [one.likelihood().ignores_level for one in (fit, other)]
-    if coupled[0] != coupled[1]:
-        remedy = "Give both the same strata(), or neither."
-        if fit.design.family.is_survival:
-            remedy = "Fit both with family=gamsel.Cox(baseline='partial'), or both with 'spline'."
-        raise GamselError(
-            f"Only {name if coupled[0] else other_name} has a partial or conditional likelihood, "
-            f"so {name} and {other_name} are on different scales. {remedy}"
+def _require_same_strata(name: str, fit: Fit, other_name: str, other: Fit) -> None:
+    """A partial or conditional likelihood scores only the comparisons within its strata."""
+    first, second = (one.spec.data().outcome.strata for one in (fit, other))
+    if first is None or second is None or np.any(pd.factorize(first)[0] != pd.factorize(second)[0]):
+        remedy = (
+            " Fit both with family=gamsel.Cox(baseline='spline')." * fit.design.family.is_survival
         )
-    strata = (one.spec.data().outcome.strata for one in (fit, other))
-    if coupled[0] and not np.array_equal(*(pd.factorize(codes)[0] for codes in strata)):
         raise GamselError(
-            f"{name} and {other_name} have different strata, so their partial or conditional "
-            "likelihoods compare different rows, and are on different scales."
+            f"{name} and {other_name} have different strata, and a partial or conditional "
+            f"likelihood compares rows only within its own. So they differ in scale.{remedy}"
         )
 
 

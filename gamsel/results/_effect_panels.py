@@ -46,6 +46,7 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
         "averaged over": predictor.averaged_over(moved, axes),
         "without": modifiers,
         "apart from other terms in": list(focus.tied_to),
+        "level arbitrary: the strata absorb": focus.absorbed_in(design),
     }
     for words, names in notes.items():
         if names:

@@ -171,6 +171,7 @@ class Results(SurvivalMethods):
         view = _effects.View(part, reference, scale, simultaneous, alpha, median)
         focus = Catalogue(self._fit.design).find(term)
         _effects.warn_if_tied(focus)
+        _effects.warn_if_level_is_arbitrary(self._fit, focus, reference)
         return _effects.effect(self._fit, focus, at, view)
 
     def predict(self, data: Any = None, which: str = "mean") -> pd.Series | pd.DataFrame:
@@ -196,6 +197,7 @@ class Results(SurvivalMethods):
 
         Binomial rows give successes: among their trials for the training rows, and in one trial
         for new ones. Survival rows give uncensored event times, which are inf beyond the follow-up.
+        The training rows' come after their entry; new rows start at the earliest one.
         """
         total = self._fit.dispersion.size
         number = total if draws is None else whole("draws", draws, 1, total)
@@ -306,7 +308,7 @@ class Results(SurvivalMethods):
         return table.assign(stable=(table >= _selection.THRESHOLD).nunique(axis=1) == 1)
 
     def loo(self) -> _loo.Loo:
-        """Leave-one-out cross-validation by importance sampling. `Loo.unit` says what is left out."""
+        """Leave-one-out cross-validation by importance sampling; `Loo.unit` says of what."""
         return self._cross_validation
 
     def to_arviz(self) -> Any:
@@ -416,7 +418,8 @@ def announce(fit: Fit, model: Any) -> Results:
     """The results of a fit that has just been drawn, after its warnings."""
     results = Results(fit, model)
     for caution in fit.cautions:
-        warn(caution)
+        if caution not in fit.spec.cautions:
+            warn(caution)
     for judgement in results._judgements:
         if not judgement.healthy:
             warn(judgement.text, ConvergenceWarning)

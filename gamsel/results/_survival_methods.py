@@ -167,7 +167,7 @@ class SurvivalMethods:
     ) -> pd.DataFrame:
         """The `kaplan_meier` curve of the training rows, beside what the model expects of it.
 
-        Under interval censoring it is Turnbull's estimate.
+        Under interval censoring it is Turnbull's estimate, and NaN where that is undefined.
 
         Parameters
         ----------

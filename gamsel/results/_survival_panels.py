@@ -12,7 +12,7 @@ from gamsel.core._errors import DataError, GamselError, suggest
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 from gamsel.families.survival._nonparametric import number_at_risk
-from gamsel.formula._frame import as_frame
+from gamsel.formula._frame import as_frame, is_date, origin
 from gamsel.plots import _panels as panels
 from gamsel.results._effect_panels import axis_label
 from gamsel.results._groups import Groups, groups_in, training_groups
@@ -32,9 +32,23 @@ def _time_label(fit: Fit) -> str:
     return axis_label(Axis("time", unit=fit.design.time_unit))
 
 
+def _time_axis(fit: Fit) -> tuple[str, float | None]:
+    """Its label, and the epoch if it is shown as dates."""
+    unit = fit.design.time_unit
+    return ("date", origin(unit)) if is_date(unit) else (_time_label(fit), None)
+
+
+def _grid(fit: Fit) -> Array:
+    """From the earliest entry."""
+    times, training = _survival.fine_grid(fit), fit.spec.training
+    if training is None or training.outcome.start is None:
+        return times[times >= fit.design.baseline.span[0]]
+    return times[times >= training.outcome.start.min()]
+
+
 def baseline_panel(fit: Fit, alpha: float) -> panels.Panel:
     baseline, title = fit.design.baseline, "baseline hazard"
-    strata = baseline.strata_to_show(_MOST_CURVES)
+    strata = baseline.strata_to_show(_MOST_CURVES if len(baseline.strata) <= _MOST_CURVES else 3)
     if len(strata) < len(baseline.strata):
         title += f"\n({len(strata)} of {len(baseline.strata):,} strata)"
     times = _survival.fine_grid(fit)
@@ -52,33 +66,38 @@ def survival_panel(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
 def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
     groups, outcome = training_groups(fit, by), fit.spec.data().outcome
     observed = "Kaplan-Meier" if outcome.last_seen is None else "Turnbull's estimate"
-    title = f"model (band) and {observed} (steps)"
+    title = f"model (thick, with band) and {observed} (thin)"
     if by is None and len(groups.levels) > _MOST_CURVES:
-        groups, title = Groups.single(len(outcome.y)), f"{title}, over all strata"
+        groups, title = Groups.single(len(outcome.y)), f"{title}\nover all strata"
     _require_few(len(groups.levels), "groups", "Merge some.")
-    frame, series = kaplan_meier(fit, _survival.fine_grid(fit), alpha, groups), None
+    frame, series = kaplan_meier(fit, _grid(fit), alpha, groups), None
     labels = [groups.label(code) for code in range(len(groups.levels))]
     if groups.name:
         series = frame.pop(frame.columns[0]).map(dict(zip(groups.levels, labels, strict=True)))
-    marks = _round_times(fit)
+    axis, epoch = _time_axis(fit)
+    marks = _round_times(_grid(fit)[0], _grid(fit)[-1], epoch)
     at_risk = {
         label: number_at_risk(outcome, np.flatnonzero(groups.codes == code), marks)
         for code, label in enumerate(labels)
     }
     table = pd.DataFrame(at_risk, marks).T
-    return panels.Survival(title, _time_label(fit), "survival", frame, None, series, at_risk=table)
+    return panels.Survival(title, axis, "survival", frame, None, series, epoch=epoch, at_risk=table)
 
 
-def _round_times(fit: Fit) -> Array:
-    from matplotlib.ticker import MaxNLocator
+def _round_times(first: float, last: float, epoch: float | None) -> Array:
+    from matplotlib import dates, ticker
 
-    first, last = fit.design.baseline.span
-    marks = np.array(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
+    if epoch is None:
+        marks = np.array(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
+    else:
+        zero = dates.date2num(np.datetime64(int(epoch), "D"))
+        ends = dates.num2date([zero + first, zero + last])
+        marks = np.array(dates.AutoDateLocator(minticks=3, maxticks=7).tick_values(*ends)) - zero
     return marks[(marks >= first) & (marks <= last)]
 
 
 def _of_rows(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
-    rows, times = _survival.cohort(fit, data), _survival.fine_grid(fit)
+    rows, times = _survival.cohort(fit, data), _grid(fit)
     shares = shares_of(fit, data, rows, None)
     if by is None:
         _require_few(rows.number, "rows", "Pass fewer, or by= for the mean curve of each group.")
@@ -99,8 +118,8 @@ def _of_rows(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
         at = times[times <= fit.design.baseline.ends[strata].max()]
         curve = _survival.curves(fit, some, at, None, shares[chosen])
         frames.append(_survival.long_frame(curve, None, at, alpha).assign(series=label))
-    frame = pd.concat(frames, ignore_index=True)
-    return panels.Survival(title, _time_label(fit), "survival", frame, None, frame.pop("series"))
+    frame, (axis, epoch) = pd.concat(frames, ignore_index=True), _time_axis(fit)
+    return panels.Survival(title, axis, "survival", frame, None, frame.pop("series"), epoch=epoch)
 
 
 def _row_labels(rows: Rows) -> list[str]:
@@ -146,5 +165,5 @@ def schoenfeld_panels(fit: Fit, names: Sequence[str] | None) -> tuple[list[panel
         means["mean"] += estimate
         points = pd.DataFrame({"x": times[shown], "y": values[shown]})
         label = "log hazard ratio (scaled Schoenfeld)"
-        drawn.append(panels.Scatter(name, _time_label(fit), label, points, estimate, means))
+        drawn.append(panels.OverTime(name, _time_label(fit), label, points, estimate, means))
     return drawn, note

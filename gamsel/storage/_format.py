@@ -146,6 +146,7 @@ _FIT = [
         strata_levels=many(_LEVELS),
         time_unit=TEXT,
         counting=Field(of(Counting), default=Counting),
+        absorbed=Field(_TEXTS, default=tuple),
     ),
     Record(
         "effect",

@@ -101,3 +101,31 @@ def test_refusals(rng):
         quick("case ~ x + strata(s)", data, weights="z")
     with pytest.raises(DataError, match=r"write C\(g\) as a plain term"):
         quick("cbind(100 * case, 30 + person) ~ x + strata(sex)", data)
+
+
+def test_a_matching_variable_has_interactions_and_no_effect(rng):
+    """As in a model of choices, where the chooser's age goes with each alternative."""
+    data = sets(rng, 300, 3).assign(age=lambda d: 20 + d.s % 50, mode=["air", "bus", "car"] * 300)
+    by_hand = "I((mode == 'bus') * age) + I((mode == 'car') * age)"
+    expected = quick(f"case ~ mode + {by_hand} + strata(s)", data).params.to_numpy()
+    for terms in ("mode + mode:age", "mode * age"):
+        res = quick(f"case ~ {terms} + strata(s)", data)
+        np.testing.assert_allclose(res.params, expected, rtol=1e-6)
+    assert "age, whose own effect the strata absorb" in res.summary().as_text()
+    with pytest.raises(GamselError, match="strata absorb its effect"):
+        res.effect("age")
+    assert not [ax for ax in res.plot().axes if ax.get_title().startswith("age: ")]
+    by_sex = quick("case ~ x * sex + strata(s)", data)
+    with pytest.warns(GamselWarning, match="level of this result is arbitrary"):
+        by_sex.effect("x:sex")
+    change = by_sex.effect("x:sex", [1], reference=0)["mean"].item()
+    assert change == pytest.approx(by_sex.params["x:sex[T.m]"])
+
+
+def test_the_meaning_of_weights_is_stated_and_a_doubt_is_named():
+    table = pd.DataFrame({"s": np.repeat(range(4), 2), "case": [1, 0] * 4})
+    table = table.assign(x=[1, 1, 1, 0, 0, 1, 0, 0], n=np.repeat([27, 29, 9, 4], 2))
+    assert "count whole strata" in repr(quick("case ~ x + strata(s)", table, weights="n").model)
+    table.loc[0, "n"] = 26
+    with pytest.warns(GamselWarning, match="1 of 4 have several"):
+        quick("case ~ x + strata(s)", table, weights="n")

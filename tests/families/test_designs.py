@@ -70,7 +70,8 @@ STUDIES = {
         {},
     ),
     "esoph": (
-        "cbind(ncases, ncontrols) ~ I(alcgp != '0-39g/day') + I(tobgp != '0-9g/day') + strata(agegp)",
+        "cbind(ncases, ncontrols) ~ I(alcgp != '0-39g/day') + I(tobgp != '0-9g/day')"
+        " + strata(agegp)",
         lambda: real_data("datasets", "esoph"),
         {},
     ),

@@ -133,3 +133,14 @@ def test_schoenfeld_panels_show_a_waning_effect(rng):
     (ax,) = res.plot("z", kind="schoenfeld").axes
     means = ax.containers[0].lines[0].get_ydata()
     assert means[0] > 1 > -0.5 > means[-3]
+
+
+def test_survival_over_dates_starts_at_the_first_entry(frame):
+    entry = np.datetime64("2018-03-01") + np.floor(300 * frame.u).to_numpy(int)
+    data = frame.assign(a=entry, b=entry + np.ceil(400 * frame.t).to_numpy(int))
+    res = quick("Surv(a, b, d) ~ sex", data, gamsel.Cox(baseline="partial"))
+    (ax,) = res.plot(kind="survival", by="sex").axes
+    assert 17500 < ax.get_xlim()[0] < 17600
+    marks = [np.datetime64(label.get_text()) for label in ax.get_xticklabels()]
+    men = data[data.sex == "m"]
+    assert texts(ax)[-len(marks) :] == [str(((men.a < m) & (men.b >= m)).sum()) for m in marks]

@@ -112,6 +112,11 @@ class Baseline(ParameterBlock, ABC):
         """The times that a grid must have, to follow the jumps in its curves."""
         return np.zeros(0)
 
+    @property
+    def blind_spells(self) -> Array:
+        """Windows (m, 2) in which the data say nothing of the hazard's shape, and it is flat."""
+        return np.zeros((0, 2))
+
     def strata_to_show(self, most: int) -> list[int]:
         return list(range(len(self.strata)))[:most]
 

@@ -18,7 +18,7 @@ from gamsel.families.survival._response import read_surv
 from gamsel.families.survival._ties import has_heap
 from gamsel.priors._prior import Prior
 
-_MOST_STRATA = 100  # that each have coefficients of their own
+MOST_STRATA = 100  # that each have coefficients of their own
 
 
 class SurvivalFamily(BaseFamily):
@@ -109,10 +109,10 @@ class SurvivalFamily(BaseFamily):
 
 
 def refuse_many_strata(setting: Setting) -> None:
-    if len(setting.strata) > _MOST_STRATA:
+    if len(setting.strata) > MOST_STRATA:
         raise DataError(
             f"There are {len(setting.strata):,} strata, each with a baseline to estimate; the "
-            f"limit is {_MOST_STRATA}. Use re() for many centres or families. The partial "
+            f"limit is {MOST_STRATA}. Use re() for many centres or families. The partial "
             "likelihood, gamsel.Cox(baseline='partial'), takes any number, given a covariate and "
             "no interval censoring."
         )

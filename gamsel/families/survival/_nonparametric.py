@@ -6,6 +6,7 @@ from gamsel.core._arrays import Array
 from gamsel.families._outcome import Outcome
 
 _MOST_ITERATIONS, _SETTLED = 20_000, 1e-8  # of Turnbull's; a change in the chance of any cell
+_EMPTY = 1e-3  # the chance of a cell that hardly moves the curve
 
 
 def observed_survival(outcome: Outcome, rows: Array, times: Array) -> Array:
@@ -13,12 +14,11 @@ def observed_survival(outcome: Outcome, rows: Array, times: Array) -> Array:
     assert outcome.stop is not None
     stop, events, weights = outcome.stop[rows], outcome.y[rows], outcome.weights[rows]
     if outcome.last_seen is not None:
-        steps, after_each = _turnbull(outcome.last_seen[rows], stop, events, weights)
-    else:  # by hand, because statsmodels counts a row as at risk at its own start time
-        steps, codes = np.unique(stop, return_inverse=True)
-        dying = np.bincount(codes, weights * events)
-        after_each = np.cumprod(1 - dying / number_at_risk(outcome, rows, steps))
-    return np.append(1.0, after_each.clip(0))[np.searchsorted(steps, times, side="right")]
+        return _turnbull(outcome.last_seen[rows], stop, events, weights, times)
+    # By hand, because statsmodels counts a row as at risk at its own start time.
+    steps, codes = np.unique(stop, return_inverse=True)
+    dying = np.bincount(codes, weights * events) / number_at_risk(outcome, rows, steps)
+    return np.append(1.0, np.cumprod(1 - dying).clip(0))[np.searchsorted(steps, times, "right")]
 
 
 def number_at_risk(outcome: Outcome, rows: Array, times: Array) -> Array:
@@ -31,14 +31,12 @@ def number_at_risk(outcome: Outcome, rows: Array, times: Array) -> Array:
         running = np.append(0, np.cumsum(outcome.weights[rows][order]))
         return running[np.searchsorted(ends[order], times)]
 
-    return weight_before(outcome.at_risk_after[rows]) - weight_before(last_seen[rows])
+    entered, left = weight_before(outcome.at_risk_after[rows]), weight_before(last_seen[rows])
+    return np.where(entered - left > 1e-12 * entered, entered - left, 0.0)
 
 
-def _turnbull(last_seen: Array, stop: Array, events: Array, weights: Array) -> tuple[Array, Array]:
-    """The times at which the curve steps down, and its value after each.
-
-    The data cannot say where within a cell its chance lies, so the step comes at its end.
-    """
+def _turnbull(last_seen: Array, stop: Array, events: Array, weights: Array, times: Array) -> Array:
+    """NaN within a cell that has a chance, since the data cannot say where in the cell it lies."""
     ends = np.append(np.unique(stop[events == 1]), np.inf)
     exact = (events == 1) & (last_seen == stop)
     first = np.searchsorted(ends, last_seen, side="right") - exact
@@ -54,4 +52,8 @@ def _turnbull(last_seen: Array, stop: Array, events: Array, weights: Array) -> t
         before, chances = chances, chances * np.cumsum(cover)[:-1]
         if np.abs(chances - before).max() < _SETTLED:
             break
-    return ends[:-1], 1 - np.cumsum(chances)[:-1]
+    opens = np.zeros(len(ends))
+    np.maximum.at(opens, np.searchsorted(ends, last_seen, side="right") - exact, last_seen)
+    cell = np.searchsorted(ends, times, side="right")
+    within = (times > np.maximum(opens, np.append(0, ends[:-1]))[cell]) & (chances[cell] > _EMPTY)
+    return np.where(within, np.nan, (1 - np.append(0, np.cumsum(chances))[cell]).clip(0))

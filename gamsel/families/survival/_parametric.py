@@ -64,4 +64,7 @@ class ParametricBaseline(Baseline, ABC):
             facts["Ties"] = (
                 "times are coarse, so each event lies between the previous event time and its own"
             )
+            assert outcome.stop is not None
+            if (outcome.stop[outcome.y == 1] == 0).any():
+                facts["Ties"] += ". If times were rounded down, as 0 suggests, add one unit"
         return facts

@@ -20,6 +20,7 @@ from gamsel.families.survival._risk_sets import EventTimes, RiskSets
 
 _MOST_STEPS = 200  # for the events that weights put at one time; more are taken in equal batches
 _LEAST_RISK = 1e-250  # of the largest; only separation goes so far, and derivatives would overflow
+_LEAST_LEFT = 0.1  # of a risk set; when its last row fails, the jump is large but finite
 _ARRAYS_PER_CELL = 10.0
 
 
@@ -140,11 +141,29 @@ class PartialLikelihood(CoupledLikelihood):
         expected = self._expected_of_rows(risks, rng.standard_gamma(self.steps.events))
         return _GivenJumps(self.weights * self.outcome.y, expected, eta)
 
-    def draw_jumps(self, rng: np.random.Generator, eta: Array, direct: Array) -> Array:
-        """Of the cumulative hazard at eta = 0, at each event time."""
+    def jumps(self, eta: Array, direct: Array) -> Array:
+        """Breslow's estimate of the cumulative hazard's jumps at eta = 0, with Efron's ties."""
         risks = self._risks(eta, direct)
-        jumps, _ = self._jumps(risks, rng.standard_gamma(self.steps.events))
-        return jumps * np.exp(-risks.top)
+        return self._jumps(risks, self.steps.events)[0] * np.exp(-risks.top)
+
+    def draw_jumps(
+        self, rng: np.random.Generator, eta: Array, direct: Array, unbiased: bool
+    ) -> Array:
+        """Gamma variables whose means are `jumps`; or, if `unbiased`, a little more.
+
+        Among m rows at risk, the former give a mean chance of surviving an event of m / (m + 1),
+        where (m - 1) / m do survive it. That bias does not average out over strata. Taking one
+        typical row out of each risk set removes it.
+        """
+        risks, drawn = self._risks(eta, direct), rng.standard_gamma(self.steps.events)
+        if unbiased:
+            each = self.repeats / self.weights
+            squares = self._at_steps(
+                self.sets.sums(risks.of_rows**2 * each) * risks.varying**2,
+                risks.of_events**2 * each[self.events],
+            )
+            drawn /= np.fmax(1 - squares / risks.of_steps**2, _LEAST_LEFT)
+        return self._jumps(risks, drawn)[0] * np.exp(-risks.top)
 
     def draw_expected(
         self, rng: np.random.Generator, eta: Array, direct: Array, members: Array

@@ -12,6 +12,8 @@ from gamsel.core._errors import DataError, count, listing, quoted
 from gamsel.families._outcome import Outcome, Response, comparison
 from gamsel.families.survival._ties import without_rounding
 
+_MOST_CODES = 5  # a column with more values is hardly a status
+
 
 def read_surv(response: Response) -> Outcome:
     *times, status = response.columns
@@ -75,6 +77,11 @@ def _events(status: Column, times: str, censoring: str) -> Array:
             example = (
                 template.format(f"{quoted(status.label)} == 2") + ", which is how R reads 1 and 2"
             )
+        if len(codes) > _MOST_CODES and status.levels is None and "," not in times:
+            example += (
+                f". If it is the end of an interval, write Surv({times}, {quoted(status.label)}, "
+                "type='interval2')"
+            )
         raise DataError(
             f"The event indicator {status.label!r} must be 0 or 1, but holds {listing(codes)}. "
             f"Say which value is the event, as in {example}."
@@ -91,8 +98,8 @@ def _events(status: Column, times: str, censoring: str) -> Array:
 def _check_time(column: Column, may_be_date: bool) -> None:
     if column.unit.startswith("days since") and not may_be_date:
         raise DataError(
-            f"{column.label!r} holds dates, and Surv() needs the time under observation, as in "
-            f"Surv({column.label} - entry, event)."
+            f"{column.label!r} holds dates, and Surv() needs the time under observation. "
+            f"Subtract the date of entry, as in Surv({column.label} - entry, ...)."
         )
     if column.numbers().min() < 0:
         raise DataError(

@@ -55,11 +55,15 @@ class SplineBaseline(ParametricBaseline):
 
     @property
     def description(self) -> str:
-        return f"spline (k = {self.k})"
+        return f"spline, k = {self.k}"
 
     @property
     def remedy(self) -> str:
         return "Use family=gamsel.Cox(baseline='partial')."
+
+    @property
+    def blind_spells(self) -> Array:
+        return self.flats
 
     def basis(self, times: Array) -> Array:
         position = self.clock.position(times)

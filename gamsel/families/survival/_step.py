@@ -13,11 +13,12 @@ from scipy.special import ndtr
 
 from gamsel.core._arrays import Array, chunks
 from gamsel.core._errors import DataError
+from gamsel.families._coupled import weight_cautions, weight_facts
 from gamsel.families._likelihood import Likelihood
 from gamsel.families._outcome import Outcome
 from gamsel.families.survival._baseline import Baseline, Profiles
 from gamsel.families.survival._quadrature import log_linear
-from gamsel.families.survival._ties import SAME_TIME
+from gamsel.families.survival._ties import HEAVY_TIES, SAME_TIME, tied_share
 from gamsel.smooths._clock import Clock
 
 MANY_STRATA = 10
@@ -126,7 +127,19 @@ class StepBaseline(Baseline):
 
     def facts(self, outcome: Outcome) -> dict[str, str]:
         why = f", because {self.reason}" if self.reason else ", as asked"
-        return {"Baseline": f"left free (partial likelihood, Efron's ties){why}"}
+        line = f"left free (partial likelihood, Efron's ties){why}"
+        return {"Baseline": line} | weight_facts(outcome)
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        found, share = weight_cautions(outcome), tied_share(outcome)
+        if share > HEAVY_TIES:
+            remedy = "Fit with family=gamsel.Cox(baseline='spline', ties='interval')"
+            found.append(
+                f"Times are so coarse that {share:.0%} of a risk set fails together with each "
+                "event. Efron's method then pulls every effect towards zero, as in R's coxph. "
+                f"{remedy}{', and re() in place of strata()' * self.matched}."
+            )
+        return found
 
     def likelihood(self, outcome: Outcome, profiles: Profiles) -> Likelihood:
         from gamsel.families.survival._partial import PartialLikelihood  # imports numba
@@ -147,12 +160,14 @@ class StepBaseline(Baseline):
         return self._from_jumps(direct, profiles, len(times), add_up)
 
     def log_hazard(self, direct: Array, profiles: Profiles, times: Array) -> Array:
-        """The jumps, smoothed."""
+        """The jumps, smoothed; NaN outside a stratum's follow-up."""
 
         def smoothed(jumps: Array, stratum: int) -> Array:
             return jumps @ self._kernel(stratum, times).T
 
-        return np.log(self._from_jumps(direct, profiles, len(times), smoothed).clip(1e-300))
+        hazards = self._from_jumps(direct, profiles, len(times), smoothed).clip(1e-300)
+        entries, exits = (ends[profiles.strata, None] for ends in (self.entries, self.exits))
+        return np.where((times >= entries) & (times <= exits), np.log(hazards), np.nan)
 
     def _of(self, stratum: int) -> slice:
         return slice(self.bounds[stratum], self.bounds[stratum + 1])

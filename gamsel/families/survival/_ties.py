@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamsel.core._arrays import Array
+from gamsel.families._coupled import is_whole, stratum_frequencies
 from gamsel.families._outcome import Outcome
 
 SAME_TIME = 1e-9  # of a time: arithmetic on dates and ages can leave differences this large
@@ -14,6 +15,9 @@ _NEAR_TIME, _CLEAR_GAP = (
     300,
 )  # coarse times this near are one, if all others are this much further
 _HEAP_SHARE, _HEAP_COUNT = 0.05, 5  # of the events: so many at one time show that times are coarse
+_VISIT_SHARE, _ON_SCHEDULE = 0.01, 0.8  # of the events: those at one visit, and at all of them
+_SLACK = 0.04  # of the time between visits, by which months differ in length
+HEAVY_TIES = 0.2  # a `tied_share` from which Efron's method shrinks effects by a tenth or so
 _STANDS_OUT = 3.0  # times the rate of events on either side: a jump that no spline can follow
 
 
@@ -36,7 +40,11 @@ def without_rounding(lower: Array, upper: Array) -> tuple[Array, Array]:
     """Both ends of the rows, with times that differ only by rounding made equal."""
     distinct, codes = np.unique(np.concatenate([lower, upper]), return_inverse=True)
     is_new = np.append(True, np.diff(distinct) > SAME_TIME * distinct[1:])
-    first, second = np.split(distinct[is_new][np.cumsum(is_new) - 1][codes], 2)
+    if is_new.all():
+        return lower, upper
+    # Cut to the digits that were meant, so that the times equal those that a user asks for.
+    meant = np.array([float(f"{time:.11g}") for time in distinct[is_new].tolist()])
+    first, second = np.split(meant[np.cumsum(is_new) - 1][codes], 2)
     return first, second
 
 
@@ -49,6 +57,38 @@ def _event_grid(outcome: Outcome) -> Array:
     if near.any() and not near.all() and gaps[~near].min() > _CLEAR_GAP * gaps[near].max():
         return distinct[np.append(~near, True)]
     return distinct
+
+
+def _visits(outcome: Outcome) -> Array:
+    """The event times, without the few that fall off a schedule which all the others keep.
+
+    One death on a known day would otherwise squeeze a whole year's events in behind it.
+    """
+    assert outcome.stop is not None and outcome.start is not None
+    grid, events, origin = _event_grid(outcome), outcome.y == 1, outcome.start.min()
+    counts = np.bincount(np.searchsorted(grid, outcome.stop[events]), outcome.weights[events])
+    heavy = counts >= max(_HEAP_COUNT, _VISIT_SHARE * counts.sum())
+    if counts[heavy].sum() < _ON_SCHEDULE * counts.sum():
+        return grid
+    visits = np.append(origin, grid[heavy])
+    step = np.diff(visits).min()
+    following = visits[np.minimum(np.searchsorted(visits, grid), len(visits) - 1)]
+    steps_ahead = (following - grid) / step
+    off_schedule = (np.abs(steps_ahead - steps_ahead.round()) > _SLACK) | (steps_ahead < 0.5)
+    return grid[heavy | (grid > visits[-1]) | ~off_schedule]
+
+
+def tied_share(outcome: Outcome) -> float:
+    """The share of its risk set that fails together with an event, on average."""
+    from gamsel.families.survival._risk_sets import EventTimes, RiskSets  # imports numba
+
+    assert outcome.strata is not None
+    times, failed = EventTimes.of(outcome), outcome.y == 1
+    members = outcome.weights / stratum_frequencies(outcome)[outcome.strata]
+    members = members if is_whole(members) else np.ones(len(members))
+    events = np.bincount(times.last[failed] - 1, members[failed])
+    at_risk = RiskSets(times, outcome.strata).sums(members)
+    return float(np.average((events - 1) / at_risk, weights=events))
 
 
 def has_heap(outcome: Outcome) -> bool:
@@ -72,12 +112,13 @@ def exposure(outcome: Outcome, coarse: bool, censoring_in_grid: bool = False) ->
         stop, left = _exits(outcome), outcome.last_seen
     elif windowed.any():
         stop, spells = _exits(outcome, censoring_in_grid), _spells(outcome)
-        opens, _ = windows(outcome, censoring_in_grid).T
+        opens, closes = windows(outcome, censoring_in_grid).T
         window_of_exit = np.maximum(np.searchsorted(opens, stop) - 1, 0)
         left = np.maximum(opens[window_of_exit], spells.entry)
         # A window can reach back into a subject's earlier rows, which then end where it opens.
         ends_in_window, window_opens = windowed[spells.last_row], left[spells.last_row]
         until = np.where(ends_in_window, np.clip(window_opens, start, stop), stop)
+        stop = closes[window_of_exit]
     else:
         until = left = stop
     rows = np.flatnonzero(windowed)
@@ -131,7 +172,7 @@ def windows(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
     elif outcome.last_seen is not None:
         edges = np.append(exits[events], outcome.last_seen[events])
     else:
-        edges = _event_grid(replace(outcome, stop=exits))
+        edges = _visits(replace(outcome, stop=exits))
     edges = np.unique(np.append(edges, outcome.start.min()))
     return np.column_stack([edges[:-1], edges[1:]])
 

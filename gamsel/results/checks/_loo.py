@@ -59,9 +59,10 @@ class Pointwise(NamedTuple):
     unit: str
 
 
-def log_likelihood(fit: Fit, most: int) -> Pointwise:
+def log_likelihood(fit: Fit, most: int, likelihood: Likelihood | None = None) -> Pointwise:
     """Under at most `most` draws per chain."""
-    training, likelihood, (chains, draws) = fit.spec.data(), fit.likelihood(), fit.dispersion.shape
+    training, (chains, draws) = fit.spec.data(), fit.dispersion.shape
+    likelihood = likelihood or fit.likelihood()
     outcome, n = training.outcome, training.rows.number
     chosen = (draws * np.arange(chains)[:, None] + spaced(draws, most)).ravel()
     values = predictor_matrix(fit, training.rows, chosen)
@@ -97,11 +98,12 @@ def _labels(fit: Fit, unit: str, first_rows: Array) -> pd.Index:
     return training.rows.index[first_rows]
 
 
-def loo(fit: Fit) -> Loo:
+def loo(fit: Fit, likelihood: Likelihood | None = None) -> Loo:
+    """By default under the fit's own likelihood."""
     if fit.dispersion.size < _FEWEST_DRAWS:
         raise GamselError(f"loo() needs at least {_FEWEST_DRAWS} draws in all. Fit with more.")
     most = max(int(_MOST_CELLS / fit.spec.nobs), _ENOUGH_DRAWS) // fit.settings.chains + 1
-    values, weights, name = log_likelihood(fit, most)
+    values, weights, name = log_likelihood(fit, most, likelihood)
     elpd, fitted, shape = np.empty((3, len(weights)))
     for i in range(len(weights)):
         unit = np.ascontiguousarray(values[..., i])

@@ -35,7 +35,11 @@ class Catalogue:
         shown += [self._add_interaction(product.variables) for product in products]
         for axis in (term.axes[0] for term in design.static if len(term.axes) == 1):
             self.by_label.setdefault(axis.key, Covariates(axis.key, (axis,)))  # g, for re(g)
-        self.default = self._without_repeats([focus for some in shown for focus in some])
+        self.default = [
+            focus
+            for focus in self._without_repeats([focus for some in shown for focus in some])
+            if len(focus.absorbed_in(design)) < len(focus.axes)
+        ]
 
     def find(self, name: Any) -> Focus:
         """By its label, as written in the formula, or by the name of one of its effects."""

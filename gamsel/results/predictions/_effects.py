@@ -45,6 +45,11 @@ class View:
 def effect(fit: Fit, focus: Focus, at: Any, view: View) -> pd.DataFrame:
     if not focus.has(view.part):
         raise GamselError(f"{focus.label!r} has no {view.part} part. Use part='total'.")
+    if len(absorbed := focus.absorbed_in(fit.design)) == len(focus.axes):
+        raise GamselError(
+            f"{listing(absorbed)} is the same throughout each stratum, so the strata absorb its "
+            "effect. Only its interactions are estimated; see params."
+        )
     fit.check_functions()
     predictor, points = AveragedPredictor(fit), _points(fit, focus, at)
     number = len(points[focus.axes[0].key])
@@ -78,6 +83,17 @@ def warn_if_tied(focus: Focus) -> None:
             f"This shows {focus.label!r} alone, but other terms are made from "
             f"{listing(focus.tied_to)} too, so no row can change in this way. Use "
             f"effect({focus.tied_to[0]!r}) or plot({focus.tied_to[0]!r}) for the whole effect."
+        )
+
+
+def warn_if_level_is_arbitrary(fit: Fit, focus: Focus, reference: Any) -> None:
+    absorbed = focus.absorbed_in(fit.design)
+    if 0 < len(absorbed) < len(focus.axes) and (reference is None or focus.modified is None):
+        (free, *_) = (axis.label for axis in focus.axes if axis.label not in absorbed)
+        warn(
+            f"The strata absorb the effect of {listing(absorbed)}, so the level of this result is "
+            f"arbitrary. Only its changes along {free!r} are estimated"
+            + ("." if focus.modified is None else "; pass reference= to see those.")
         )
 
 

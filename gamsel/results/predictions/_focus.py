@@ -7,6 +7,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array, dense
 from gamsel.core._column import Column, Columns
+from gamsel.design._design import Design
 from gamsel.results.predictions._averaged import AveragedPredictor, Matrices, Piece, difference
 from gamsel.terms._axis import Axis, default_grid, grid_by_group, in_first_group
 from gamsel.terms._support import Support
@@ -40,6 +41,10 @@ class Focus(ABC):
     def set_axes(self) -> tuple[Axis, ...]:
         """The axes of all the covariates that this focus sets."""
         return self.axes
+
+    def absorbed_in(self, design: Design) -> list[str]:
+        """The covariates whose own effect this focus would show, did the strata not absorb it."""
+        return []
 
     def has(self, part: str) -> bool:
         effects = () if self.term is None else self.term.effects
@@ -79,6 +84,9 @@ class Covariates(Focus):
 
     def moved(self, predictor: AveragedPredictor) -> list[Piece]:
         return predictor.moved_by(*self.axes)
+
+    def absorbed_in(self, design: Design) -> list[str]:
+        return _absorbed(design, self.axes)
 
     def matrices(self, predictor: AveragedPredictor, points: Columns, part: str) -> Matrices:
         if part == "total" or predictor.is_straight(self.axes[0]):
@@ -133,6 +141,9 @@ class Difference(Focus):
     def moved(self, predictor: AveragedPredictor) -> list[Piece]:
         return predictor.moved_by(self.through or self.modified)
 
+    def absorbed_in(self, design: Design) -> list[str]:
+        return _absorbed(design, (self.modified,))
+
     def matrices(self, predictor: AveragedPredictor, points: Columns, part: str) -> Matrices:
         found: Matrices = {}
         if self.term is not None:
@@ -152,3 +163,17 @@ class Difference(Focus):
             for columns in (points, in_first_group(self.modified, points))
         )
         return difference(level, first) | found
+
+
+def _absorbed(design: Design, axes: tuple[Axis, ...]) -> list[str]:
+    """Those of the `axes` from which only absorbed variables are made."""
+    variables = [variable for owner in design.owners for variable in owner.variables]
+    return [
+        axis.label
+        for axis in axes
+        if all(
+            variable in design.absorbed
+            for variable in variables
+            if design.depends_on(variable, [design.covariate_of(axis.key)])
+        )
+    ]

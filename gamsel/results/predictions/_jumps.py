@@ -8,7 +8,7 @@ from gamsel.core._arrays import Array, chunks
 from gamsel.core._errors import GamselError, warn
 from gamsel.core._options import room
 from gamsel.design._fit import Fit
-from gamsel.families.survival._step import StepBaseline
+from gamsel.families.survival._step import MANY_STRATA, StepBaseline
 from gamsel.results.predictions._predict import predictor_matrix
 
 _KEY = "jumps of the baseline"
@@ -53,7 +53,9 @@ def _draw(fit: Fit, baseline: StepBaseline) -> Array:
     for some in chunks(total, rows.number, 20_000_000):
         chosen = np.arange(total)[some]
         for i, eta in zip(chosen, predictor_matrix(fit, rows, chosen), strict=True):
-            drawn[i] = baseline.coefficients(likelihood.draw_jumps(rng, eta, direct[i])).clip(
-                0, 1e38
-            )
+            with np.errstate(all="ignore"):
+                jumps = likelihood.draw_jumps(
+                    rng, eta, direct[i], len(baseline.strata) > MANY_STRATA
+                )
+            drawn[i] = baseline.coefficients(jumps).clip(0, 1e38)
     return drawn

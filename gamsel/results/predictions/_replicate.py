@@ -19,6 +19,7 @@ def replicate(fit: Fit, data: Any, draws: int, rng: np.random.Generator) -> Arra
     room(2.0 * draws * len(rows.index), "These predictive draws", "Ask for fewer draws or rows.")
     chosen, values = spaced(len(fit.draws), draws), np.empty((rows.number, draws))
     if survival:
+        _survival.warn_of_strata(fit, rows, None)
         entry = np.zeros(rows.number) if outcome is None else outcome.start
         assert entry is not None
         grid = _survival.fine_grid(fit)

@@ -21,6 +21,9 @@ from gamsel.results.predictions._jumps import baseline_draws
 from gamsel.results.predictions._predict import new_groups, predictor_draws, rows_of
 
 Chunks = Iterator[tuple[slice, Array]]
+_MANY_FAIL = (
+    1 / 3
+)  # of the cohort; with fewer, a wrong shape moves survival by a few points at most
 
 
 def read_times(fit: Fit, times: Any, name: str = "times") -> Array:
@@ -34,8 +37,11 @@ def read_times(fit: Fit, times: Any, name: str = "times") -> Array:
     if outside := int(((values > last) | (values < first)).sum()):
         warn(
             f"{count(outside, 'time')} beyond the follow-up of the training data ({first:g} to "
-            f"{last:g}). After it {baseline.after_follow_up}; before it no hazard accrues."
+            f"{last:g}). After it {baseline.after_follow_up}."
+            + " Curves are conditional on surviving to its start."
+            * (first > 0)
         )
+    warn_if_between_visits(fit, values)
     return values
 
 
@@ -50,10 +56,10 @@ def warn_of_strata(fit: Fit, rows: Rows | None, times: Array | None) -> None:
     design, baseline = fit.design, fit.design.baseline
     if design.is_matched:
         warn(
-            "Each stratum is a matched set, whose baseline rests on its own few rows. So these "
-            "curves overstate survival, even when averaged, though the hazard ratios stand. For "
-            "the absolute risk in a matched cohort, fit it with re() in place of strata(); "
-            "sampled controls cannot give it."
+            "The strata are so small that each baseline rests on a few rows, and stays flat once "
+            "those have left. So these curves tend to overstate survival, though the hazard ratios "
+            "stand. For the absolute risk in a cohort, fit it with re() in place of strata(). "
+            "Where controls were sampled, there is no absolute risk to estimate."
         )
     elif times is not None and len(times) and (rows is None or rows.number):
         used = np.arange(len(baseline.strata))
@@ -66,6 +72,25 @@ def warn_of_strata(fit: Fit, rows: Rows | None, times: Array | None) -> None:
                 f"The follow-up of the stratum {baseline.strata[first]} ends at "
                 f"{baseline.ends[first]:g}. After that {baseline.after_follow_up} there."
             )
+
+
+def warn_if_between_visits(fit: Fit, times: Array) -> None:
+    """Of times within a window that holds so many events that its assumed shape matters."""
+    baseline = fit.design.baseline
+    spells = baseline.blind_spells
+    spells = spells[((times[:, None] > spells[:, 0]) & (times[:, None] < spells[:, 1])).any(axis=0)]
+    if not len(spells):
+        return
+    strata = Profiles(np.arange(len(baseline.strata)))
+    accrued = baseline.cumulative(fit.direct(fit.mean)[None], strata, spells.ravel())
+    failing = -np.diff(np.exp(-accrued[0]).mean(axis=0).reshape(-1, 2))[:, 0]
+    if failing.max() > _MANY_FAIL:
+        opens, closes = spells[failing.argmax()]
+        warn(
+            f"About {failing.max():.0%} have their event between {opens:g} and {closes:g}, and the "
+            "data do not say when. The curve takes the hazard as constant there, and its band "
+            "does not allow for any other shape."
+        )
 
 
 def hazards(
@@ -224,6 +249,7 @@ def median(fit: Fit, rows: Rows, shares: Array | None, alpha: float) -> pd.DataF
     for some, survival in curves(fit, rows, grid, None, shares):
         times = crossing(-np.log(survival.clip(1e-300)), grid, np.log(2))
         values[some] = np.column_stack([interval(times, 1.0)[:, 0], interval(times, alpha)])
+    warn_if_between_visits(fit, values[:, 0])
     names = ["median", "median_ci_lower", "median_ci_upper"]
     if standardize:
         return pd.DataFrame(values, columns=names)

@@ -56,6 +56,7 @@ def test_visits_that_differ_by_rounding_are_one(precision, rng):
     assert log_likelihood(rounded, coef) == pytest.approx(log_likelihood(exact, coef), rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Times are so coarse")
 def test_ties_that_differ_by_rounding_are_ties_in_the_partial_likelihood(rng):
     data, born = yearly(rng, 300), rng.uniform(40, 70, 300)
     family = gamsel.Cox(baseline="partial")
@@ -152,3 +153,49 @@ def test_small_strata_are_named_where_no_check_can_be_made(rng):
     data = visits(rng, 48).assign(s=np.arange(48) // 4)
     with pytest.warns(GamselWarning, match="too few for a baseline"):
         quick(f"{INTERVAL} ~ x + strata(s)", data, "weibull", draws=4, warmup=0)
+
+
+@pytest.mark.parametrize("stray", [0.95, 0.99, 2.5])
+def test_an_event_off_the_schedule_joins_its_window(stray, rng):
+    data = yearly(rng, 500)
+    data.loc[0, ["t", "d"]] = np.ceil(stray), 1
+    moved = data.assign(t=data.t.where(data.index > 0, stray))
+    fits = [
+        quick("Surv(t, d) ~ x", rows, "weibull", prior=gamsel.Prior(intercept=(0, 5)))
+        for rows in (data, moved)
+    ]
+    coef = rng.normal(0, 0.1, 3)
+    assert log_likelihood(fits[1], coef) == pytest.approx(log_likelihood(fits[0], coef))
+
+
+def test_a_visit_with_few_events_keeps_its_window():
+    data = pd.DataFrame({"t": [1, 2, 3, 4, 5], "d": 1, "n": [2, 60, 90, 3, 40]})
+    res = quick("Surv(t, d) ~ 1", data, weights="n")
+    assert res._fit.design.baseline.flats[:, 1].tolist() == [1, 2, 3, 4, 5]
+
+
+def test_heavy_ties_keep_the_spline_in_many_strata_or_are_named(rng):
+    data = yearly(rng, 900).assign(t=lambda d: np.ceil(d.t / 3), centre=np.arange(900) % 11)
+    assert "spline" in repr(gamsel.GAM.from_formula("Surv(t, d) ~ x + strata(centre)", data))
+    with pytest.warns(GamselWarning, match=r"Efron's method then pulls.*re\(\) in place"):
+        gamsel.GAM.from_formula("Surv(t, d) ~ x + strata(trio)", data.assign(trio=data.index // 3))
+
+
+def test_curves_say_where_one_visit_leaves_their_shape_open(rng):
+    data = yearly(rng, 300)
+    data = data.assign(left=5 * (data.true > 5), right=np.where(data.true > 5, np.inf, 5))
+    res = quick(f"{INTERVAL} ~ x", data)
+    res.survival({"x": 0}, [5])
+    for call in (lambda: res.survival({"x": 0}, [1]), lambda: res.median_survival({"x": 0})):
+        with pytest.warns(GamselWarning, match="between 0 and 5, and the data do not say when"):
+            call()
+    with pytest.warns(GamselWarning, match="do not say when"):
+        observed = res.kaplan_meier([0, 1, 5]).kaplan_meier
+    np.testing.assert_allclose(observed, [1, np.nan, (data.true > 5).mean()])
+
+
+def test_numbers_at_risk_at_times_that_rounding_has_moved(rng):
+    data, born = yearly(rng, 300), rng.uniform(40, 70, 300)
+    res = quick("Surv(t, d) ~ x", data.assign(t=born + data.t - born))
+    table = res.kaplan_meier([1, 2, 6], at_risk=True)
+    assert table.at_risk.tolist() == [(data.t >= t).sum() for t in (1, 2, 6)]

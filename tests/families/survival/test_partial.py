@@ -50,6 +50,7 @@ def by_definition(data, eta_at):
     return total
 
 
+@pytest.mark.filterwarnings("ignore:Times are so coarse")
 @pytest.mark.parametrize("spread", [0.5, 40])
 @pytest.mark.parametrize("terms", ["z", "z + g + tv(z, k=4) + tv(g, k=4)"])
 def test_it_equals_its_definition_on_the_expanded_rows(terms, spread, rng):
@@ -68,6 +69,7 @@ def test_it_equals_its_definition_on_the_expanded_rows(terms, spread, rng):
     assert fit.likelihood().total(eta, direct, 1.0) == pytest.approx(truth, rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:Times are so coarse")
 def test_thousands_of_tied_events_in_a_table_of_counts():
     table = pd.DataFrame({"z": [0, 1] * 3, "t": [1, 1, 2, 2, 2, 2], "d": [1, 1, 1, 1, 0, 0]})
     table["n"] = [300, 500, 250, 300, 900, 500]
@@ -125,7 +127,7 @@ def test_pairs_switch_and_an_explicit_spline_warns(rng):
     assert "20 strata" in baseline_line(res)
     for family, remedy in ((SPLINE, "baseline='partial'"), ("weibull", "family='cox'")):
         _, warnings = caught(quick, formula, data, family, draws=4, warmup=0, sampler="laplace")
-        assert [text for text in warnings if "moves the effect of z" in text and remedy in text]
+        assert [text for text in warnings if "move the effect of z" in text and remedy in text]
 
 
 def test_a_seasonal_baseline_switches_and_a_larger_spline_helps(rng):
@@ -138,7 +140,7 @@ def test_a_seasonal_baseline_switches_and_a_larger_spline_helps(rng):
     res = quick(formula, data, subject="id", draws=300)
     assert "because a spline would move the effect of z" in baseline_line(res)
     assert gap(res) < 0.2
-    with pytest.warns(GamselWarning, match="moves the effect of z by about"):
+    with pytest.warns(GamselWarning, match="move the effect of z by about"):
         small = quick(formula, data, SPLINE, subject="id", draws=100)
     assert "disagrees" in baseline_line(small)
     family = gamsel.Cox("linear", baseline="spline", k=40)
@@ -160,7 +162,7 @@ def test_ordinary_cohorts_keep_the_spline(leukemia):
     for seed in range(5):
         data = gamsel.datasets.simulate("cox", 1000, seed=seed)
         models.append(gamsel.GAM.from_formula(data.attrs["formula"], data))
-    assert all("spline (k = 10), which agrees" in repr(model) for model in models)
+    assert all("spline, k = 10, which agrees" in repr(model) for model in models)
 
 
 def test_what_the_partial_likelihood_cannot_fit_keeps_the_spline(frame):
@@ -178,7 +180,7 @@ def test_what_the_partial_likelihood_cannot_fit_keeps_the_spline(frame):
         gamsel.Cox(ties="interval", baseline="partial")
 
 
-@pytest.mark.parametrize("term", ["m", "sel(m)", "C(m)", "re(m)", "z:m + m"])
+@pytest.mark.parametrize("term", ["m", "sel(m)", "C(m)", "re(m)"])
 def test_a_matching_variable_is_refused_by_name(term, rng):
     data = pairs(rng, 120).assign(m=lambda d: d.s % 40)
     with pytest.raises(FormulaError, match=r"effect of .*m.* cannot be estimated"):
@@ -256,8 +258,8 @@ def test_loo_says_what_it_leaves_out(frame, rng):
     cohort = quick("Surv(t, d) ~ z", frame, PARTIAL, draws=200)
     assert cohort.loo().unit == "event"
     assert cohort.loo().elpd_i.index.equals(frame.index[frame.d == 1])
-    with pytest.raises(GamselError, match="Fit both with family"):
-        gamsel.compare(cohort, quick("Surv(t, d) ~ z", frame))
+    table = gamsel.compare(cohort, quick("Surv(t, d) ~ z", frame, draws=200))
+    assert table.elpd.tolist() == pytest.approx([cohort.loo().elpd] * 2, abs=0.5)
     with pytest.raises(GamselError, match="different strata"):
         gamsel.compare(cohort, quick("Surv(t, d) ~ z + strata(arm)", frame, PARTIAL))
 
@@ -271,3 +273,30 @@ def test_a_file_without_rows_says_when_it_lacks_the_jumps(frame, tmp_path, monke
     assert loaded.predict(frame).equals(res.predict(frame))
     with pytest.raises(GamselError, match="need the training rows"):
         loaded.survival(frame[:1], [1])
+
+
+def test_a_hazard_that_the_spline_misses_switches_though_no_effect_moves(rng):
+    data = seasons(rng, 1500).assign(z=lambda d: d.id % 2)
+    assert "miss the hazard" in baseline_line(quick("Surv(a, b, d) ~ z", data, subject="id"))
+    with pytest.warns(GamselWarning, match=r"miss the hazard.*kaplan_meier\(\)"):
+        gamsel.GAM.from_formula("Surv(a, b, d) ~ 1", data, subject="id")
+
+
+def test_standardised_survival_is_unbiased_over_many_strata(rng):
+    z = rng.normal(size=3000)
+    data = pd.DataFrame({"t": rng.exponential(size=3000) / np.exp(z / 2), "z": z, "d": 1})
+    res = quick("Surv(t, d) ~ z + strata(centre)", data.assign(centre=data.index % 150), draws=100)
+    curve = res.survival(times=[0.3, 0.8], standardize=True)
+    assert np.all(
+        np.abs(curve["mean"] - [(data.t > t).mean() for t in curve.time]) < curve.mean_se / 2
+    )
+
+
+def test_rows_that_cover_only_the_event_times_switch(rng):
+    t = np.ceil(1000 * rng.exponential(size=100))
+    rows = [(i, s - 1, s, s == t[i]) for i in range(100) for s in np.unique(t[t <= t[i]])]
+    data = pd.DataFrame(rows, columns=["id", "a", "b", "d"]).assign(z=lambda d: d.id % 2)
+    res = quick("Surv(a, b, d) ~ z", data, subject="id", draws=200)
+    assert "partial likelihood, Efron" in baseline_line(res)
+    curve = res.survival({"z": 0.5}, [700])
+    assert curve["mean"].item() == pytest.approx((t > 700).mean(), abs=curve.mean_se.item() / 2)
