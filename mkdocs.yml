@@ -38,6 +38,7 @@ nav:
       - Formulas: formulas.md
       - Data: data.md
       - Survival: survival.md
+      - Robust verdicts: robust.md
       - Checking a model: checking.md
       - Saving: saving.md
       - Large jobs and scikit-learn: ecosystem.md

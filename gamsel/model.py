@@ -16,6 +16,7 @@ from gamsel.design._assemble import assemble
 from gamsel.design._fit import Specification
 from gamsel.families._base import BaseFamily
 from gamsel.formula._scope import CallersVariables
+from gamsel.formula._table import PerRow
 from gamsel.priors._prior import Prior
 from gamsel.results._results import Results, announce
 from gamsel.results.checks._cautions import cautions
@@ -48,6 +49,9 @@ class GAM:
         *,
         weights: Any = None,
         subject: Any = None,
+        robust: bool = False,
+        cluster: Any = None,
+        sampling_weights: Any = None,
         prior: Prior | None = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
@@ -61,9 +65,11 @@ class GAM:
         if not isinstance(prior, Prior):
             raise GamselError(f"prior must be a gamsel.Prior, as in Prior('ssgl'), not {prior!r}.")
         choice("missing", missing, ("drop", "raise"))
+        robust = flag("robust", robust) or cluster is not None or sampling_weights is not None
+        given = PerRow(weights, subject, cluster, sampling_weights)
         with single_blas_thread():
-            assembled = assemble(formula, data, family, weights, subject, prior, missing, scope)
-            return cls(*prepare(formula, assembled))
+            assembled = assemble(formula, data, family, given, prior, missing, scope)
+            return cls(*prepare(formula, assembled, robust))
 
     def fit(
         self,
@@ -83,7 +89,9 @@ class GAM:
         _check_running(n_jobs, progress)
         # Results keep their model, and should not keep its design matrix alive with it.
         problem, self._problem = self._problem, None
-        (drawn,) = draw_fits(self._spec, settings, [self._spec.hyper], n_jobs, progress, problem)
+        (drawn,) = draw_fits(
+            self._spec, settings, [self._spec.usual_hyper], n_jobs, progress, problem
+        )
         del problem
         with single_blas_thread():
             return announce(replace(drawn, cautions=cautions(drawn)), self)
@@ -127,6 +135,9 @@ def fit(
     *,
     weights: Any = None,
     subject: Any = None,
+    robust: bool = False,
+    cluster: Any = None,
+    sampling_weights: Any = None,
     prior: Prior | None = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
@@ -155,6 +166,13 @@ def fit(
         How often each row occurs.
     subject : str or array, optional
         Who each row belongs to, where a subject has several.
+    robust : bool
+        Give verdicts and intervals that do not trust the family's variance, by the sandwich. The
+        rows, or the subjects if there are any, must still be independent.
+    cluster : str or array, optional
+        Groups whose rows may depend on one another. It implies `robust`.
+    sampling_weights : str or array, optional
+        Survey or inverse-probability weights, on any scale. They imply `robust`.
     prior : Prior, optional
         Departures from the default prior.
     missing : {"drop", "raise"}
@@ -184,6 +202,9 @@ def fit(
         family,
         weights=weights,
         subject=subject,
+        robust=robust,
+        cluster=cluster,
+        sampling_weights=sampling_weights,
         prior=prior,
         missing=missing,
         context=_scope(context),

@@ -39,6 +39,8 @@ class Model(NamedTuple):
         In place of the family's name and its usual response.
     lacks
         The methods that it refuses.
+    options
+        Further arguments of fit().
     """
 
     terms: str
@@ -49,6 +51,7 @@ class Model(NamedTuple):
     family: Any = None
     response: str | None = None
     lacks: tuple[str, ...] = ()
+    options: tuple[tuple[str, Any], ...] = ()
 
 
 MODELS = {
@@ -73,6 +76,12 @@ MODELS = {
         " + sel(u, k=5) + sel(v, k=5) + sel(u, v, k=4)",
         differences=(("x:g", "x", "g"),),
         joint=(("u:v", "u", "v", ("u", "v")),),
+    ),
+    "robust and skewed": Model(
+        "sel(w) + lin(x) + g",
+        ("w", "x", "g"),
+        lacks=("loo",),
+        options=(("cluster", "u"),),
     ),
     "strata": Model("sel(x, k=5) + z + strata(arm)", ("x", "z"), families=tuple(SURVIVAL)),
     "time-varying": Model(

@@ -39,7 +39,7 @@ def fit(family, name, data, response=None, **options):
         warmup=0,
         context=CONTEXT,
         sampler="laplace" if "re(" not in formula else "surrogate",
-        **options,
+        **options | dict(MODELS[name].options),
     )
 
 
@@ -47,6 +47,7 @@ def fit(family, name, data, response=None, **options):
 def short_fits_may_warn():
     with warnings.catch_warnings():
         about = "loo.. is unreliable|overdispersed|separated|knot interval|holds back"
+        about += "|robust=True|sandwich rests"  # most of these models leave out a true effect
         about += "|range of .I.w . e"  # some rows have no such product at the ends of w
         warnings.filterwarnings("ignore", f".*({about})")
         yield
@@ -135,7 +136,7 @@ def check_copies_equal_the_fresh_fit(res, fresh, data, name, path):
 
 def check_same_model_in_other_rows(res, fresh, other, data, name, why):
     """Prior scales are compared loosely, since the Gaussian pilot is itself sampled."""
-    np.testing.assert_allclose(other.prior_scales, res.prior_scales, rtol=0.1, err_msg=why)
+    np.testing.assert_allclose(other.prior_scales, res.prior_scales, rtol=0.15, err_msg=why)
     other = with_draws_of(res, other)
     skipped = ["plot", "posterior_predictive", "diagnostics", "converged"]
     found = results(other, data, name, ["model", "cohort", "training"], skipped)

@@ -1,6 +1,6 @@
 """A formula and a frame -> the design, the training rows, and what to tell the user about them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,8 +27,8 @@ from gamsel.families.survival._baseline import typical_exits
 from gamsel.formula._coding import centre_partners, code_plain, with_reference_first
 from gamsel.formula._counting import Counting
 from gamsel.formula._frame import as_frame, from_origin
-from gamsel.formula._parse import Formula, parse
-from gamsel.formula._table import Table, read_training
+from gamsel.formula._parse import Formula, TermSpec, parse
+from gamsel.formula._table import PerRow, Table, read_training
 from gamsel.formula._values import warn_of_codes, warn_of_labels
 from gamsel.priors._prior import Prior
 from gamsel.smooths._basis import BASES
@@ -37,30 +37,42 @@ from gamsel.terms._plain import Plain, ResponseScale
 from gamsel.terms._term import Sample, Term
 
 
+class Latitude(NamedTuple):
+    """What the user left open about the terms, by their places.
+
+    `rebuild` makes the terms again, with a `k` for some of them.
+    """
+
+    basis: list[int]
+    size: list[int]
+    rebuild: Callable[[Mapping[int, int]], tuple[Term, ...]]
+
+
 class Assembled(NamedTuple):
-    """`facts` are the lines for the head of the summary."""
+    """`facts` are the lines for the head of the summary, and `cluster` names the clusters."""
 
     design: Design
     training: Training
     facts: dict[str, str]
     setting: Setting
+    cluster: str
+    latitude: Latitude
 
 
 def assemble(
     text: str,
     data: Any,
     family: Any,
-    weights: Any,
-    subject: Any,
+    given: PerRow,
     prior: Prior,
     missing: str,
     scope: Mapping[str, Any],
 ) -> Assembled:
     frame = as_frame(data)
-    reserved = [name for name in (weights, subject) if isinstance(name, str)]
+    reserved = [name for name in given if isinstance(name, str)]
     formula = parse(text, frame, scope, kinds_for(scope), BASES, reserved)
-    table = read_training(formula, frame, weights, subject, missing)
-    counting = Counting.of(frame, weights, subject, formula.times)
+    table = read_training(formula, frame, given, missing)
+    counting = Counting.of(frame, given, formula.times)
     with table.naming_stray_text():
         return _assemble(formula, table, counting, family, prior)
 
@@ -76,7 +88,7 @@ def _assemble(
     response = _response(formula, table)
     public_family = resolve(chosen, response, bool(formula.strata))
     family = FamilyInterface(public_family)
-    outcome = family.read(response)
+    outcome = _with_design_of_sample(family.read(response), table)
     table.evaluate(formula.expressions, outcome.shares)
     _warn_of_codes(formula, table)
 
@@ -94,7 +106,16 @@ def _assemble(
     setting = Setting(strata.names or ("",), prior, bool(formula.terms or formula.plain))
     blocks = family.blocks(outcome, setting)
     level_in_blocks = any(block.replaces_intercept for block in blocks)
-    terms = _terms(formula, table, _sample(formula, response, outcome, family, blocks))
+    sample = _sample(response, outcome, family, blocks)
+
+    def rebuild(sizes: Mapping[int, int]) -> tuple[Term, ...]:
+        specs = [
+            replace(spec, options=spec.options | {"k": sizes[i]}) if i in sizes else spec
+            for i, spec in enumerate(formula.terms)
+        ]
+        return _terms(specs, table, sample)
+
+    terms = rebuild({})
     plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
     intercept = None
     if not level_in_blocks and (formula.intercept or (plain and plain.constant is not None)):
@@ -122,9 +143,30 @@ def _assemble(
     columns = table.inputs([*design.covariates, *varying]) | table.columns
     rows = Rows(columns, table.index, np.ones(len(outcome.y), dtype=bool))
     subjects = () if table.subject is None else table.subject.categories()
-    facts = row_facts(table, outcome) | family.facts(response, outcome)
+    facts = row_facts(table, outcome.unweighted()) | family.facts(response, outcome.unweighted())
     facts |= formula_facts(table, response, len(strata.names), added, left_out)
-    return Assembled(design.with_axes(columns), Training(rows, outcome, subjects), facts, setting)
+    options = [spec.options for spec in formula.terms]
+    any_basis = [i for i, given in enumerate(options) if given.get("bs") in (None, "auto")]
+    any_size = [i for i in any_basis if options[i].get("k") is None]
+    return Assembled(
+        design=design.with_axes(columns),
+        training=Training(rows, outcome, subjects),
+        facts=facts,
+        setting=setting,
+        cluster="" if table.cluster is None else table.cluster.label,
+        latitude=Latitude(any_basis, any_size, rebuild),
+    )
+
+
+def _with_design_of_sample(outcome: Outcome, table: Table) -> Outcome:
+    """With its clusters and sampling weights."""
+    if table.cluster is not None:
+        outcome = replace(outcome, cluster=table.cluster.codes(table.cluster.categories()))
+    if table.sampling is None:
+        return outcome
+    sampling = table.sampling / np.average(table.sampling, weights=outcome.weights)
+    weights, shares = outcome.weights * sampling, outcome.shares * sampling
+    return replace(outcome, weights=weights, shares=shares, sampling=sampling)
 
 
 def _warn_of_codes(formula: Formula, table: Table) -> None:
@@ -155,15 +197,13 @@ def _response(formula: Formula, table: Table) -> Response:
 
 
 def _sample(
-    formula: Formula,
     response: Response,
     outcome: Outcome,
     family: FamilyInterface,
     blocks: Sequence[ParameterBlock],
 ) -> Sample:
-    splines = {label: term.options for term in formula.terms for label in main_effects(term)}
     if not (family.is_survival and family.baseline(blocks).allows_varying):
-        return Sample(outcome.shares, splines=splines)
+        return Sample(outcome.shares)
     events = outcome.y == 1
     return Sample(
         outcome.shares,
@@ -171,13 +211,13 @@ def _sample(
         event_times=typical_exits(outcome)[events],
         event_weights=outcome.weights[events],
         time_unit=response.time_unit,
-        splines=splines,
     )
 
 
-def _terms(formula: Formula, table: Table, sample: Sample) -> tuple[Term, ...]:
-    terms, width = [], 0
-    for spec in formula.terms:
+def _terms(specs: Sequence[TermSpec], table: Table, sample: Sample) -> tuple[Term, ...]:
+    splines = {label: spec.options for spec in specs for label in main_effects(spec)}
+    sample, terms, width = replace(sample, splines=splines), [], 0
+    for spec in specs:
         for label in covariates_of(spec):
             table.check_factor(label, sample.weights)
         options = dict(spec.options)

@@ -1,6 +1,6 @@
 """The lines at the head of a summary that describe the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from gamsel.families._outcome import Outcome, Response
 from gamsel.formula._frame import is_date
 from gamsel.formula._parse import TermSpec
 from gamsel.formula._table import Table
+from gamsel.terms._term import Term
+
+_MOST_NAMES = 30
 
 
 def row_facts(table: Table, outcome: Outcome) -> dict[str, str]:
@@ -45,4 +48,15 @@ def formula_facts(
         facts["Added"] = f"{', '.join(map(str, added))}, which another term needs as a main effect"
     if left_out:
         facts["Left out"] = f"{', '.join(left_out)}, whose own effect the strata absorb"
+    return facts
+
+
+def basis_facts(terms: Sequence[Term], enlarged: Mapping[str, int]) -> dict[str, str]:
+    facts, warped = {}, list(dict.fromkeys(name for term in terms for name in term.warped))
+    if warped:
+        more = f" and {len(warped) - _MOST_NAMES} more" * (len(warped) > _MOST_NAMES)
+        facts["Skewed"] = f"{', '.join(warped[:_MOST_NAMES])}{more}: curves on a log-like scale"
+    if enlarged:
+        sizes = ", ".join(f"{label} to k = {k}" for label, k in enlarged.items())
+        facts["Enlarged"] = f"{sizes}, since the residuals showed more detail"
     return facts

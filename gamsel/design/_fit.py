@@ -13,6 +13,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import GamselError
 from gamsel.core._settings import Settings
 from gamsel.design._design import Design
+from gamsel.design._expansion import Expansion
 from gamsel.design._rows import Training
 from gamsel.families._likelihood import Likelihood
 from gamsel.formula._rowwise import check_unchanged
@@ -24,7 +25,12 @@ from gamsel.priors._scaling import Hyper
 class Specification:
     """A model before sampling.
 
-    `facts` are the lines for the head of its summary, and `cautions` what making it warned of.
+    Attributes
+    ----------
+    facts, cautions
+        The lines for the head of its summary, and what making it warned of.
+    model_based
+        Once a robust fit has widened the spikes in `hyper`, the scales before that.
     """
 
     formula: str
@@ -35,6 +41,12 @@ class Specification:
     nobs: int
     training: Training | None
     cautions: tuple[str, ...] = ()
+    robust: bool = False
+    model_based: Hyper | None = None
+
+    @property
+    def usual_hyper(self) -> Hyper:
+        return self.model_based or self.hyper
 
     def data(self) -> Training:
         if self.training is None:
@@ -143,6 +155,10 @@ class Fit:
 
     def likelihood(self) -> Likelihood:
         return self.design.likelihood(self.spec.data(), self.spec.prior)
+
+    def at_mean(self, most_rows: int | None = None) -> Expansion:
+        spec, dispersion = self.spec, float(self.dispersion.mean())
+        return Expansion(spec.design, spec.data(), spec.prior, self.mean, dispersion, most_rows)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}

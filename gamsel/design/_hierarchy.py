@@ -52,10 +52,11 @@ def complete_hierarchy(formula: Formula) -> list[TermSpec]:
     present, added = {covariate for covariate, _ in main_covariates(formula)}, []
     present |= {formula.expressions[term[0]].line_in for term in formula.plain if len(term) == 1}
     for term in formula.terms:
+        has_fixed_basis = term.options.get("bs", "auto") != "auto"
         for label in term.variables if role_of(term) is Role.MODIFIER else ():
             if (covariate := formula.expressions[label].covariate) not in present:
                 present.add(covariate)
-                added.append(TermSpec("sel", (label,), {}))
+                added.append(TermSpec("sel", (label,), {"bs": "ps"} if has_fixed_basis else {}))
     formula.terms += added
     return added
 

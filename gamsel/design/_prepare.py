@@ -1,15 +1,18 @@
-"""Makes a design ready for the sampler, under a baseline hazard that does not distort it."""
+"""Makes a design ready for the sampler, with a baseline and bases that the data bear out."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 from gamsel.core._errors import GamselError, warn
+from gamsel.design._adapt import adapt_terms
 from gamsel.design._assemble import Assembled
 from gamsel.design._design import Design
 from gamsel.design._distortion import distortion
+from gamsel.design._facts import basis_facts
 from gamsel.design._fit import Specification
 from gamsel.design._problem import Problem
 from gamsel.design._rows import Training
+from gamsel.design._units import describe_robust
 from gamsel.families._block import Setting
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._risk_sets import EventTimes
@@ -26,20 +29,25 @@ class _Verdict(NamedTuple):
     caution: str = ""
 
 
-def prepare(formula: str, assembled: Assembled) -> tuple[Specification, Problem]:
-    design, training, facts, setting = assembled
+def prepare(formula: str, assembled: Assembled, robust: bool) -> tuple[Specification, Problem]:
+    design, training, facts, setting = assembled[:4]
     problem, verdict = Problem.build(design, training, setting.prior, check=True), _Verdict()
     baseline = design.baseline if design.family.is_survival else None
     if isinstance(baseline, ParametricBaseline):
         problem, verdict = _checked(problem, baseline, training, setting)
+    problem, sizes = adapt_terms(problem, training, setting.prior, assembled.latitude)
     cautions = [verdict.caution] if verdict.caution else []
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)
         cautions += block.cautions(training.outcome)
-    for caution in cautions:  # now, since such models can be slow to sample
-        warn(caution)
     if verdict.remark:
         facts["Baseline"] += verdict.remark
+    facts |= basis_facts(problem.design.terms, sizes)
+    if robust:
+        facts["Robust"], few = describe_robust(problem.design, training.outcome, assembled.cluster)
+        cautions += few
+    for caution in cautions:  # now, since such models can be slow to sample
+        warn(caution)
     spec = Specification(
         formula=formula,
         design=problem.design,
@@ -49,6 +57,7 @@ def prepare(formula: str, assembled: Assembled) -> tuple[Specification, Problem]
         nobs=training.rows.number,
         training=training,
         cautions=tuple(cautions),
+        robust=robust,
     )
     return spec, problem
 

@@ -81,12 +81,16 @@ class Problem:
         hyper = scaler.hyper(information, pilot.unit, sizes, widened)
         return cls(design, effects, order, target, pilot, hyper)
 
-    def in_design_order(self, trace: Trace) -> Trace:
-        """The draws in the design's order, with the prior means added back."""
-        coef = np.take(trace.coef, np.argsort(self.design.positions(self.effects)), axis=-1)
+    def coef_in_design_order(self, coef: Array) -> Array:
+        """With the prior means added back."""
+        coef = np.take(coef, np.argsort(self.design.positions(self.effects)), axis=-1)
         for effect in self.design.effects:
             if effect.mean:
                 coef[..., self.design.part(effect)] += effect.mean
+        return coef
+
+    def in_design_order(self, trace: Trace) -> Trace:
+        coef = self.coef_in_design_order(trace.coef)
         variance = np.take(trace.variance, np.argsort(self.order), axis=-1)
         return Trace(coef, variance, trace.omega, trace.dispersion)
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gamsel.core._arrays import Array
-from gamsel.core._column import Column, Level
+from gamsel.core._arrays import Array, spaced
+from gamsel.core._column import Column, Level, take
 from gamsel.families._outcome import Outcome
+
+_RUN = 20  # neighbouring rows that a sample keeps together, so that their correlation shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,3 +38,15 @@ class Training:
     rows: Rows
     outcome: Outcome
     subjects: tuple[Level, ...]
+
+    def sample(self, most: int, unit: Array) -> "Training":
+        """At most about `most` rows: evenly spaced runs of whole units, in their order."""
+        if self.rows.number <= most:
+            return self
+        _, first_rows, codes = np.unique(unit, return_index=True, return_inverse=True)
+        place = np.argsort(np.argsort(first_rows))[codes]  # of each row's unit, by first appearance
+        run = place // max(_RUN * len(first_rows) // self.rows.number, 1)
+        wanted = max((run.max() + 1) * most // self.rows.number, 1)
+        chosen = np.flatnonzero(np.isin(run, spaced(run.max() + 1, wanted)))
+        columns, kept = take(self.rows.columns, chosen), np.ones(len(chosen), dtype=bool)
+        return Training(Rows(columns, self.rows.index[chosen], kept), self.outcome.take(chosen), ())

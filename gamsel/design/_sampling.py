@@ -8,6 +8,8 @@ from gamsel.core._settings import Settings
 from gamsel.core._threads import single_blas_thread
 from gamsel.design._fit import Fit, Specification
 from gamsel.design._problem import Problem
+from gamsel.design._sandwich import robust_fit
+from gamsel.design._scores import Scores
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._chains import sample
 
@@ -42,5 +44,7 @@ def draw_fits(
                 edf=run.edf[problem.order.argsort()],
                 efficiency=run.efficiency,
             )
+            if spec.robust:
+                fit = robust_fit(fit, Scores(fit, fit.at_mean()), settings, n_jobs)
             fits.append(fit)
     return fits

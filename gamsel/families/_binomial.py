@@ -160,7 +160,8 @@ class Binomial(Family):
             return None
         return (
             f"The successes vary {ratio:.1f} times as much as the binomial family allows, so "
-            "intervals are too narrow and effects too easily selected. Add re() of a row number."
+            "intervals are too narrow and effects too easily selected. Use robust=True, or add "
+            "re() of a row number."
         )
 
     def _likelihood(

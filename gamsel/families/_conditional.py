@@ -31,15 +31,15 @@ class MatchedSets(ParameterBlock):
         return True
 
     def facts(self, outcome: Outcome) -> dict[str, str]:
-        sets = Sets.of(outcome)
+        sets = Sets.of(outcome.unweighted())
         used = sets.frequencies[sets.informative].sum()
         text = f"exact, given the number of cases in each of {count(used, 'set')}"
         if idle := sets.frequencies[~sets.informative].sum():
             text += f"; {idle:,.10g} more lack a case or a control, and add nothing"
-        return {"Likelihood": text} | weight_facts(outcome)
+        return {"Likelihood": text} | weight_facts(outcome.unweighted())
 
     def cautions(self, outcome: Outcome) -> list[str]:
-        return weight_cautions(outcome)
+        return weight_cautions(outcome.unweighted())
 
 
 class ConditionalLogistic(BaseFamily):

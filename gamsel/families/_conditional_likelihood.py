@@ -9,10 +9,12 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from gamsel.core._arrays import Array
 from gamsel.core._jit import jit
 from gamsel.families._coupled import CoupledLikelihood, factors_by_stratum
+from gamsel.families._likelihood import Influence
 from gamsel.families._outcome import Outcome
 from gamsel.families._sets import Sets
 
@@ -67,6 +69,14 @@ class ConditionalLikelihood(CoupledLikelihood):
     def curvature(self, columns: Array, eta: Array, direct: Array) -> Array:
         logits, x = self.signs * eta[self.members], np.ascontiguousarray(columns.T[self.members])
         return _covariance(logits, self.bounds, self.chosen, self.frequencies, x)
+
+    def influence(self, matrix: Array, eta: Array, direct: Array, dispersion: float) -> Influence:
+        (score, weight), strata = self.derivatives(eta, direct, dispersion), self.outcome.strata
+        assert strata is not None
+        shares = weight / np.bincount(strata, weight).clip(1e-300)[strata]
+        means = sparse.csr_array((shares, (strata, np.arange(len(strata))))) @ matrix
+        centred = matrix - means[strata]
+        return Influence(centred * score[:, None], centred, self.curvature(matrix.T, eta, direct))
 
     def _by_row(self, of_members: Array) -> Array:
         return np.bincount(self.members, self.repeats * of_members, len(self.outcome.y))

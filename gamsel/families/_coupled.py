@@ -69,7 +69,7 @@ def stratum_frequencies(outcome: Outcome) -> Array:
     A matched pair with a weight of ten stands for ten pairs, and not for one set of twenty.
     """
     assert outcome.strata is not None
-    weight = np.empty(outcome.strata.max() + 1)
+    weight = np.ones(outcome.strata.max() + 1)
     weight[outcome.strata] = outcome.weights
     counts_strata = len(weight) > 1 and np.all(weight[outcome.strata] == outcome.weights)
     return weight if counts_strata else np.ones(len(weight))

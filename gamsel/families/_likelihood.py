@@ -9,6 +9,24 @@ import numpy as np
 from gamsel.core._arrays import Array
 
 
+class Influence(NamedTuple):
+    """What each row adds to the log-likelihood's derivatives in some columns' and the direct
+    coefficients.
+
+    Attributes
+    ----------
+    scores : (n, width)
+    directions : (n, width)
+        A row's curvature is about its weight in eta, times this vector's outer product.
+    curvature : (width, width)
+        Of all the rows, exactly.
+    """
+
+    scores: Array
+    directions: Array
+    curvature: Array
+
+
 class Likelihood(ABC):
     """A function of the predictor `eta` (..., n), of `direct` (..., q) and of a dispersion.
 
@@ -62,6 +80,20 @@ class Likelihood(ABC):
     def direct_curvature(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
         """The curvature across eta and direct, (n, q), and within direct, (q, q)."""
         return np.zeros((len(eta), 0)), np.zeros((0, 0))
+
+    def direct_scores(self, eta: Array, direct: Array, dispersion: float) -> Array:
+        """Each row's part of `direct_score`, of shape (n, q)."""
+        return np.zeros((len(eta), 0))
+
+    def influence(self, matrix: Array, eta: Array, direct: Array, dispersion: float) -> Influence:
+        """`matrix` (n, dense) holds the columns."""
+        score, weight = self.derivatives(eta, direct, dispersion)
+        across, within = self.direct_curvature(eta, direct, dispersion)
+        scores = np.hstack([matrix * score[:, None], self.direct_scores(eta, direct, dispersion)])
+        directions = np.hstack([matrix, across / np.abs(weight).clip(1e-300)[:, None]])
+        across = matrix.T @ across
+        curvature = np.block([[(matrix.T * weight) @ matrix, across], [across.T, within]])
+        return Influence(scores, directions, curvature)
 
     def precision(self, dispersion: float) -> float:
         """The factor by which the dispersion scales the whole log-likelihood."""

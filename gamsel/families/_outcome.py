@@ -1,7 +1,7 @@
 """The response, before and after a family has checked it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,10 +50,12 @@ class Outcome:
     y
         The response: a share of `trials` for the binomial, the event indicator for survival.
     weights
-        How often the row occurs.
+        How often the row occurs, times its sampling weight.
     shares
         How much the row counts in averages over rows.
-    subject, strata
+    sampling
+        The sampling weights, scaled to a mean of one.
+    subject, strata, cluster
         Integer codes.
     last_seen
         Under interval or left censoring, when the row was last known to be without an event. An
@@ -70,6 +72,18 @@ class Outcome:
     stop: Array | None = None
     strata: Array | None = None
     last_seen: Array | None = None
+    cluster: Array | None = None
+    sampling: Array | None = None
+
+    def take(self, rows: Array) -> "Outcome":
+        return Outcome(*(None if v is None else v[rows] for v in vars(self).values()))  # type: ignore[arg-type]
+
+    def unweighted(self) -> "Outcome":
+        """Without its sampling weights, so that `weights` count rows again."""
+        if self.sampling is None:
+            return self
+        weights, shares = ((v / self.sampling).round(9) for v in (self.weights, self.shares))
+        return replace(self, weights=weights, shares=shares, sampling=None)
 
     @property
     def counts(self) -> Array:
@@ -77,16 +91,19 @@ class Outcome:
         return self.weights if self.trials is None else self.weights * self.trials
 
     def units(self) -> tuple[Array, Array, Array]:
-        """The independent units, which are the subjects or else the rows.
+        """The independent units: the clusters, or else the subjects, or else the rows.
 
-        Returns each row's unit, how often each unit occurs, and how often each row occurs within
-        one occurrence of its unit. A subject whose rows differ in weight occurs once.
+        Returns each row's unit, how often each unit occurs, and each row's weight within one
+        occurrence of its unit. A cluster occurs once, as does a subject whose rows differ in that.
         """
+        occurrences = self.unweighted().weights
+        if self.cluster is not None:
+            return self.cluster, np.ones(self.cluster.max() + 1), self.weights
         if self.subject is None:
-            return np.arange(len(self.y)), self.weights, np.ones(len(self.y))
+            return np.arange(len(self.y)), occurrences, self.weights / occurrences
         least, most = np.full(self.subject.max() + 1, np.inf), np.zeros(self.subject.max() + 1)
-        np.minimum.at(least, self.subject, self.weights)
-        np.maximum.at(most, self.subject, self.weights)
+        np.minimum.at(least, self.subject, occurrences)
+        np.maximum.at(most, self.subject, occurrences)
         frequencies = np.where(least == most, least, 1.0)
         return self.subject, frequencies, self.weights / frequencies[self.subject]
 

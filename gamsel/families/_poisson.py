@@ -37,7 +37,8 @@ class Poisson(Counts):
             return None
         return (
             f"The counts are overdispersed: they vary {ratio:.1f} times as much as Poisson counts, "
-            "so intervals are too narrow and effects too easily selected. Use family='negbin'."
+            "so intervals are too narrow and effects too easily selected. Use family='negbin', or "
+            "robust=True."
         )
 
 

@@ -15,8 +15,8 @@ FAMILIES: Registry[BaseFamily] = Registry(
 )
 _ALIASES = {"logistic": "binomial", "normal": "gaussian", "nb": "negbin"}
 _FROM_R = {
-    "quasipoisson": "For overdispersed counts, use 'negbin'.",
-    "quasibinomial": "For overdispersed successes, use 'binomial' and add re() of a row number.",
+    "quasipoisson": "For overdispersed counts, use 'poisson' with robust=True, or 'negbin'.",
+    "quasibinomial": "For overdispersed successes, use 'binomial' with robust=True.",
     "clogit": "Write case ~ x + strata(set), and use 'binomial'.",
     "cox.ph": "Write Surv(time, event) as the response, and use 'cox'.",
 }

@@ -28,7 +28,8 @@ class Sets(NamedTuple):
         if not is_whole(copies):
             raise DataError(
                 "The conditional likelihood counts the ways to choose each set's cases, so weights "
-                "must be whole numbers, or equal within every set."
+                "must be whole numbers, or equal within every set; sampling weights must be the "
+                "latter."
             )
         sizes, cases = (np.bincount(outcome.strata, v) for v in (copies, copies * outcome.y))
         return cls(_whole(copies), _whole(sizes), _whole(cases), frequencies)

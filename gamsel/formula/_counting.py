@@ -10,7 +10,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._averages import follow_up_shares
 from gamsel.core._errors import DataError
 from gamsel.formula._reader import Reader
-from gamsel.formula._table import per_row, read_weights
+from gamsel.formula._table import PerRow, per_row, read_weights
 from gamsel.formula._values import to_column
 
 
@@ -27,28 +27,30 @@ class Counting:
     weights: str | None = None
     subject: str | None = None
     follow_up: tuple[str, ...] = ()
+    sampling: str | None = None
 
     @classmethod
-    def of(
-        cls, frame: pd.DataFrame, weights: Any, subject: Any, times: tuple[str, ...]
-    ) -> "Counting":
+    def of(cls, frame: pd.DataFrame, given: PerRow, times: tuple[str, ...]) -> "Counting":
         """From the arguments of fit(). A Series counts as the frame's column if it equals that."""
 
-        def column(given: Any) -> str | None:
-            if isinstance(given, pd.Series) and str(given.name) in frame.columns:
-                return str(given.name) if given.equals(frame[str(given.name)]) else None
-            return given if isinstance(given, str) else None
+        def column(value: Any) -> str | None:
+            if isinstance(value, pd.Series) and str(value.name) in frame.columns:
+                return str(value.name) if value.equals(frame[str(value.name)]) else None
+            return value if isinstance(value, str) else None
 
-        split = subject is not None and len(times) == 2
-        return cls(column(weights), column(subject) if split else None, times if split else ())
+        split = given.subject is not None and len(times) == 2
+        subject, follow_up = (column(given.subject), times) if split else (None, ())
+        return cls(column(given.weights), subject, follow_up, column(given.sampling_weights))
 
     def weights_in(self, frame: pd.DataFrame, given: Any, kept: Array) -> Array | None:
-        """Of the rows `kept`: those `given`, or else the fit's own column if the frame has it."""
-        if given is None and self.weights not in frame.columns:
-            return None
+        """Of the rows `kept`: those `given`, or else the fit's own columns that the frame has."""
         given = np.full(len(frame), given) if isinstance(given, int | float) else given
-        series = per_row("weights", self.weights if given is None else given, frame)
-        return read_weights(series[kept], frame.index[kept])
+        own = [name for name in (self.weights, self.sampling) if name in frame.columns]
+        factors = [
+            read_weights(per_row("weights", one, frame)[kept], frame.index[kept])
+            for one in (own if given is None else [given])
+        ]
+        return np.prod(factors, axis=0) if factors else None
 
     def parts_in(self, frame: pd.DataFrame, reader: Reader, kept: Array) -> Array | None:
         """Each kept row's part of its subject, if the frame names subjects."""

@@ -28,10 +28,7 @@ _FROM_R = {
     **dict.fromkeys(("frailty", "frailty.gaussian", "frailty.gamma", "Error"), _RANDOM),
     **dict.fromkeys(("as.numeric", "as.double"), "Write x.astype(float)."),
     "as.integer": "Write x.astype(int).",
-    "cluster": (
-        "gamsel has no robust standard errors. re(g, select=False) models the clusters instead, "
-        "and gives effects within a cluster."
-    ),
+    "cluster": "Pass cluster='column' to fit(), for robust verdicts and intervals.",
     "tt": "Write tv(x) for an effect that changes over time.",
     "strat": "Write strata(g).",
     "ridge": "Write lin(x), whose prior shrinks the slope.",

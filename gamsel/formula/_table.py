@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,15 @@ _ZERO_RESPONSE = f"{CORRECT} Counts with zeros need no logarithm: use family='ne
 _ZERO_COVARIATE = "Correct or remove those rows, or use log1p() if they are zeros."
 
 
+class PerRow(NamedTuple):
+    """The arguments of fit() that name a column, or give a value for each row."""
+
+    weights: Any = None
+    subject: Any = None
+    cluster: Any = None
+    sampling_weights: Any = None
+
+
 @dataclass
 class Table:
     """The rows that a model uses. `evaluate` fills `columns`, `contrasts` and `declared`.
@@ -64,7 +73,9 @@ class Table:
     kept: Array
     index: pd.Index
     weights: Array
+    sampling: Array | None
     subject: Column | None
+    cluster: Column | None
     missing: dict[str, int]
     empty: int
     interval: tuple[Column, ...]
@@ -131,9 +142,7 @@ class Table:
         return _ZERO_RESPONSE if label in self.formula.response else _ZERO_COVARIATE
 
 
-def read_training(
-    formula: Formula, frame: pd.DataFrame, weights: Any, subject: Any, missing: str
-) -> Table:
+def read_training(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str) -> Table:
     """Choose the rows. No variable is evaluated yet."""
     _skip_constants(formula, frame)
     raw = raw_columns(formula.expressions.values(), frame)
@@ -141,9 +150,9 @@ def read_training(
     for name in only_in_interval(formula):
         del raw[name]
     extra = {
-        name: per_row(name, given, frame)
-        for name, given in (("weights", weights), ("subject", subject))
-        if given is not None
+        name: per_row(name, value, frame)
+        for name, value in given._asdict().items()
+        if value is not None
     }
     gaps = {name: _frame.is_missing(series) for name, series in raw.items()}
     gaps |= {str(series.name): _frame.is_missing(series) for series in extra.values()}
@@ -155,31 +164,41 @@ def read_training(
         raise DataError(f"Values are missing: {described}. Fill them, or use missing='drop'.")
     kept = ~np.any(list(gaps.values()), axis=0)
     complete = int(kept.sum())
-    frequencies = np.ones(complete)
-    if "weights" in extra:
-        frequencies = read_weights(extra["weights"][kept], frame.index[kept])
-        kept[kept] = frequencies > 0
-        frequencies = frequencies[frequencies > 0]
+    for name in ("weights", "sampling_weights"):
+        if name in extra:
+            kept[kept] = read_weights(extra[name][kept], frame.index[kept], name) > 0
     if formula.form == "cbind" and kept.any():  # a row without trials says nothing
-        tried = _has_trials(formula, raw, kept, frame.index[kept])
-        kept[kept], frequencies = tried, frequencies[tried]
-    if len(frequencies) < 2:
+        kept[kept] = _has_trials(formula, raw, kept, frame.index[kept])
+    if (usable := int(kept.sum())) < 2:
         cause = f" Values are missing: {described}." if counts else ""
-        cause += " The other complete rows have zero weight." * (complete > len(frequencies))
-        raise DataError(f"The data have {count(len(frequencies), 'usable row')}; too few.{cause}")
+        cause += " The other complete rows have zero weight." * (complete > usable)
+        raise DataError(f"The data have {count(usable, 'usable row')}; too few.{cause}")
 
     index = frame.index[kept]
     data, units = normalise_rows(raw, kept)
     computed = {n for e in formula.expressions.values() if e.computes for n in e.columns.values()}
     sources = {name: Source.of(raw[name], data[name], name in computed) for name in raw}
     reader = Reader(formula.expressions, units, sources)
-    subjects = None
-    if "subject" in extra:
-        subjects = to_column(extra["subject"][kept], "subject", "", index)
-    empty = complete - len(index)
-    ends = () if interval is None else interval.columns(kept)
+    numbers, labels = {}, {}
+    for name, series in extra.items():
+        if name.endswith("weights"):
+            numbers[name] = read_weights(series[kept], index, name)
+        else:
+            labels[name] = to_column(series[kept], str(series.name), "", index)
     return Table(
-        formula, reader, raw, data, kept, index, frequencies, subjects, counts, empty, ends
+        formula=formula,
+        reader=reader,
+        raw=raw,
+        data=data,
+        kept=kept,
+        index=index,
+        weights=numbers.get("weights", np.ones(usable)),
+        sampling=numbers.get("sampling_weights"),
+        subject=labels.get("subject"),
+        cluster=labels.get("cluster"),
+        missing=counts,
+        empty=complete - usable,
+        interval=() if interval is None else interval.columns(kept),
     )
 
 
@@ -208,13 +227,14 @@ def _has_trials(
     return np.any(counts, axis=0)
 
 
-def read_weights(series: pd.Series, index: pd.Index) -> Array:
-    weights = to_column(series, "weights", "", index).numbers()
+def read_weights(series: pd.Series, index: pd.Index, name: str = "weights") -> Array:
+    weights = to_column(series, name, "", index).numbers()
     if ((weights < 0) | (weights > 1e15)).any():
         worst = weights.min() if weights.min() < 0 else weights.max()
-        raise DataError(
-            f"weights say how often each row occurs, so must be from 0 to 1e15; one is {worst:g}."
+        meaning = (
+            "how often each row occurs" if name == "weights" else "how many each row stands for"
         )
+        raise DataError(f"{name} say {meaning}, so must be from 0 to 1e15; one is {worst:g}.")
     return weights
 
 

@@ -14,6 +14,7 @@ from gamsel.priors._prior import DEFAULT_INCLUSION, Prior
 from gamsel.priors._size import Size
 
 NORMAL, BETA_PRIME, GAMMA = 0, 1, 2
+_FLAT = 1e12  # a variance
 _RESOLUTION = 1.25  # standard errors: the size of effect that the data can just resolve
 _SMALL = 0.05  # in units of the predictor: the size below which the slab has little mass
 _LASSO_SIZE = 0.75  # in those units: the mean size under the group lasso's slab
@@ -68,6 +69,11 @@ class Hyper:
 
     def inclusion(self, variance: Array, weight: Array) -> Array:
         return expit(self.log_odds(variance, weight))
+
+    def flattened(self, effects: Array) -> "Hyper":
+        """With a prior that is all but flat for the effects of this mask."""
+        spike, slab = (np.where(effects, _FLAT, scale) for scale in (self.spike, self.slab))
+        return replace(self, kind=np.where(effects, NORMAL, self.kind), spike=spike, slab=slab)
 
     def rescaled(self, spike: float, slab: float) -> "Hyper":
         """Multiply the selectable effects' prior sizes, keeping each spike within its slab."""
@@ -146,6 +152,23 @@ class Scaler:
         common = self._common_inclusion
         return Hyper(**arrays, omega=(2 * common, 2 - 2 * common))
 
+    def with_less_information(self, hyper: Hyper, factors: Array) -> Hyper:
+        """As the rule would have it, were each effect's information so many times smaller."""
+        spike, slab, prior = hyper.spike.copy(), hyper.slab.copy(), self.prior
+        for j, effect in enumerate(self.effects):
+            chosen_spike, chosen_slab = prior.scales.get(effect.name, (None, None))
+            if effect.prior != "select" or chosen_spike or self._negligible(effect):
+                continue
+            spike[j] *= factors[j]
+            size = self.sizes[effect.name]
+            gap = 4 if prior.kind == "ssgl" else (size.quantile(_MOST) / size.quantile(_FEW)) ** 2
+            slab[j] = chosen_slab or max(slab[j], gap * spike[j])
+        return replace(hyper, spike=np.minimum(spike, slab), slab=slab)
+
+    def _negligible(self, effect: Effect) -> float | None:
+        chosen = self.prior.negligible
+        return chosen.get(effect.name) if isinstance(chosen, Mapping) else chosen
+
     @property
     def _common_inclusion(self) -> float:
         inclusion = self.prior.inclusion
@@ -180,8 +203,7 @@ class Scaler:
         self, effect: Effect, information: float, unit: float, pilot: float
     ) -> tuple[float, float]:
         prior, size = self.prior, self.sizes[effect.name]
-        chosen = prior.negligible
-        negligible = chosen.get(effect.name) if isinstance(chosen, Mapping) else chosen
+        negligible = self._negligible(effect)
         negligible = negligible or effect.relative_size * _RESOLUTION / np.sqrt(information)
         spike = (negligible / size.quantile(_MOST)) ** 2
         if prior.kind == "ssgl":

@@ -292,7 +292,7 @@ class Results(SurvivalMethods):
         """
         from gamsel.design._sampling import draw_fits  # imports numba
 
-        factor, hyper = between("factor", factor, 1, 1000), self._fit.spec.hyper
+        factor, hyper = between("factor", factor, 1, 1000), self._fit.spec.usual_hyper
         if not self._fit.selectable:
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         changes = {

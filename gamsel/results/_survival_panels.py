@@ -77,7 +77,7 @@ def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
     axis, epoch = _time_axis(fit)
     marks = _round_times(_grid(fit)[0], _grid(fit)[-1], epoch)
     at_risk = {
-        label: number_at_risk(outcome, np.flatnonzero(groups.codes == code), marks)
+        label: number_at_risk(outcome.unweighted(), np.flatnonzero(groups.codes == code), marks)
         for code, label in enumerate(labels)
     }
     table = pd.DataFrame(at_risk, marks).T

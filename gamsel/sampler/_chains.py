@@ -1,7 +1,7 @@
 """Runs the chains of any sampler, in parallel where that pays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._errors import GamselError
 from gamsel.core._settings import Settings
 from gamsel.core._threads import single_blas_thread
+from gamsel.families._likelihood import Likelihood
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._edf import effective_df
 from gamsel.sampler._iwls import IWLS
@@ -81,6 +82,36 @@ def sample(
         return Sampled(
             trace, acceptance, thinning, effective_df(target, quadratic, trace), efficiency
         )
+
+
+def sample_quadratic(
+    quadratic: Quadratic,
+    widths: Sequence[int],
+    hyper: Hyper,
+    variance: Array,
+    settings: Settings,
+    n_jobs: int | None,
+) -> Sampled:
+    """With `quadratic` as the log-likelihood itself, from its centre and these prior variances."""
+    none = np.zeros(0)
+    target = Target(np.zeros((sum(widths), 0)), none, none, [], widths, _NoRows())
+    pilot = Pilot(target.state(quadratic.centre, variance, 0.5, 1.0), quadratic, 0.0, 1.0)
+    return sample(target, hyper, pilot, replace(settings, sampler="surrogate"), n_jobs, False)
+
+
+class _NoRows(Likelihood):
+    """All that the data say is in the quadratic."""
+
+    quadratic = True
+
+    def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
+        return eta
+
+    def pointwise(self, eta: Array, direct: Array, dispersion: Any) -> Array:
+        return eta
+
+    def derivatives(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
+        return eta, eta
 
 
 def _choose(

@@ -150,7 +150,7 @@ class Target:
                 "The likelihood overflows. Check the offset (it belongs on the predictor's scale, "
                 "as in offset(log(exposure))) and the response for extreme values."
             )
-        curvature, centre = _semidefinite(curvature), coefs.mean(axis=0)
+        curvature, centre = semidefinite(curvature), coefs.mean(axis=0)
         return Quadratic(centre, gradient + curvature @ centre[: self.width], curvature)
 
     def _means(self, coefs: Array, dispersions: Sequence[float] | Array) -> tuple[Array, Array]:
@@ -183,7 +183,7 @@ class Target:
         return np.mean(gradients, axis=0), np.mean(curvatures, axis=0)
 
 
-def _semidefinite(matrix: Array) -> Array:
+def semidefinite(matrix: Array) -> Array:
     """A likelihood need not be concave, but its surrogate must be."""
     matrix = (matrix + matrix.T) / 2
     lengths = np.sqrt(np.abs(np.diag(matrix)) + 1e-12 * np.abs(matrix).max() + 1e-300)

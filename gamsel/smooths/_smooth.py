@@ -10,7 +10,11 @@ from gamsel.core._averages import moments
 from gamsel.core._errors import DataError
 from gamsel.core._options import choice, whole
 from gamsel.smooths._basis import BASES, Basis
+from gamsel.smooths._pspline import PSpline
 from gamsel.smooths._reparam import unit_trace
+from gamsel.smooths._skewed import SkewedSpline, Warp
+
+SPLINES, _SKEWED_SPLINES = 11, 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,23 @@ class Smooth:
         """The basis's penalty on the coefficients of Z, of shape (d, d)."""
         return self.transition.T @ self.basis.penalty() @ self.transition
 
+    @property
+    def is_warped(self) -> bool:
+        """Whether the curve is built on a log-like scale."""
+        return isinstance(self.basis, SkewedSpline)
+
+    def grid(self, points: int) -> Array:
+        """Values over the training range, which lie closer where the curve can bend faster."""
+        even = np.linspace(self.lower, self.upper, points)
+        if not isinstance(self.basis, SkewedSpline):
+            return even
+        ends = self.basis.warped(self.linear([self.lower, self.upper])[:, 0])
+        warped = (
+            np.sinh(np.linspace(ends[0], ends[1], points)) * self.basis.scale + self.basis.centre
+        )
+        both = np.sort(np.concatenate([even, (self.mean + self.sd * warped)[1:-1]]))
+        return np.interp(np.linspace(0, len(both) - 1, points), np.arange(len(both)), both)
+
     def _inside(self, z: Array) -> Array:
         matrix = self.basis.matrix(z) @ self.transition
         matrix -= self.centre
@@ -71,7 +92,12 @@ class Smooth:
 
 
 def smooth(
-    x: ArrayLike, *, bs: str = "ps", k: int = 11, degree: int = 3, weights: ArrayLike | None = None
+    x: ArrayLike,
+    *,
+    bs: str | None = "ps",
+    k: int | None = 11,
+    degree: int = 3,
+    weights: ArrayLike | None = None,
 ) -> Smooth:
     """Fit a basis to the values x, as `sel(x, bs=bs, k=k, degree=degree)` does.
 
@@ -79,17 +105,20 @@ def smooth(
     ----------
     x : array of shape (n,)
         Finite, with at least three distinct values.
-    bs : str
-        "ps", "os", "eilers", "mmr" or a registered name.
-    k : int
-        The number of raw basis functions. The nonlinear effect has k - 2 columns.
+    bs : str or None
+        "auto", "ps", "os", "eilers", "mmr" or a registered name. "auto" is "ps" unless x is skewed,
+        and then a P-spline on a log-like scale. None is gamsel's "auto", whatever is registered.
+    k : int or None
+        The number of raw basis functions. The nonlinear effect has k - 2 columns. None is 11, or
+        21 on the log-like scale.
     degree : int
         The degree of the splines.
     weights : array of shape (n,), optional
         How often each value occurs.
     """
     whole("degree", degree, 1, 7)
-    whole("k", k, max(degree + 1, 3), 200)
+    if k is not None:
+        whole("k", k, max(degree + 1, 3), 200)
     values = np.asarray(x, dtype=float)
     if values.ndim != 1 or not np.isfinite(values).all() or not has_three_values(values):
         raise DataError(
@@ -101,7 +130,7 @@ def smooth(
     share = share / share.sum()
     mean, sd = moments(values, share)
     z = (values - mean) / sd
-    basis = BASES[choice("bs", bs, BASES)](z, int(k), int(degree))
+    basis = _basis(z, share, bs, k, int(degree))
 
     width = len(basis.penalty())
     gram, constraints = np.zeros((width, width)), np.zeros((2, width))
@@ -127,6 +156,16 @@ def smooth(
         constraints[0] @ transition,
         transition.T @ covariance @ transition,
     )
+
+
+def _basis(z: Array, shares: Array, bs: str | None, k: int | None, degree: int) -> Basis:
+    chosen = SkewedSpline if bs is None else BASES[choice("bs", bs, BASES)]
+    if chosen is not SkewedSpline:
+        return chosen(z, int(k or SPLINES), degree)
+    has_room = k is None or k > max(degree + 1, 3)
+    if has_room and (warp := Warp.best(z, shares)).is_needed:
+        return SkewedSpline(z, int(k or _SKEWED_SPLINES), degree, shares, warp)
+    return PSpline(z, int(k or SPLINES), degree)
 
 
 def has_three_values(x: Array) -> bool:

@@ -38,6 +38,7 @@ from gamsel.smooths._clock import Clock
 from gamsel.smooths._mixed import Eilers, Spectral
 from gamsel.smooths._osullivan import OSullivan
 from gamsel.smooths._pspline import PSpline
+from gamsel.smooths._skewed import SkewedSpline
 from gamsel.smooths._smooth import Smooth
 from gamsel.storage._fields import (
     ANY_ARRAY,
@@ -105,6 +106,8 @@ _FIT = [
         nobs=WHOLE,
         training=maybe(of(Training)),
         cautions=Field(_TEXTS, default=tuple),
+        robust=Field(FLAG, default=lambda: False),
+        model_based=Field(maybe(of(Hyper)), default=lambda: None),
     ),
     Record(
         "prior",
@@ -192,6 +195,8 @@ _ROWS = [
         stop=maybe(_PER_ROW),
         strata=maybe(_CODES),
         last_seen=Field(maybe(_PER_ROW), default=lambda: None),
+        cluster=Field(maybe(_CODES), default=lambda: None),
+        sampling=Field(maybe(_PER_ROW), default=lambda: None),
     ),
 ]
 
@@ -239,7 +244,14 @@ _FORMULA = [
         ordered=FLAG,
         single=FLAG,
     ),
-    Record("counting", Counting, weights=maybe(TEXT), subject=maybe(TEXT), follow_up=_TEXTS),
+    Record(
+        "counting",
+        Counting,
+        weights=maybe(TEXT),
+        subject=maybe(TEXT),
+        follow_up=_TEXTS,
+        sampling=Field(maybe(TEXT), default=lambda: None),
+    ),
     Record("product", Product, factors=many(of(Coding))),
     Record(
         "coding",
@@ -282,6 +294,7 @@ _TERMS = [
         knots=array("knots"),
         transition=array("raw", "columns"),
         support=of(Support),
+        extent=Field(maybe(array(2, 2)), default=lambda: None),
     ),
     Record("by", ByGroup, **_INTERACTION),
     Record("joint", Joint, **_INTERACTION, support=of(Support)),
@@ -322,6 +335,15 @@ _SMOOTHS = [
     Record("basis:os", OSullivan, restored(OSullivan), **_SPLINES),
     Record("basis:eilers", Eilers, restored(Eilers), **_SPLINES),
     Record("basis:mmr", Spectral, restored(Spectral), **_SPLINES),
+    Record(
+        "basis:auto",
+        SkewedSpline,
+        restored(SkewedSpline),
+        **_SPLINES,
+        centre=NUMBER,
+        scale=NUMBER,
+        precision=array("splines", "splines"),
+    ),
     Record("clock", Clock, first=NUMBER, last=NUMBER, shift=maybe(NUMBER)),
 ]
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, row_products
 from gamsel.core._column import Column, Columns, take
 from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError
 from gamsel.smooths._reparam import diagonal, second_moments
 from gamsel.terms._axis import Axis, grid_by_group, in_first_group
+from gamsel.terms._curve import finer, on_ranks
 from gamsel.terms._interaction import (
     Interaction,
     Margin,
@@ -24,6 +25,7 @@ from gamsel.terms._interaction import (
 from gamsel.terms._term import MODIFIER_SIZE, Sample
 
 _MOST_GROUPS = 30
+_MOST_TESTED = 200  # columns, in the check of the basis and in a basis that is enlarged unasked
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +39,14 @@ class ByGroup(Interaction):
                 f"by= needs a two-valued or categorical column of at most {_MOST_GROUPS} levels. "
                 f"Write by=C({by.label}) for numbered groups, or sel({x.label}, {by.label})."
             )
-        mains = (Margin.main(sample, x), Margin.main(sample, by))
+        mains = (Margin.main(sample, x, options["bs"]), Margin.main(sample, by, None))
         margins = (Margin.fit(sample, x, options), mains[1])
         columns, label = {x.label: x, by.label: by}, f"{x.label}:{by.label}"
         gram, first = raw_moments(mains, margins, columns, sample.weights)
         curves = [] if orthogonal else curve_positions(mains, columns)
-        products = _centred_products(mains[0], margins, columns, sample.weights)
+        products = np.zeros((len(gram), len(gram) - first))
+        if curves:
+            products = _centred_products(mains[0], margins, columns, sample.weights)
         effects: list[Effect] = []
         transitions = []
         for prefix, part, start, stop in _parts(x, by, first, len(gram)):
@@ -68,6 +72,25 @@ class ByGroup(Interaction):
 
     def grid(self) -> list[Column]:
         return grid_by_group(*self.axes)
+
+    def richer(self, columns: Columns) -> Array | None:
+        along, groups = self.margins
+        if along.smooth is None:
+            return None
+        curves = on_ranks(columns[along.axis.key].numbers(), 2 * len(along.smooth.transition))
+        contrasts = groups.matrix(columns)
+        if curves.shape[1] * contrasts.shape[1] > _MOST_TESTED:
+            return None
+        return row_products(curves, contrasts)
+
+    @property
+    def larger_k(self) -> int | None:
+        along, groups = self.margins
+        if along.smooth is None:
+            return None
+        return finer(
+            len(along.smooth.transition), _MOST_TESTED // max(len(groups.axis.levels or ()), 3)
+        )
 
     def compared(self, points: Columns) -> tuple[Columns, Columns | None]:
         return points, in_first_group(self.axes[1], points)

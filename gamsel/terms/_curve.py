@@ -12,9 +12,10 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import warn
 from gamsel.smooths._pspline import PSpline
 from gamsel.smooths._smooth import Smooth, smooth
-from gamsel.terms._axis import Axis
+from gamsel.terms._axis import GRID, Axis
 from gamsel.terms._term import Sample, Term, selectable
 
+_MOST_ENLARGED = 75
 _CROWDED = 0.9  # of the rows in one knot interval, where a curve is then a single cubic
 _MOST_OTHERS = 0.6  # of the rows that do not have the commonest value
 
@@ -62,13 +63,35 @@ class Curve(Line):
     def matrices(self, columns: Columns) -> list[Any]:
         return [*super().matrices(columns), self.smooth.nonlinear(columns[self.label].numbers())]
 
+    def grid(self) -> list[Column]:
+        return [Column(self.label, self.smooth.grid(GRID))]
+
     def richer(self, columns: Columns) -> Array | None:
-        x = columns[self.label].numbers()
-        ranks = np.unique(x, return_inverse=True)[1].astype(float)
-        # On ranks the added detail goes where the rows are.
-        if ranks.max() < len(self.smooth.transition):
-            return np.eye(int(ranks.max()) + 1)[ranks.astype(int)]
-        return PSpline(ranks, 3 * len(self.smooth.transition), 3).matrix(ranks)
+        return on_ranks(columns[self.label].numbers(), 3 * len(self.smooth.transition))
+
+    @property
+    def larger_k(self) -> int | None:
+        return finer(len(self.smooth.transition), _MOST_ENLARGED)
+
+    @property
+    def warped(self) -> list[str]:
+        return [self.label] * self.smooth.is_warped
+
+
+def on_ranks(x: Array, k: int) -> Array:
+    """B-splines in the ranks of the distinct values, so that detail goes where the rows are."""
+    ranks = np.unique(x, return_inverse=True)[1].astype(float)
+    if ranks.max() < max(k // 3, 3):
+        return np.eye(int(ranks.max()) + 1)[ranks.astype(int)]
+    return PSpline(ranks, k, 3).matrix(ranks)
+
+
+def finer(k: int, most: int, factor: int = 3) -> int | None:
+    """The k of cubic splines with `factor` times the knot intervals, up to `most`; None from there.
+
+    A basis that only just passes the check still biases its curve, so the step is large.
+    """
+    return min(factor * (k - 3) + 3, most) if k < most else None
 
 
 def _warn_if_crowded(fitted: Smooth, column: Column, weights: Array) -> None:
@@ -87,5 +110,5 @@ def _warn_if_crowded(fitted: Smooth, column: Column, weights: Array) -> None:
         warn(
             f"{shares.max():.0%} of the rows of {column.label!r} lie in one knot interval, because "
             f"of skew or outliers (range {x.min():g} to {x.max():g}), so a curve there would be "
-            f"missed. Transform it, for example with {transform}(), or use bs='os'."
+            f"missed. Use bs='auto', or transform it, for example with {transform}()."
         )

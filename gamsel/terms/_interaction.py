@@ -12,6 +12,7 @@ from gamsel.core._errors import DataError
 from gamsel.smooths._reparam import contrasts, fix_signs, second_moments, unit_trace
 from gamsel.smooths._smooth import Smooth, has_three_values, smooth
 from gamsel.terms._axis import Axis
+from gamsel.terms._curve import on_ranks
 from gamsel.terms._term import Sample, Term
 
 _CURVE_SIZE = 0.5  # a priori, of a margin's curve against its line
@@ -34,17 +35,22 @@ class Margin:
         """For a product. A priori its curve is half as large as its line."""
         if not is_continuous(column):
             return cls(Axis.listing(column))
+        main_basis = sample.splines.get(column.label, {}).get("bs")
+        if options["bs"] is None and main_basis not in (None, "auto"):  # one scale for both
+            options = options | {"bs": "ps"}
         fitted = smooth(column.numbers(), weights=sample.weights, **options)
         return cls(Axis.spanning(column), fitted, np.full(len(fitted.gram), _CURVE_SIZE))
 
     @classmethod
-    def main(cls, sample: Sample, column: Column) -> "Margin":
-        """The main effect, to be projected out.
+    def main(cls, sample: Sample, column: Column, bs: str | None) -> "Margin":
+        """The main effect, to be projected out. `bs` is the interaction's.
 
         A column that is far larger between the data than on them is left out: the main effect's
         prior gives it next to no weight, and a projection onto it would swing wildly in the gaps.
         """
-        margin = cls.fit(sample, column, sample.splines.get(column.label, {}))
+        plain = column.label not in sample.splines
+        usual = {"k": None, "bs": "ps" if plain and bs is not None else None}
+        margin = cls.fit(sample, column, usual | dict(sample.splines.get(column.label, {})))
         if margin.smooth is None:
             return margin
         values = np.unique(column.numbers())
@@ -73,6 +79,19 @@ class Interaction(Term):
     def matrices(self, columns: Columns) -> list[Any]:
         raw = _raw(self.mains, self.margins, columns)
         return [raw @ transition for transition in self.transitions]
+
+    @property
+    def warped(self) -> list[str]:
+        return [m.axis.key for m in self.margins if m.smooth is not None and m.smooth.is_warped]
+
+    def left_to_others(self, columns: Columns) -> list[Array]:
+        """The main effects, in more detail than any basis of theirs: their misfit is their own."""
+        return [
+            main.matrix(columns)
+            if main.smooth is None
+            else on_ranks(columns[main.axis.key].numbers(), 2 * len(main.smooth.transition))
+            for main in self.mains
+        ]
 
 
 def is_continuous(column: Column) -> bool:

@@ -14,8 +14,6 @@ from gamsel.terms._joint import Joint
 from gamsel.terms._kinds import Role, kind
 from gamsel.terms._term import Sample, Term
 
-_SPLINES, _SPLINES_PER_MARGIN = 11, 5
-
 
 @kind("sel", of_one=Role.MAIN_EFFECT, of_two=Role.MODIFIER)
 def sel(
@@ -26,12 +24,12 @@ def sel(
     *,
     by: Column | None = None,
     k: int | None = None,
-    bs: str = "ps",
+    bs: str | None = None,
     degree: int = 3,
     orthogonal: bool | None = None,
 ) -> Term:
     fully = orthogonal is not None and flag("orthogonal", orthogonal)
-    options = _spline_options(k, bs, degree, _SPLINES if second is None else _SPLINES_PER_MARGIN)
+    options = _spline_options(k, bs, degree)
     if second is not None and by is not None:
         raise FormulaError("by= goes with one covariate, as in sel(x, by=g).")
     if second is not None:
@@ -45,9 +43,9 @@ def sel(
 
 @kind("s", of_one=Role.MAIN_EFFECT)
 def always(
-    sample: Sample, x: Column, /, *, k: int | None = None, bs: str = "ps", degree: int = 3
+    sample: Sample, x: Column, /, *, k: int | None = None, bs: str | None = None, degree: int = 3
 ) -> Term:
-    return _main_effect(sample, x, False, _spline_options(k, bs, degree, _SPLINES))
+    return _main_effect(sample, x, False, _spline_options(k, bs, degree))
 
 
 @kind("lin", of_one=Role.MAIN_EFFECT, bends=False)
@@ -57,10 +55,12 @@ def lin(sample: Sample, x: Column, /) -> Term:
     return Line.fit(sample, x, True)
 
 
-def _spline_options(k: int | None, bs: str, degree: int, default: int) -> dict[str, Any]:
+def _spline_options(k: int | None, bs: str | None, degree: int) -> dict[str, Any]:
     least = max(whole("degree", degree, 1, 7) + 1, 3)
-    k = whole("k", max(default, least) if k is None else k, least, 200)
-    return {"k": k, "bs": choice("bs", bs, BASES), "degree": degree}
+    k = None if k is None else whole("k", k, least, 200)
+    if bs is not None and BASES[choice("bs", bs, BASES)] is BASES.built_in["auto"]:
+        bs = None
+    return {"k": k, "bs": bs, "degree": degree}
 
 
 def _main_effect(sample: Sample, x: Column, select: bool, options: dict[str, Any]) -> Term:

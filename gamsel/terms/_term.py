@@ -1,7 +1,7 @@
 """The contract for a fitted term, and the registry of the kinds that a formula can name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -13,6 +13,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._options import flag
 from gamsel.smooths._clock import Clock
 from gamsel.terms._axis import Axis, default_grid
+from gamsel.terms._evidence import Evidence
 
 # Terms that modify another effect check the model's assumptions, so should be about as sensitive as
 # a test at the 5% level. With this factor on the prior's sizes, an absent term is selected about 5%
@@ -111,6 +112,24 @@ class Term(ABC):
     def richer(self, columns: Columns) -> Array | None:
         """A larger basis for the same term, to check that this one is large enough."""
         return None
+
+    def left_to_others(self, columns: Columns) -> list[Array]:
+        """Columns that `richer` may span, but that are no part of this term."""
+        return []
+
+    @property
+    def larger_k(self) -> int | None:
+        """The `k` to build it with next, if `richer` finds this one too small."""
+        return None
+
+    def adapted(self, evidence: Callable[[], Evidence]) -> "Term":
+        """Itself, or the same term with a prior that suits the data better."""
+        return self
+
+    @property
+    def warped(self) -> list[str]:
+        """The variables whose curves are built on a log-like scale."""
+        return []
 
     def contrast_columns(self, columns: Columns) -> list[tuple[str, Array]]:
         """Described columns along which the likelihood might rise without limit."""

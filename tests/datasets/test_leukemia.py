@@ -15,8 +15,14 @@ def test_loader(leukemia):
     assert set(leukemia.district) == set(range(1, 25))
 
 
-def test_default_fit(leukemia):
+def test_the_default_bases_give_the_published_verdicts(leukemia):
     res = gamsel.fit(FORMULA, leukemia, seed=1)
+    assert list(res.selection().verdict) == ["none", "linear", "linear", "linear", "present"]
+
+
+def test_the_published_bases(leukemia):
+    formula = FORMULA.replace("(age)", "(age, bs='ps')").replace("(wbc)", "(wbc, bs='ps')")
+    res = gamsel.fit(formula, leukemia, seed=1)
     np.testing.assert_allclose(res.inclusion, [0.17, 1, 0.37, 0.99, 0.15, 0.59, 0.31, 1], atol=0.06)
     slopes = {"sex": 0.024, "age": 0.0311, "wbc": 0.00310, "tpi": 0.020}
     assert_agrees(

@@ -1,7 +1,5 @@
 """Weights and subjects count in every average over rows."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,9 +105,9 @@ def test_survey_weights_warn_and_the_remedy_gives_honest_errors(rng, scale):
     data = pd.DataFrame(rng.normal(size=(1500, 2)), columns=["x", "y"])
     w = scale(rng.uniform(20, 240, 1500))
     res, (message,) = caught(quick, "y ~ x", data, weights=w)
-    divisor = float(re.search(r"weights=w / (\S+),", message)[1])
+    assert "Pass them as sampling_weights=" in message
     assert "weights add up to" in res.summary().as_text()
-    mended = quick("y ~ x", data, weights=w / divisor, draws=1000)
+    mended = quick("y ~ x", data, sampling_weights=w, draws=1000)
     robust = smf.wls("y ~ x", data, weights=w).fit(cov_type="HC1")
     np.testing.assert_allclose(mended.bse, robust.bse, rtol=0.12)
 

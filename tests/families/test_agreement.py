@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from support import assert_agrees, from_r, mixed_frame, r_data
+from support import assert_agrees, caught, from_r, mixed_frame, r_data
 
 import gamsel
 
@@ -34,7 +34,8 @@ def test_ols(data):
 @pytest.mark.parametrize("formula", ["y ~ 0 + g + z", "y ~ 0 + w + z", "y ~ 0 + z + g:sex"])
 def test_formulas_without_an_intercept(data, formula):
     shifted = data.assign(y=data.y + 1000)
-    reference, res = smf.ols(formula, shifted).fit(), gamsel.fit(formula, shifted, seed=1)
+    reference = smf.ols(formula, shifted).fit()
+    res, _ = caught(gamsel.fit, formula, shifted, seed=1)  # no line through zero fits these
     assert set(res.params.index) == set(reference.params.index)
     assert_agrees(res, reference.params, reference.bse)
 

@@ -158,3 +158,20 @@ def test_turnbull_and_the_spline_under_interval_censoring():
     np.testing.assert_allclose(table.kaplan_meier, r.estimate, atol=0.003)
     assert np.all(np.abs(table["mean"] - r.estimate.to_numpy()) < 2 * table.mean_se)
     assert gaps("bcdeter", res)[0] < 0.3
+
+
+@pytest.mark.parametrize("family", ["cox", PARTIAL])
+def test_the_sandwich_over_recurrent_events(family):
+    formula = "Surv(tstart, tstop, status) ~ treat + age + inherit"
+    res = gamsel.fit(formula, real_data("survival", "cgd"), family, cluster="id", seed=1, chains=2)
+    estimates, errors = gaps("cgd robust", res)
+    assert estimates < 0.3
+    assert errors < 0.15
+
+
+@pytest.mark.parametrize("family", ["cox", PARTIAL])
+def test_a_case_cohort_study(family):
+    formula, r = "Surv(edrel, rel) ~ C(stage) + histol + I(age / 12)", from_r("nwtco cch")
+    res = gamsel.fit(formula, case_cohort(), family, sampling_weights="w", seed=1, chains=2)
+    assert np.all(np.abs(res.params.to_numpy() - r.estimate) < 0.3 * r.se)
+    np.testing.assert_allclose(res.bse, r.se, rtol=0.15)

@@ -86,7 +86,7 @@ def test_an_offset_logged_beforehand_stays_quiet(exposed):
         ("ti(x, z)", "sel(x, z)", None),
         ("pspline(x)", "s(x)", None),
         ("ns(x, df=4)", "cr(x, df=4)", None),
-        ("cluster(g)", "re(g, select=False)", None),
+        ("cluster(g)", "Pass cluster='column'", "x"),
         ("frailty(g)", "re(g, select=False)", None),
         ("s(g, bs='re')", "re(g, select=False)", None),
         (
@@ -186,16 +186,17 @@ def test_matched_sets_are_not_sent_to_a_biased_model(frame):
 @pytest.mark.parametrize("shift", [1, 0, -1])
 def test_the_suggested_transform_suits_the_values(frame, shift):
     data = frame.assign(a=np.expm1(2 * (frame.z - frame.z.min())) / 100 + shift)
-    (message,) = caught(quick, "y ~ sel(a)", data)[1]
+    (message,) = caught(quick, "y ~ sel(a, bs='ps')", data)[1]
+    assert caught(quick, "y ~ sel(a, bs='auto')", data)[1] == []
     advised = re.search(r"for example with (\w+)\(\)", message)[1]
-    assert caught(quick, f"y ~ sel({advised}(a))", data)[1] == []
+    assert caught(quick, f"y ~ sel({advised}(a), bs='ps')", data)[1] == []
 
 
 def test_an_intercept_per_row_mends_overdispersed_successes(rng):
     x = rng.normal(size=200)
     s = rng.binomial(30, expit(0.5 * x + 0.8 * rng.normal(size=200)))
     data = pd.DataFrame({"x": x, "s": s, "f": 30 - s, "row": range(200)})
-    assert "Add re() of a row number" in caught(quick, "cbind(s, f) ~ x", data)[1][0]
+    assert "add re() of a row number" in caught(quick, "cbind(s, f) ~ x", data)[1][0]
     res = quick("cbind(s, f) ~ x + re(row)", data, draws=400, warmup=100)
     assert abs(res.params["x"] - 0.5) < 3 * res.bse["x"]
     assert res.bse["x"] == pytest.approx(np.sqrt((0.64 + 0.16) / 200), rel=0.25)

@@ -324,9 +324,9 @@ def test_few_values_mostly_zeros_and_gaps(frame, make):
 
 def test_outlier_warns_and_the_remedies_do_not(frame):
     data = frame.assign(x=frame.x.where(frame.index > 0, 9999))
-    with pytest.warns(GamselWarning, match="of 'x' lie in one knot interval.*log.*bs='os'"):
-        quick("y ~ sel(x)", data)
-    assert quick("y ~ sel(x, bs='os')", data).selection().verdict["x"] == "nonlinear"
+    with pytest.warns(GamselWarning, match="of 'x' lie in one knot interval.*bs='auto'.*log"):
+        quick("y ~ sel(x, bs='ps')", data)
+    assert quick("y ~ sel(x)", data).selection().verdict["x"] == "nonlinear"
 
 
 def test_numeric_identifier_under_the_dot_and_weights_that_sum_to_one(frame):

@@ -43,6 +43,13 @@ sampled$w <- ifelse(sampled$rel == 1, 1, sum(nwtco$rel == 0) / sum(sampled$rel =
 keep_fit("nwtco", coxph(Surv(edrel, rel) ~ histol + stage + age, sampled, weights = w,
                         robust = FALSE))
 
+# The sandwich: over subjects with recurrent events, and for a case-cohort study.
+keep_fit("cgd robust", coxph(Surv(tstart, tstop, status) ~ treat + age + inherit, cgd, cluster = id))
+sampled$stage <- factor(sampled$stage)
+keep_fit("nwtco cch", cch(Surv(edrel, rel) ~ stage + histol + I(age / 12), sampled,
+                          subcoh = ~in.subcohort, id = ~seqno, cohort.size = nrow(nwtco),
+                          method = "LinYing"))
+
 # Matched case-control sets: of one case, and of several.
 keep_fit("infert", clogit(case ~ spontaneous + induced + strata(stratum), infert))
 keep_fit("infert by age", clogit(case ~ spontaneous + induced + strata(age), infert))

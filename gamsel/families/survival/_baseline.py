@@ -64,6 +64,9 @@ class EventHazard(ABC):
     def values(self, direct: Array) -> Array: ...
 
     @abstractmethod
+    def jacobian(self, direct: Array) -> Array: ...
+
+    @abstractmethod
     def total(self, direct: Array) -> Any: ...
 
     @abstractmethod

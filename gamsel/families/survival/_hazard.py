@@ -68,6 +68,14 @@ class HazardLikelihood(Likelihood):
             score += self.window.gradient(direct, first / integral)
         return score
 
+    def direct_scores(self, eta: Array, direct: Array, dispersion: float) -> Array:
+        scores = self.survived.jacobian(direct) * -(self.weights * np.exp(eta))[:, None]
+        scores[self.exact] += self.weights[self.exact, None] * self.at_events.jacobian(direct)
+        if self.window is not None:
+            integral, first, _ = self._window_derivatives(eta, direct)
+            scores[self.windowed] += self.window.jacobian(direct) * (first / integral)[:, None]
+        return scores
+
     def direct_curvature(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
         risk = self.weights * np.exp(eta)
         across = self.survived.jacobian(direct)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, row_products
 from gamsel.core._options import room
 from gamsel.families._coupled import (
     CoupledLikelihood,
@@ -13,7 +13,7 @@ from gamsel.families._coupled import (
     is_whole,
     stratum_frequencies,
 )
-from gamsel.families._likelihood import Likelihood
+from gamsel.families._likelihood import Influence, Likelihood
 from gamsel.families._outcome import Outcome
 from gamsel.families.survival._baseline import Profiles
 from gamsel.families.survival._risk_sets import EventTimes, RiskSets
@@ -127,10 +127,30 @@ class PartialLikelihood(CoupledLikelihood):
         moments = (columns * expected) @ columns.T
         means = self._means_at_risk(columns, risks)
         if self.parts:
-            across, within, direct_means = self._varying_moments(columns, risks)
+            of_rows, within, direct_means = self._varying_moments(risks)
+            across = columns @ of_rows.T
             moments = np.block([[moments, across], [across.T, within]])
             means = np.vstack([means, direct_means])
         return moments - (means * self.steps.events) @ means.T
+
+    def influence(self, matrix: Array, eta: Array, direct: Array, dispersion: float) -> Influence:
+        """The score residuals of Lin and Wei (1989)."""
+        risks, columns = self._risks(eta, direct), np.ascontiguousarray(matrix.T)
+        expected = self._expected_of_rows(risks, self.steps.events)
+        at_events, accrued = columns[:, self.events], columns * expected
+        means = self._means_at_risk(columns, risks)
+        if self.parts:
+            of_rows, _, direct_means = self._varying_moments(risks)
+            own = [row_products(m[self.event_cell], b[self.event_time]).T for m, b in self.parts]
+            at_events, accrued = np.vstack([at_events, *own]), np.vstack([accrued, of_rows])
+            means = np.vstack([means, direct_means])
+        for observed, due, mean in zip(at_events, accrued, means, strict=True):
+            observed -= self._mean_over_steps(mean)[self.event_time]
+            due -= self._expected_of_rows(risks, self.steps.events * mean)
+        scores = -accrued
+        scores[:, self.events] += self.event_weights * at_events
+        directions = accrued / expected.clip(1e-300)
+        return Influence(scores.T, directions.T, self.curvature(columns, eta, direct))
 
     def information(self, eta: Array, direct: Array, dispersion: float) -> float:
         return float(self.event_weights.sum())
@@ -164,6 +184,15 @@ class PartialLikelihood(CoupledLikelihood):
             )
             drawn /= np.fmax(1 - squares / risks.of_steps**2, _LEAST_LEFT)
         return self._jumps(risks, drawn)[0] * np.exp(-risks.top)
+
+    def reweighted_jumps(self, eta: Array, direct: Array, factors: Array) -> Array:
+        """`jumps`, with each row's weight multiplied by its factor."""
+        risks = self._risks(eta + np.log(factors), direct)
+        weights = self.event_weights
+        gain = np.bincount(self.event_time, weights * factors[self.events]) / np.bincount(
+            self.event_time, weights
+        )
+        return self._jumps(risks, self.steps.events)[0] * gain * np.exp(-risks.top)
 
     def draw_expected(
         self, rng: np.random.Generator, eta: Array, direct: Array, members: Array
@@ -249,8 +278,9 @@ class PartialLikelihood(CoupledLikelihood):
             mean[:] = self._at_steps(of_cells, risks.of_events * x[self.events])
         return means / risks.of_steps
 
-    def _varying_moments(self, columns: Array, risks: _Risks) -> tuple[Array, Array, Array]:
-        """Of the direct coefficients' columns: products with `columns`, with themselves; means."""
+    def _varying_moments(self, risks: _Risks) -> tuple[Array, Array, Array]:
+        """Of the direct coefficients' columns: sums over each row's expected events, and
+        products; and their means at each step."""
         pairs = [(column, basis) for multipliers, basis in self.parts for column in multipliers.T]
         time, events = self.sets.time, self.steps.events
         of_rows = [
@@ -267,7 +297,7 @@ class PartialLikelihood(CoupledLikelihood):
         for m, basis in pairs:
             mean = self._at_steps(of_cells * m, risks.of_events * m[self.event_cell])
             means.append(mean / risks.of_steps * basis[self.steps.time].T)
-        return columns @ np.array(of_rows).T, np.block(within), np.vstack(means)
+        return np.array(of_rows), np.block(within), np.vstack(means)
 
 
 def _efron_steps(time: Array, weights: Array, repeats: Array) -> _Steps:

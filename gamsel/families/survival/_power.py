@@ -120,6 +120,10 @@ class _PowerHazard(EventHazard):
         level, shape = _split(direct, self.strata)
         return level + np.log(shape) + shape * self.z - self.log_times
 
+    def jacobian(self, direct: Array) -> Array:
+        both = np.column_stack([np.ones(len(self.z)), 1 / _split(direct, self.strata)[1] + self.z])
+        return row_products(np.eye(len(self.events))[self.strata], both)
+
     def total(self, direct: Array) -> Any:
         # A shape below zero gives NaN here, even with no exact event, and so is rejected.
         level, shape = direct[..., ::2], direct[..., 1::2]

@@ -133,6 +133,9 @@ class _LinearHazard(EventHazard):
     def values(self, direct: Array) -> Array:
         return direct @ self.matrix.T
 
+    def jacobian(self, direct: Array) -> Array:
+        return self.matrix
+
     def total(self, direct: Array) -> Any:
         return direct @ self.sums
 

@@ -128,10 +128,10 @@ class StepBaseline(Baseline):
     def facts(self, outcome: Outcome) -> dict[str, str]:
         why = f", because {self.reason}" if self.reason else ", as asked"
         line = f"left free (partial likelihood, Efron's ties){why}"
-        return {"Baseline": line} | weight_facts(outcome)
+        return {"Baseline": line} | weight_facts(outcome.unweighted())
 
     def cautions(self, outcome: Outcome) -> list[str]:
-        found, share = weight_cautions(outcome), tied_share(outcome)
+        found, share = weight_cautions(outcome.unweighted()), tied_share(outcome)
         if share > HEAVY_TIES:
             remedy = "Fit with family=gamsel.Cox(baseline='spline', ties='interval')"
             found.append(
@@ -221,7 +221,7 @@ def _runs(place: Array, at_risk: Array) -> Array:
 
 def _is_matched(outcome: Outcome) -> bool:
     assert outcome.strata is not None
-    unit, _, _ = outcome.units()
+    unit = np.arange(len(outcome.y)) if outcome.subject is None else outcome.subject
     memberships = np.unique(outcome.strata * (unit.max() + 1) + unit)
     subjects, events = (
         np.bincount(memberships // (unit.max() + 1)),

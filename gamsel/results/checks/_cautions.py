@@ -11,9 +11,12 @@ from gamsel.core._effect import Effect
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
 from gamsel.families._coupled import CoupledLikelihood
+from gamsel.families._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._residuals import PosteriorMeans
+from gamsel.results.checks._serial import serial_correlation
 
+_CHECKED_ROWS = 10_000  # enough to see any unevenness that matters
 _MANY_ROWS = 30_000  # so many cannot be separated by the covariates by accident
 _LEAST_WORTH, _MOST_WORTH = (
     0.1,
@@ -29,18 +32,26 @@ def cautions(fit: Fit) -> tuple[str, ...]:
     training, fitted = fit.spec.data(), PosteriorMeans(fit)
     # Under separation the data fight every prior, and a wider one is no remedy.
     unbounded = _no_noise(fit) or _separation(fit, fitted)
-    found = [
-        *fit.spec.cautions,
-        _weights(training),
-        fit.design.family.advice(training.outcome, fitted),
-        *([unbounded] if unbounded else [_held_effects(fit), _held_dispersion(fit)]),
-    ]
+    misused = _weights(training.outcome.unweighted(), training)
+    advice = None if fit.spec.robust else fit.design.family.advice(training.outcome, fitted)
+    found = [*fit.spec.cautions, misused, advice, unbounded]
+    if not unbounded:
+        found += [_held_effects(fit), _held_dispersion(fit)]
+    if not (unbounded or advice or misused or training.outcome.cluster is not None):
+        found.append(_dependence_or_uneven_noise(fit))
     return tuple(text for text in found if text is not None)
 
 
-def _weights(training: Training) -> str | None:
-    """Weights that cannot be frequencies. Rescaled, they add up to Kish's effective sample size."""
-    weights = training.outcome.weights
+def _dependence_or_uneven_noise(fit: Fit) -> str | None:
+    from gamsel.results.checks._robustness import fragility  # imports numba
+
+    at = fit.at_mean(_CHECKED_ROWS)
+    return serial_correlation(at) or (None if fit.spec.robust else fragility(fit, at))
+
+
+def _weights(outcome: Outcome, training: Training) -> str | None:
+    """Weights that cannot be frequencies."""
+    weights = outcome.weights
     worth = weights @ weights / weights.sum()
     if np.abs(weights - weights.round()).max() > 1e-6:
         suspect = not _LEAST_WORTH <= worth <= _MOST_WORTH
@@ -53,8 +64,7 @@ def _weights(training: Training) -> str | None:
         f"The weights add up to {weights.sum():,.6g}, so the {len(weights):,} rows count as that "
         "many: weights say how often each row occurs. If they are survey, inverse-probability or "
         f"other relative weights, every interval is too {'narrow' if worth > 1 else 'wide'} and "
-        f"the verdicts are wrong. Pass weights=w / {worth:.4g}, which makes intervals about right "
-        "unless the sample was drawn by its outcome or in clusters."
+        "the verdicts are wrong. Pass them as sampling_weights= instead."
     )
 
 

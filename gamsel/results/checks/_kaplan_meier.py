@@ -29,7 +29,7 @@ def kaplan_meier(fit: Fit, times: Array, alpha: float, groups: Groups) -> pd.Dat
         parts = iter([(slice(0, 1), expect(fit, rows, times)[None])])
         frame = _survival.long_frame(parts, None, times, alpha)
         frame.insert(1, "kaplan_meier", observed_survival(outcome, rows, times))
-        frame["at_risk"] = number_at_risk(outcome, rows, times)
+        frame["at_risk"] = number_at_risk(outcome.unweighted(), rows, times)
         if groups.name:
             frame.insert(0, unused(groups.name, frame, "group"), level)
         frames.append(frame[times <= outcome.stop[rows].max()])

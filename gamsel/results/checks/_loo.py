@@ -100,6 +100,11 @@ def _labels(fit: Fit, unit: str, first_rows: Array) -> pd.Index:
 
 def loo(fit: Fit, likelihood: Likelihood | None = None) -> Loo:
     """By default under the fit's own likelihood."""
+    if fit.spec.robust:
+        raise GamselError(
+            "loo() reweights the posterior of a likelihood, but a robust fit has no such draws. "
+            "Compare the models without robust, cluster and sampling_weights, or cross-validate."
+        )
     if fit.dispersion.size < _FEWEST_DRAWS:
         raise GamselError(f"loo() needs at least {_FEWEST_DRAWS} draws in all. Fit with more.")
     most = max(int(_MOST_CELLS / fit.spec.nobs), _ENOUGH_DRAWS) // fit.settings.chains + 1

@@ -8,6 +8,8 @@ from gamsel.core._arrays import Array, chunks
 from gamsel.core._errors import GamselError, warn
 from gamsel.core._options import room
 from gamsel.design._fit import Fit
+from gamsel.design._strata import is_constant_within
+from gamsel.design._units import independent_units
 from gamsel.families.survival._step import MANY_STRATA, StepBaseline
 from gamsel.results.predictions._predict import predictor_matrix
 
@@ -49,13 +51,22 @@ def _draw(fit: Fit, baseline: StepBaseline) -> Array:
     room(2.0 * total * baseline.size, "The baselines' draws", "Fit with fewer draws.")
     likelihood = fit.design.partial_likelihood(fit.spec.training)
     rng, direct = np.random.default_rng([_STREAM, fit.settings.seed]), fit.direct(fit.draws)
+    outcome = fit.spec.training.outcome
+    assert outcome.strata is not None
+    unit, frequencies = independent_units(fit.design, outcome)
+    # The Bayesian bootstrap of the units is robust, but gives a stratum within one unit no spread.
+    resampled = fit.spec.robust and not is_constant_within(unit, outcome.strata)
+
+    def jumps(eta: Array, varying: Array) -> Array:
+        if resampled:
+            factors = (rng.standard_gamma(frequencies) / frequencies).clip(1e-100)
+            return likelihood.reweighted_jumps(eta, varying, factors[unit])
+        return likelihood.draw_jumps(rng, eta, varying, len(baseline.strata) > MANY_STRATA)
+
     drawn = np.empty((total, baseline.size), np.float32)
     for some in chunks(total, rows.number, 20_000_000):
         chosen = np.arange(total)[some]
         for i, eta in zip(chosen, predictor_matrix(fit, rows, chosen), strict=True):
             with np.errstate(all="ignore"):
-                jumps = likelihood.draw_jumps(
-                    rng, eta, direct[i], len(baseline.strata) > MANY_STRATA
-                )
-            drawn[i] = baseline.coefficients(jumps).clip(0, 1e38)
+                drawn[i] = baseline.coefficients(jumps(eta, direct[i])).clip(0, 1e38)
     return drawn

@@ -28,7 +28,9 @@ def shares_of(fit: Fit, data: Any, rows: Rows, weights: Any) -> Array:
 
 def _of_training(fit: Fit, rows: Rows, weights: Any) -> Array:
     outcome, counting = fit.spec.data().outcome, fit.design.counting
-    if weights is None or (isinstance(weights, str) and weights == counting.weights):
+    if weights is None or (
+        isinstance(weights, str) and weights in (counting.weights, counting.sampling)
+    ):
         return outcome.shares
     if isinstance(weights, str):
         raise DataError(f"weights={weights!r} names a column, so pass the data that have it.")

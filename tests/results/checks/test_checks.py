@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
-from support import mcse, quick
+from support import caught, mcse, quick
 
 import gamsel
 from gamsel import GamselError, Prior
@@ -124,7 +124,8 @@ def test_k_check_finds_a_basis_that_is_too_small(rng, family):
     )
     response = "Surv(time, event)" if family == "cox" else "y"
     small, large = (
-        quick(f"{response} ~ sel(x, k={k}) + sel(z)", data, family, draws=100) for k in (8, 35)
+        caught(quick, f"{response} ~ sel(x, k={k}) + sel(z)", data, family, draws=100)[0]
+        for k in (8, 35)
     )
     assert small.k_check().too_small.to_dict() == {"x": True, "z": False}
     assert "k is too small for 'x'" in small.summary().as_text()

@@ -19,7 +19,7 @@ def row_of(table, name):
 def test_a_curve_is_not_passed_off_as_a_slope():
     data = real_data("survival", "rotterdam")
     data = data.assign(t=data.rtime.where(data.recur == 1, data.dtime), d=data.recur | data.death)
-    res = quick("Surv(t, d) ~ s(age) + meno + grade + s(nodes) + s(pgr)", data, draws=300)
+    res = quick("Surv(t, d) ~ s(age) + meno + grade + s(nodes) + s(pgr, bs='ps')", data, draws=300)
     _, coefficients, smooths = res.summary().tables
     assert row_of(coefficients, "age (trend)")[-1] == "see its curve"
     _, verdict, edf, size, *_ = row_of(smooths, "age")

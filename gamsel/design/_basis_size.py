@@ -1,0 +1,48 @@
+"""Whether a term's basis is large enough: a score test against a larger one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from gamsel.core._arrays import Array, dense
+from gamsel.design._expansion import Expansion
+from gamsel.terms._term import Term
+
+MOST_ROWS = 30_000  # more would find patterns too small to matter, and slowly
+_MODEL_SHARE = 0.2  # of the scores' variance, taken from the model; the rest is their own spread
+_NO_DIRECTION = 1e-9  # a relative eigenvalue that rounding alone can leave
+
+
+class ScoreTest(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+
+
+def score_basis(term: Term, at: Expansion) -> ScoreTest | None:
+    """None for a term that has no larger basis."""
+    if not at.has_events or (richer := term.richer(at.columns)) is None:
+        return None
+    held = [dense(at.matrices[effect]) for effect in term.effects]
+    basis = np.hstack([np.ones((len(richer), 1)), *held, *term.left_to_others(at.columns)])
+    return _score_test(basis, richer, at)
+
+
+def _score_test(basis: Array, richer: Array, at: Expansion) -> ScoreTest:
+    """Studentised by the scores' own spread, so that a wrong variance raises no alarm."""
+    (score, curvature), by_unit = at.derivatives, at.by_unit
+    root = np.sqrt(np.abs(curvature))[:, None]
+    extra = richer - basis @ np.linalg.lstsq(basis * root, richer * root, rcond=_NO_DIRECTION)[0]
+    # Scores that are small by luck or by overfitting must not make a direction look sharp.
+    model = np.abs(curvature)
+    if not at.design.is_matched:  # a set's scores add up to zero, and so show no dispersion
+        model = model * np.sum((by_unit @ score) ** 2) / model.sum()
+    scores = by_unit @ (extra * score[:, None])
+    values, vectors = np.linalg.eigh(
+        (1 - _MODEL_SHARE) * scores.T @ scores + _MODEL_SHARE * (extra.T * model) @ extra
+    )
+    kept = values > _NO_DIRECTION * np.sum(model * (richer**2).sum(axis=1)) + 1e-300
+    statistic = float(((score @ extra @ vectors[:, kept]) ** 2 / values[kept]).sum())
+    df = int(kept.sum())
+    return ScoreTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)

@@ -1,0 +1,147 @@
+"""Robust draws: the sandwich, put into the quadratic that the sweep runs on.
+
+With curvature H and scores whose variance is V, the estimate's variance is H^-1 V H^-1. So the
+likelihood is replaced by the quadratic of that variance about the same maximum.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from gamsel.core._arrays import Array
+from gamsel.core._settings import Settings
+from gamsel.design._fit import Fit
+from gamsel.design._scores import Scores
+from gamsel.priors._scaling import Hyper, Scaler
+from gamsel.sampler._chains import sample_quadratic
+from gamsel.sampler._target import Quadratic
+
+_NO_DIRECTION = 1e-9  # an eigenvalue of the curvature, scaled to a unit diagonal
+# With so many units for each column, the scores' correlations get half their weight. A curve needs
+# more: as it shrinks away, chance correlations with its columns would move the lines.
+_UNITS_PER_LINE, _UNITS_PER_CURVE_COLUMN = 0.7, 5.0
+_CAUTION = 2.0  # leaving units out errs on the safe side, so spikes need widen by only half as much
+_FEWEST_DEGREES = 20.0  # of freedom; a direction with less rests on the model's variance too
+_FIRST_DRAWS, _FIRST_WARMUP = 300, 50
+_DOUBT = 3.0  # for each column, the units' worth of belief that no variance is below the model's
+
+
+def robust_fit(fit: Fit, scores: Scores, settings: Settings, n_jobs: int | None) -> Fit:
+    """`fit` is the model-based one. It keeps its dispersion, and the variances of re().
+
+    A false curve absorbs the very noise that would expose it. So the scores are taken again, at
+    the mean of a first, short robust chain.
+    """
+    short = replace(
+        settings, draws=min(_FIRST_DRAWS, settings.draws), warmup=_FIRST_WARMUP, chains=1
+    )
+    first = _drawn(fit, scores, scores, short, 1)
+    again = Scores(first, scores.expansion.moved_to(first.mean))
+    # The gradient of a sample of rows is known at the model-based mean alone.
+    return _drawn(fit, scores if scores.is_sample else again, again, settings, n_jobs)
+
+
+def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: int | None) -> Fit:
+    design, weighted = fit.design, fit.spec.data().outcome.sampling is not None
+    # A baseline stays as smooth as it was. Shrunk anew, it would drag the covariates along.
+    settled = np.array([not e.in_predictor and e.prior == "given" for e in scores.effects])
+    penalty = scores.precision * np.repeat(settled, scores.widths)
+    quadratic = _robust_quadratic(scores, noise, penalty, weighted)
+    order = np.array([design.effects.index(effect) for effect in scores.effects])
+    hyper = _with_wider_spikes(fit, scores, quadratic, order)
+
+    ordered = hyper.take(order).flattened(settled)
+    start = np.where(settled, ordered.slab, np.median(fit.variance[..., order], axis=(0, 1)))
+    run = sample_quadratic(quadratic, scores.widths, ordered, start, settings, n_jobs)
+    kept = np.s_[: settings.chains, : settings.draws]
+    coef, variance, edf = fit.coef[kept].copy(), fit.variance[kept].copy(), fit.edf.copy()
+    own, levels = design.positions(scores.effects), design.positions(scores.groups)
+    drawn = run.trace.coef + (scores.expansion.coef[own] - scores.centre)
+    coef[..., levels] -= (drawn - coef[..., own]) @ scores.following.T
+    coef[..., own] = drawn
+    variance[..., order[~settled]] = run.trace.variance[..., ~settled]
+    edf[order[~settled]] = run.edf[~settled]
+    return replace(
+        fit,
+        spec=replace(fit.spec, hyper=hyper, model_based=fit.spec.hyper),
+        settings=settings,
+        coef=coef,
+        variance=variance,
+        omega=run.trace.omega,
+        dispersion=fit.dispersion[kept],
+        thinning=run.thinning,
+        edf=edf,
+    )
+
+
+def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Array) -> Hyper:
+    """By each effect's design effect. `order` is where the scores' effects are in the design."""
+    starts = np.cumsum([0, *scores.widths[:-1]])
+    usual, robust = (np.add.reduceat(np.diag(q.curvature), starts) for q in (scores, quadratic))
+    design_effects = np.ones(len(fit.design.effects))
+    design_effects[order] = (usual + 1e-300) / (robust + 1e-300)
+    factors = np.maximum(design_effects / _CAUTION, np.minimum(design_effects, 1))
+    return Scaler(fit.spec.prior, fit.design.effects).with_less_information(fit.spec.hyper, factors)
+
+
+def _robust_quadratic(scores: Scores, noise: Scores, penalty: Array, weighted: bool) -> Quadratic:
+    """Worked in coordinates in which the model's variance is the identity.
+
+    They come from the symmetric root of H, so that each stays as near to its column as it can.
+    `penalty` is the prior precision that is to count as part of the likelihood.
+    """
+    usual = scores.curvature + np.diag(penalty)
+    slope = scores.gradient - penalty * scores.centre
+    lengths = np.sqrt(np.diag(usual))
+    inverse = np.divide(
+        1, lengths, out=np.zeros(len(lengths)), where=lengths > 1e-7 * np.median(lengths)
+    )
+    values, vectors = np.linalg.eigh(usual * np.outer(inverse, inverse))
+    vectors, roots = vectors[:, values > _NO_DIRECTION], np.sqrt(values[values > _NO_DIRECTION])
+    whiten = inverse[:, None] * (vectors / roots) @ vectors.T
+    colour = lengths[:, None] * (vectors * roots) @ vectors.T
+
+    units = noise.left_out() @ whiten
+    is_curve = np.repeat(
+        [effect.prior != "normal" and effect.width > 1 for effect in scores.effects], scores.widths
+    )
+    spread = _averaged_with_diagonal(units, scores.frequencies, (vectors**2).sum(axis=1), is_curve)
+    spread += (whiten.T * penalty) @ whiten
+    variances, axes = np.linalg.eigh(vectors.T @ spread @ vectors)
+    axes = vectors @ axes
+    # Weights that depend on the outcome can rightly put every variance below the model's.
+    floor = min(np.median(variances), 1.0) if weighted else 1.0
+    support = _support(scores, whiten @ axes)
+    trust = support / (support + _DOUBT * len(roots))
+    variances = np.maximum(variances, trust * variances + (1 - trust) * floor)
+    # A variance from few units calls for Student's quantile (Bell and McCaffrey, 2002).
+    variances *= (stdtrit(support.clip(_FEWEST_DEGREES), 0.975) / ndtri(0.975)) ** 2
+
+    colour = colour @ axes
+    curvature = (colour / variances) @ colour.T
+    gradient = (colour / variances) @ (slope @ whiten @ axes)
+    return Quadratic(scores.centre, gradient + curvature @ scores.centre, curvature)
+
+
+def _averaged_with_diagonal(
+    units: Array, frequencies: Array, reach: Array, is_curve: Array
+) -> Array:
+    """The scores' variance. From few units, its smallest directions would be far too small.
+
+    `reach` is the model's own diagonal, which is below one where columns depend on each other.
+    """
+    spread, sizes = units.T @ units, (units**2).sum(axis=1)
+    effective = sizes.sum() ** 2 / (sizes**2 @ (1 / frequencies) + 1e-300)
+    needed = np.where(
+        is_curve, _UNITS_PER_CURVE_COLUMN * reach.sum(), _UNITS_PER_LINE * reach[~is_curve].sum()
+    )
+    share = effective / (effective + needed + 1e-300)
+    kept = np.sqrt(np.outer(share, share)) * spread
+    return kept + np.diag((1 - share) * np.diag(spread) / reach.clip(1e-12))
+
+
+def _support(scores: Scores, axes: Array) -> Array:
+    """The effective number of units that inform each of these directions."""
+    shares = scores.by_unit @ (scores.roots @ axes) ** 2
+    return shares.sum(axis=0) ** 2 / ((1 / scores.frequencies) @ shares**2 + 1e-300)

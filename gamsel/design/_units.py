@@ -1,0 +1,59 @@
+"""The units that a model takes as independent of one another."""
+
+import numpy as np
+
+from gamsel.core._arrays import Array
+from gamsel.core._errors import DataError
+from gamsel.design._design import Design
+from gamsel.design._strata import is_constant_within
+from gamsel.families._coupled import stratum_frequencies
+from gamsel.families._outcome import Outcome
+
+_FEW_UNITS, _FEW_EFFECTIVE = 30, 15  # below which a sandwich's intervals fall well short
+
+
+def independent_units(design: Design, outcome: Outcome) -> tuple[Array, Array]:
+    """Each row's unit, and how often each unit occurs. A matched set is never split."""
+    if design.is_matched and outcome.cluster is None and outcome.strata is not None:
+        return outcome.strata, stratum_frequencies(outcome.unweighted())
+    unit, frequencies, _ = outcome.units()
+    return unit, frequencies
+
+
+def describe_robust(design: Design, outcome: Outcome, cluster: str) -> tuple[str, list[str]]:
+    """A robust fit's line in the summary, and what to warn of."""
+    unit, frequencies = independent_units(design, outcome)
+    noun = "rows" if outcome.subject is None else "subjects"
+    noun = "strata" if design.is_matched else noun
+    if outcome.cluster is not None:
+        noun = f"clusters of {cluster}"
+        _check_clusters(design, outcome, outcome.cluster)
+    sizes = np.bincount(unit, outcome.shares) / frequencies
+    number, effective = frequencies.sum(), (frequencies @ sizes) ** 2 / (frequencies @ sizes**2)
+    weighted = ", with sampling weights" * (outcome.sampling is not None)
+    line = f"verdicts and intervals by the sandwich, over {number:,.10g} {noun}{weighted}"
+    if number >= _FEW_UNITS and effective >= _FEW_EFFECTIVE:
+        return line, []
+    uneven = f", which are so uneven that they count as {effective:.0f}" * bool(
+        number >= _FEW_UNITS
+    )
+    remedy = " With so few, model them by re() instead." * (outcome.cluster is not None)
+    return line, [
+        f"The sandwich rests on only {number:,.10g} {noun}{uneven}. Its intervals may be too "
+        f"narrow, and effects too easily selected.{remedy}"
+    ]
+
+
+def _check_clusters(design: Design, outcome: Outcome, cluster: Array) -> None:
+    if not cluster.any():
+        raise DataError("cluster has the same value in every row used, so nothing is replicated.")
+    inner = {
+        "matched set": outcome.strata if design.is_matched else None,
+        "subject": outcome.subject,
+    }
+    for noun, codes in inner.items():
+        if codes is not None and not is_constant_within(cluster, codes):
+            raise DataError(
+                f"The rows of one {noun} lie in different clusters, and so would count as "
+                f"independent. Give cluster a value that is the same throughout each {noun}."
+            )

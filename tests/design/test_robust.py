@@ -1,0 +1,136 @@
+"""robust=, cluster= and sampling_weights=, and the check that recommends them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy.signal import lfilter
+from support import caught, mixed_frame, quick, real_data
+
+import gamsel
+from gamsel import DataError, GamselError, GamselWarning
+
+POISSON, LOGISTIC = sm.families.Poisson(), sm.families.Binomial()
+STUDIES = {
+    "wages": ("AER", "CPS1985", "wage ~ education + experience + gender", None, None),
+    "prices": ("AER", "HousePrices", "price ~ lotsize + bedrooms + aircon", None, None),
+    "absence": ("MASS", "quine", "Days ~ Eth + Sex + Age", POISSON, None),
+    "firms": ("sandwich", "PetersenCL", "y ~ x", None, "firm"),
+    "seizures": ("MASS", "epil", "y ~ lage + V4", POISSON, "subject"),
+    "wheeze": ("geepack", "ohio", "resp ~ age + smoke", LOGISTIC, "id"),
+}
+
+
+def fan(seed, n=600):
+    rng = np.random.default_rng(seed)
+    x, z = rng.normal(size=(2, n))
+    return pd.DataFrame({"x": x, "z": z, "y": x + np.exp(0.7 * x) * rng.normal(size=n)})
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_standard_errors_agree_with_statsmodels(study):
+    package, name, formula, family, cluster = STUDIES[study]
+    data = real_data(package, name)
+    model = smf.glm(formula, data, family=family) if family else smf.ols(formula, data)
+    if cluster:
+        reference = model.fit(cov_type="cluster", cov_kwds={"groups": data[cluster]})
+    else:
+        reference = model.fit(cov_type="HC3")
+    res, _ = caught(gamsel.fit, formula, data, family, robust=True, cluster=cluster, seed=1)
+    names = reference.params.index
+    np.testing.assert_allclose(res.bse[names], reference.bse, rtol=0.15)
+    assert np.all(np.abs(res.params[names] - reference.params) < 0.3 * reference.bse)
+
+
+def test_robust_fits_withdraw_false_curves_and_the_default_warns_of_them():
+    bent = []
+    for seed in range(10):
+        usual, warnings = caught(quick, "y ~ sel(x) + sel(z)", fan(seed), draws=200)
+        robust = quick("y ~ sel(x) + sel(z)", fan(seed), robust=True, draws=200)
+        verdicts = [res.selection().verdict.x for res in (usual, robust)]
+        bent.append([v == "nonlinear" for v in verdicts] + ["robust=True" in "".join(warnings)])
+    usual, robust, warned = np.array(bent).T
+    assert usual.sum() >= 3
+    assert robust.sum() <= 1
+    assert warned[usual].all()
+
+
+def test_the_summary_names_the_units(frame):
+    data = frame.assign(school=frame.index % 50)
+    for options, units in (
+        ({"robust": True}, "400 rows"),
+        ({"cluster": "school"}, "50 clusters of school"),
+        ({"sampling_weights": "e"}, "400 rows, with sampling weights"),
+    ):
+        assert f"by the sandwich, over {units}" in " ".join(
+            quick("y ~ sel(x)", data, **options).summary().as_text().split()
+        )
+
+
+def test_sampling_weights_have_no_scale(frame):
+    first, second = (
+        quick("y ~ sel(x) + g", frame, sampling_weights=c * frame.e) for c in (1, 4096)
+    )
+    np.testing.assert_allclose(first.params, second.params)
+    np.testing.assert_allclose(first.bse, second.bse)
+
+
+@pytest.mark.parametrize(
+    ("formula", "family"),
+    [
+        ("y ~ z + g", "gaussian"),
+        ("hit ~ z + g", "binomial"),
+        ("hit ~ z + g + strata(site, arm)", "binomial"),
+        ("spread ~ z + g", "negbin"),
+        ("Surv(t, d) ~ z + g", "weibull"),
+        ("Surv(t, d) ~ z + g + tv(sex)", "cox"),
+        ("Surv(t, d) ~ z + g + tv(sex)", gamsel.Cox(baseline="partial")),
+    ],
+)
+def test_copies_within_a_cluster_add_no_information(formula, family):
+    data = mixed_frame(600).assign(site=np.arange(600) % 60)
+    data = data.assign(unit=data.site if "strata" in formula else data.index)
+    copies = [data.assign(site=data.site + 100 * i) for i in range(3)]
+    once, thrice = (
+        caught(quick, formula, rows, family, cluster="unit", draws=1000)[0]
+        for rows in (data, pd.concat(copies))
+    )
+    np.testing.assert_allclose(thrice.bse["z"], once.bse["z"], rtol=0.12)
+
+
+def test_random_intercepts_are_integrated_out(rng):
+    g = np.arange(1200) % 150
+    data = pd.DataFrame({"g": g, "x": rng.normal(size=150)[g], "z": rng.normal(size=1200)})
+    data["y"] = data.x + data.z + rng.normal(size=150)[g] + rng.normal(size=1200)
+    usual = quick("y ~ x + z + re(g)", data, draws=1000)
+    robust = quick("y ~ x + z + re(g)", data, cluster="g", draws=1000)
+    np.testing.assert_allclose(robust.bse, usual.bse, rtol=0.2)
+
+
+def test_few_clusters_warn_and_one_is_refused(frame):
+    with pytest.warns(GamselWarning, match="only 8 clusters of site.*re"):
+        quick("y ~ z", frame, cluster="site")
+    with pytest.raises(DataError, match="same value in every row"):
+        quick("y ~ z", frame, cluster=np.ones(400))
+    with pytest.raises(DataError, match="one subject lie in different clusters"):
+        quick("Surv(t, d) ~ z", frame, subject=frame.index // 2, cluster=frame.index)
+
+
+def test_loo_is_refused(frame):
+    with pytest.raises(GamselError, match="robust"):
+        quick("y ~ sel(x)", frame, robust=True).loo()
+
+
+def test_serial_correlation_warns_and_its_remedy_widens_the_slope(rng):
+    noise = lfilter([0.6], [1, -0.8], rng.normal(size=1000))
+    data = pd.DataFrame({"t": np.linspace(0, 1, 1000), "y": noise}).sample(frac=1, random_state=1)
+    usual, (message,) = caught(quick, "y ~ sel(t, k=10)", data, draws=500)
+    assert "neighbours in t" in message
+    blocks = eval(re.search(r"try blocks: cluster=(.*)\.$", message)[1])
+    mended = quick("y ~ s(t, k=4)", data, cluster=blocks, draws=500)
+    exact = np.sqrt(0.36 / 0.2**2 * 12 / 1000)  # from the noise's long-run variance
+    assert mended.bse["t"] == pytest.approx(exact, rel=0.35)
+    assert usual.bse["t"] < exact / 2

@@ -1,0 +1,110 @@
+"""Bases that follow the data: skewed covariates, enlargement, and stray coordinates."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import caught, quick
+
+from gamsel import GamselWarning
+
+
+def head(res):
+    return " ".join(res.summary().tables[0].as_text().split())
+
+
+def error(res, truth):
+    return float(np.sqrt(np.mean((res.fittedvalues - truth) ** 2)))
+
+
+@pytest.fixture
+def skewed(rng):
+    x, z = np.exp(1.5 * rng.normal(size=800)), rng.normal(size=800)
+    return pd.DataFrame({"x": x, "z": z, "y": np.log(x) + 0.5 * rng.normal(size=800)})
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_skewed_covariate_bends_where_its_rows_are(skewed, sign):
+    data, truth = skewed.assign(x=sign * skewed.x), np.log(skewed.x)
+    res = quick("y ~ sel(x) + sel(z)", data, draws=200)
+    fixed, _ = caught(quick, "y ~ sel(x, bs='ps') + sel(z)", data, draws=200)
+    assert "Skewed x: curves" in head(res)
+    assert "Skewed" not in head(fixed)
+    assert error(res, truth) < 0.12 < error(fixed, truth) / 3
+
+
+def test_its_line_is_still_the_line_in_x(skewed, rng):
+    data = skewed.assign(y=0.2 * skewed.x + rng.normal(size=800))
+    res = quick("y ~ sel(x)", data, draws=300)
+    assert res.selection().verdict.x == "linear"
+    assert abs(res.params["x"] - 0.2) < 3 * res.bse["x"]
+    curve = res.design["nonlin(x)"]
+    gram = curve.T @ curve / 800
+    np.testing.assert_allclose(curve.T @ np.column_stack([np.ones(800), data.x]), 0, atol=1e-6)
+    np.testing.assert_allclose(gram, np.diag(np.diag(gram)), atol=1e-9)
+    assert np.trace(gram) == pytest.approx(1)
+
+
+def test_an_explicit_k_gives_two_columns_fewer(skewed):
+    assert quick("y ~ sel(x, k=9)", skewed).design["nonlin(x)"].shape[1] == 7
+
+
+def test_regular_covariates_keep_the_p_spline(frame):
+    auto, fixed = (quick(f"y ~ sel(x{bs}) + sel(z{bs})", frame) for bs in ("", ", bs='ps'"))
+    np.testing.assert_array_equal(auto.posterior["coef"], fixed.posterior["coef"])
+
+
+def test_interactions_use_the_same_scale(skewed, rng):
+    truth = np.log(skewed.x) * skewed.z
+    data = skewed.assign(y=truth + 0.5 * rng.normal(size=800))
+    res = quick("y ~ sel(x, z)", data, draws=200)
+    assert error(res, truth) < 0.12
+
+
+def test_a_strong_interaction_does_not_bend_the_main_effects(rng):
+    x, z = rng.uniform(-2, 2, (2, 800))
+    truth = 2 * np.sin(1.5 * x) * (z - z.mean())
+    data = {"x": x, "z": z, "y": truth + 0.5 * rng.normal(size=800)}
+    res = quick("y ~ sel(x, z)", data, draws=200)
+    assert "nonlinear" not in set(res.selection().verdict)
+    assert error(res, truth) < 0.12
+
+
+SHAPES = {
+    "sel(x{})": (lambda x, z: np.sin(40 * x), 11),
+    "spat(x, z{})": (lambda x, z: np.sin(20 * x) * np.sin(20 * z), 8),
+    "sel(x, z{})": (lambda x, z: np.sin(25 * x) * (4 * z - 2), 7),
+    "sel(x, by=g{})": (lambda x, z: np.sin(30 * x) * np.sign(z - 0.5), 7),
+}
+
+
+@pytest.mark.parametrize("term", SHAPES)
+def test_a_basis_that_was_left_open_is_enlarged(rng, term):
+    (shape, k), (x, z) = SHAPES[term], rng.random((2, 1500))
+    data = {"x": x, "z": z, "g": z > 0.5, "y": shape(x, z) + 0.5 * rng.normal(size=1500)}
+    res = quick(f"y ~ {term.format('')}", data)
+    fixed, _ = caught(quick, f"y ~ {term.format(f', k={k}')}", data)
+    assert "Enlarged" in head(res)
+    assert not res.k_check().too_small.any()
+    assert "Enlarged" not in head(fixed)
+    assert fixed.k_check().too_small.any()
+    assert error(res, shape(x, z)) < min(0.2, error(fixed, shape(x, z)) / 2)
+
+
+def test_a_surface_survives_a_stray_coordinate(rng):
+    x, z = rng.random((2, 800))
+    truth = np.sin(6 * x) * np.cos(5 * z)
+    data = pd.DataFrame({"x": x + 40, "z": z + 50, "y": truth + 0.5 * rng.normal(size=800)})
+    clean = quick("y ~ spat(x, z)", data)
+    data.loc[0, ["x", "z"]] = 0
+    with pytest.warns(GamselWarning, match=r"1 row is far from all the rest, as at \(0, 0\)"):
+        res = quick("y ~ spat(x, z)", data)
+    stretched, _ = caught(quick, "y ~ spat(x, z, k=8, compress=False)", data)
+    assert error(res, truth) < 1.3 * error(clean, truth) < error(stretched, truth) / 2
+
+
+def test_longitudes_across_the_date_line_and_the_remedy(rng):
+    east, lat = rng.uniform(170, 190, 300), rng.uniform(-25, -10, 300)
+    data = {"lon": (east + 180) % 360 - 180, "lat": lat, "y": rng.normal(size=300)}
+    with pytest.warns(GamselWarning, match="cross 180 degrees.*Write lon % 360"):
+        quick("y ~ spat(lon, lat)", data)
+    assert caught(quick, "y ~ spat(lon % 360, lat)", data)[1] == []
