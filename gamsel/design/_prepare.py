@@ -44,7 +44,7 @@ def prepare(formula: str, assembled: Assembled, robust: bool) -> tuple[Specifica
         facts["Baseline"] += verdict.remark
     facts |= basis_facts(problem.design.terms, sizes)
     if robust:
-        facts["Robust"], few = describe_robust(problem.design, training.outcome, assembled.cluster)
+        facts["Robust"], few = describe_robust(problem.design, training, assembled.cluster)
         cautions += few
     for caution in cautions:  # now, since such models can be slow to sample
         warn(caution)

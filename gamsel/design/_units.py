@@ -5,11 +5,13 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError
 from gamsel.design._design import Design
+from gamsel.design._rows import Training
 from gamsel.design._strata import is_constant_within
 from gamsel.families._coupled import stratum_frequencies
 from gamsel.families._outcome import Outcome
 
 _FEW_UNITS, _FEW_EFFECTIVE = 30, 15  # below which a sandwich's intervals fall well short
+_FEW_INFORMATIVE = 5  # with one treated cluster, intervals cover half the time; with three, 84%
 
 
 def independent_units(design: Design, outcome: Outcome) -> tuple[Array, Array]:
@@ -20,20 +22,21 @@ def independent_units(design: Design, outcome: Outcome) -> tuple[Array, Array]:
     return unit, frequencies
 
 
-def describe_robust(design: Design, outcome: Outcome, cluster: str) -> tuple[str, list[str]]:
+def describe_robust(design: Design, training: Training, cluster: str) -> tuple[str, list[str]]:
     """A robust fit's line in the summary, and what to warn of."""
+    outcome = training.outcome
     unit, frequencies = independent_units(design, outcome)
     noun = "rows" if outcome.subject is None else "subjects"
     noun = "strata" if design.is_matched else noun
     if outcome.cluster is not None:
-        noun = f"clusters of {cluster}"
+        noun = "clusters" if cluster == "cluster" else f"clusters of {cluster}"
         _check_clusters(design, outcome, outcome.cluster)
     sizes = np.bincount(unit, outcome.shares) / frequencies
     number, effective = frequencies.sum(), (frequencies @ sizes) ** 2 / (frequencies @ sizes**2)
     weighted = ", with sampling weights" * (outcome.sampling is not None)
     line = f"verdicts and intervals by the sandwich, over {number:,.10g} {noun}{weighted}"
     if number >= _FEW_UNITS and effective >= _FEW_EFFECTIVE:
-        return line, []
+        return line, [] if outcome.cluster is None else _few_informative(design, training)
     uneven = f", which are so uneven that they count as {effective:.0f}" * bool(
         number >= _FEW_UNITS
     )
@@ -41,6 +44,25 @@ def describe_robust(design: Design, outcome: Outcome, cluster: str) -> tuple[str
     return line, [
         f"The sandwich rests on only {number:,.10g} {noun}{uneven}. Its intervals may be too "
         f"narrow, and effects too easily selected.{remedy}"
+    ]
+
+
+def _few_informative(design: Design, training: Training) -> list[str]:
+    """A cluster that alone sets a coefficient leaves no residual to show its own noise."""
+    outcome, names = training.outcome, []
+    assert outcome.cluster is not None
+    for owner in design.owners:
+        for name, x in owner.contrast_columns(training.rows.columns):
+            squares = outcome.shares * (x - np.average(x, weights=outcome.shares)) ** 2
+            parts = np.bincount(outcome.cluster, squares)
+            names += [name] * bool(parts.sum() ** 2 < _FEW_INFORMATIVE * (parts @ parts))
+    if not names:
+        return []
+    more = f" and {len(names) - 4} more" * (len(names) > 4)
+    return [
+        f"Under {_FEW_INFORMATIVE} clusters hold nearly all the variation in "
+        f"{', '.join(names[:4])}{more}, so the sandwich may make such an interval far too narrow. "
+        "Model the clusters by re() instead, or merge rare levels."
     ]
 
 

@@ -134,3 +134,9 @@ def test_serial_correlation_warns_and_its_remedy_widens_the_slope(rng):
     exact = np.sqrt(0.36 / 0.2**2 * 12 / 1000)  # from the noise's long-run variance
     assert mended.bse["t"] == pytest.approx(exact, rel=0.35)
     assert usual.bse["t"] < exact / 2
+
+
+def test_one_treated_cluster_warns(frame):
+    data = frame.assign(school=frame.index % 50, treated=frame.index % 50 == 0)
+    with pytest.warns(GamselWarning, match="Under 5 clusters hold nearly all.*treated"):
+        quick("y ~ treated + z", data, cluster="school")

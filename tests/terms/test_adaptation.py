@@ -108,3 +108,12 @@ def test_longitudes_across_the_date_line_and_the_remedy(rng):
     with pytest.warns(GamselWarning, match="cross 180 degrees.*Write lon % 360"):
         quick("y ~ spat(lon, lat)", data)
     assert caught(quick, "y ~ spat(lon % 360, lat)", data)[1] == []
+
+
+@pytest.mark.parametrize(("cycles", "noise"), [(10, 1.0), (20, 0.3)])
+def test_many_cycles_are_not_taken_for_noise(rng, cycles, noise):
+    x = rng.random(400)
+    truth = np.sin(2 * np.pi * cycles * x)
+    res = quick("y ~ sel(x)", {"x": x, "y": truth + noise * rng.normal(size=400)}, draws=200)
+    assert res.selection().verdict.x == "nonlinear"
+    assert error(res, truth) < 0.5 * noise
