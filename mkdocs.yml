@@ -36,6 +36,7 @@ nav:
   - Guide: index.md
   - Manual:
       - Formulas: formulas.md
+      - Families: families.md
       - Data: data.md
       - Survival: survival.md
       - Robust verdicts: robust.md
@@ -51,6 +52,8 @@ nav:
       - vignettes/districts.md
       - vignettes/survival.md
       - vignettes/matched.md
+      - vignettes/competing.md
+      - vignettes/spread.md
       - vignettes/logistic.md
       - vignettes/counts.md
       - vignettes/modifiers.md

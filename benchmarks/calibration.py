@@ -50,26 +50,31 @@ def respond(rng: np.random.Generator, family: str, eta: np.ndarray) -> tuple[Any
     return {"t": np.minimum(times, END), "d": times < END}, own, settings
 
 
+def draw_effects(rng: np.random.Generator, x: np.ndarray, z: np.ndarray) -> tuple[Any, Any, Any]:
+    """The indicators; each effect's variance and coefficients; and their sum in each row."""
+    spline, slab = gamsel.smooths.smooth(x, k=7), rng.integers(2, size=3)
+    columns = [spline.linear(x), spline.nonlinear(x), stats.zscore(z)[:, None]]
+    drawn = [
+        from_prior(rng, c[g], m.shape[1])
+        for c, g, m in zip(SCALES.values(), slab, columns, strict=True)
+    ]
+    return slab, drawn, np.hstack(columns) @ np.concatenate([coef for _, coef in drawn])
+
+
 def calibrate(seed: int, family: str) -> list[float]:
     """The ranks of five true values among 99 draws, then the indicators and their probabilities."""
     rng = np.random.default_rng(seed)
     x, z = rng.random((2, ROWS))
-    spline = gamsel.smooths.smooth(x, k=7)
-    columns = [spline.linear(x), spline.nonlinear(x), stats.zscore(z)[:, None]]
     while True:  # a condition on the data alone leaves the posterior calibrated
-        slab, level = rng.integers(2, size=3), rng.normal(0, 0.5)
-        drawn = [
-            from_prior(rng, c[g], m.shape[1])
-            for c, g, m in zip(SCALES.values(), slab, columns, strict=True)
-        ]
-        eta = level + np.hstack(columns) @ np.concatenate([coef for _, coef in drawn])
+        (slab, drawn, eta), level = draw_effects(rng, x, z), rng.normal(0, 0.5)
+        eta += level
         response, own, settings = respond(rng, family, eta)
         if np.ptp(response.get("y", response.get("d")) * 1) > 0:  # so the knots end at END
             break
     res = fit(
-        f"{'y' if 'y' in response else 'Surv(t, d)'} ~ sel(x, k=7) + lin(z)",
+        f"{'y' if 'y' in response else 'Surv(t, d)'} ~ sel(x, bs='ps', k=7) + lin(z)",
         {"x": x, "z": z} | response,
-        gamsel.Cox("linear", ties="exact") if family == "cox" else family,
+        gamsel.Cox("linear", ties="exact", baseline="spline") if family == "cox" else family,
         prior=gamsel.Prior(**{"scales": SCALES, "intercept": (0, 0.5)} | settings),
         seed=seed,
         chains=1,

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +43,7 @@ class GAM:
     @classmethod
     def from_formula(
         cls,
-        formula: str,
+        formula: str | Sequence[str],
         data: Any,
         family: Any = None,
         *,
@@ -69,7 +69,7 @@ class GAM:
         given = PerRow(weights, subject, cluster, sampling_weights)
         with single_blas_thread():
             assembled = assemble(formula, data, family, given, prior, missing, scope)
-            return cls(*prepare(formula, assembled, robust))
+            return cls(*prepare(assembled, robust))
 
     def fit(
         self,
@@ -97,9 +97,9 @@ class GAM:
             return announce(replace(drawn, cautions=cautions(drawn)), self)
 
     @property
-    def formula(self) -> str:
-        """The formula as given."""
-        return self._spec.formula
+    def formula(self) -> Any:
+        """The formula as given; a list if there were several."""
+        return list(self._spec.formulas) or self._spec.formula
 
     @property
     def family(self) -> BaseFamily:
@@ -129,7 +129,7 @@ class GAM:
 
 
 def fit(
-    formula: str,
+    formula: str | Sequence[str],
     data: Any,
     family: Any = None,
     *,
@@ -153,15 +153,17 @@ def fit(
 
     Parameters
     ----------
-    formula : str
-        Such as `"Surv(t, d) ~ sel(age) + spat(x, y) + sex"`. It is run as Python code.
+    formula : str or list of str
+        Such as `"Surv(t, d) ~ sel(age) + spat(x, y) + sex"`. It is run as Python code. In a list,
+        each further formula names a parameter or a cause, as in `["y ~ sel(x)", "sigma ~ sel(x)"]`.
     data : DataFrame, pyarrow Table or dict of arrays
         It is not changed.
     family : str or family, optional
-        "gaussian", "binomial" (or "logistic"), "poisson", "negbin", "cox", "weibull", a gamsel
-        family or the matching statsmodels family. By default Cox for `Surv`, binomial for `cbind`,
-        booleans and two-level text, and else Gaussian. With `strata()`, the binomial is conditional
-        logistic regression, and is the default for a response of 0 and 1 too.
+        "gaussian", "t", "gamma", "tweedie", "beta", "binomial" (or "logistic"), "ordinal",
+        "poisson", "negbin", "zip", "zinb", "cox", "weibull", "competing", a gamsel family or the
+        matching statsmodels family. By default Cox for `Surv`; binomial for `cbind`, booleans and
+        two-level text; ordinal for ordered text; and else Gaussian. With `strata()`, the binomial
+        is conditional logistic regression, and is the default for a response of 0 and 1 too.
     weights : str or array, optional
         How often each row occurs.
     subject : str or array, optional
@@ -239,8 +241,9 @@ def load(
         that is more.
     """
     loaded = _file.read(path, None if max_size is None else whole("max_size", max_size, 1, 2**62))
-    for expression in loaded.design.expressions.values():
-        expression.supply(_scope({} if context is None else context))
+    for _, design in loaded.design.predictors:
+        for expression in design.expressions.values():
+            expression.supply(_scope({} if context is None else context))
     return Results(loaded, GAM(loaded.spec))
 
 

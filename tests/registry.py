@@ -22,6 +22,17 @@ RESPONSES = {
     "cox": "Surv(t, d)",
     "weibull": "Surv(t, d)",
 }
+USUAL = tuple(RESPONSES)  # these meet every kind of term
+RESPONSES |= {
+    "inverse gaussian": "exp(y / 2)",
+    "t": "y",
+    "beta": "expit(y)",
+    "tweedie": "count * e",
+    "ordinal": "minimum(count, 3)",
+    "zip": "count",
+    "zinb": "spread",
+}
+APART = {"competing": "tests/families/test_competing.py, since its results are by cause"}
 SURVIVAL = [family for family, response in RESPONSES.items() if "Surv" in response]
 CONTEXT = {"ring": [(i, i % 8 + 1) for i in range(1, 9)], "halve": lambda x: x / 2}
 
@@ -41,17 +52,20 @@ class Model(NamedTuple):
         The methods that it refuses.
     options
         Further arguments of fit().
+    further
+        The other formulas.
     """
 
     terms: str
     covariates: tuple[str, ...] = ()
     differences: tuple[tuple[str, str, str], ...] = ()
     joint: tuple[tuple[str, str, str, tuple[str, ...]], ...] = ()
-    families: tuple[str, ...] = tuple(RESPONSES)
+    families: tuple[str, ...] = USUAL
     family: Any = None
     response: str | None = None
     lacks: tuple[str, ...] = ()
     options: tuple[tuple[str, Any], ...] = ()
+    further: tuple[str, ...] = ()
 
 
 MODELS = {
@@ -60,6 +74,7 @@ MODELS = {
         " + spat(u, v, k=4) + offset(log(e))",
         ("x", "z", "w", "g", "site"),
         joint=(("spat(u, v)", "u", "v", ()),),
+        families=tuple(name for name in RESPONSES if name != "inverse gaussian"),
     ),
     "plain functions": Model(
         "x + I(x^2) + poly(z, 2) + bs(u, df=4) + cc(v, df=3) + scale(w) + halve(w^2)"
@@ -82,6 +97,18 @@ MODELS = {
         ("w", "x", "g"),
         lacks=("loo",),
         options=(("cluster", "u"),),
+    ),
+    "a formula for the spread": Model(
+        "sel(x, k=5) + z * sex",
+        ("x", "z", "sex"),
+        families=("gaussian", "t", "gamma", "negbin", "beta"),
+        further=("sigma ~ sel(x, k=4) + halve(w) + offset(u / 4)",),
+    ),
+    "a formula for the zeros": Model(
+        "sel(x, k=5) + z",
+        ("x", "z"),
+        families=("zip", "zinb"),
+        further=("zi ~ lin(x) + sex",),
     ),
     "strata": Model("sel(x, k=5) + z + strata(arm)", ("x", "z"), families=tuple(SURVIVAL)),
     "time-varying": Model(
@@ -190,6 +217,7 @@ METHODS = {
         "training",
         survival=True,
     ),
+    "residuals, quantile": plain("residuals", "quantile", per="training row"),
     "loo": Method(lambda res, data, label: [res.loo().elpd, res.loo().se, res.loo().p], "training"),
     "baseline": plain("baseline", TIMES, survival=True),
     "survival": curves("survival"),
@@ -225,6 +253,8 @@ NOT_COMPARED = {
     "to_arviz": "it repackages posterior and loo",
     "design": "it is tested against predict",
     "coef_slices": "it names positions",
+    "cause": "it belongs to competing risks",
+    "cumulative_incidence": "it belongs to competing risks",
     "nobs": "it counts rows as they stand",
     "seed": "it repeats an argument",
 }

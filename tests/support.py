@@ -85,8 +85,8 @@ def assert_agrees(res, estimates, errors, within=0.3):
     assert np.all(np.abs(res.bse[estimates.index] - errors) < within * errors), res.bse
 
 
-def from_r(model):
-    table = pd.read_csv(HERE / "reference" / "estimates.csv", dtype={"name": str})
+def from_r(model, file="estimates"):
+    table = pd.read_csv(HERE / "reference" / f"{file}.csv", dtype={"name": str})
     return table[table.model == model].set_index("name")
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from registry import CONTEXT, METHODS, MODELS, NOT_COMPARED, RESPONSES, SURVIVAL
+from registry import APART, CONTEXT, METHODS, MODELS, NOT_COMPARED, RESPONSES, SURVIVAL, USUAL
 from support import mixed_frame, quick, split_rows, with_draws_of
 
 import gamsel
@@ -32,7 +32,7 @@ def rows():
 def fit(family, name, data, response=None, **options):
     formula = f"{response or MODELS[name].response or RESPONSES[family]} ~ {MODELS[name].terms}"
     return quick(
-        formula,
+        [formula, *MODELS[name].further],
         data,
         MODELS[name].family or family,
         draws=50,
@@ -60,7 +60,7 @@ def numbers(value):
 
 
 def results(res, data, name, per=None, but=()):
-    model, survival = MODELS[name], "Surv" in res.model.formula
+    model, survival = MODELS[name], "Surv" in str(res.model.formula)
     label = model.covariates[0] if model.covariates else model.joint[0][0]
     found = {
         key: numbers(method.call(res, data, label))
@@ -198,7 +198,7 @@ SURVIVAL_INTERVALS = {
 }
 
 
-@pytest.mark.parametrize("family", RESPONSES)
+@pytest.mark.parametrize("family", [*USUAL, "zip"])
 def test_intervals_hold_their_share_of_other_draws(family):
     """The other draws are every twelfth of a second run, each made into a fit of its own."""
     data, number = mixed_frame(300), 150
@@ -226,7 +226,7 @@ def test_intervals_hold_their_share_of_other_draws(family):
             assert ((lower <= values) & (values <= upper)).mean() > shares.mean()
 
 
-@pytest.mark.parametrize("family", [name for name in RESPONSES if FAMILIES[name]()._observable])
+@pytest.mark.parametrize("family", [name for name in (*USUAL, "t") if FAMILIES[name]()._observable])
 def test_intervals_for_new_responses_hold_their_share_of_new_data(family):
     """The new rows are in new groups. Counts are large, so that ties add little to the share."""
     rng, groups, size = np.random.default_rng(5), 900, 3
@@ -246,7 +246,7 @@ def test_intervals_for_new_responses_hold_their_share_of_new_data(family):
 
 
 def test_everything_is_registered():
-    assert set(gamsel.families.registered_families()) <= set(RESPONSES)
+    assert set(gamsel.families.registered_families()) <= {*RESPONSES, *APART}
     used = set(re.findall(r"(\w+)\(", " ".join(model.terms for model in MODELS.values())))
     assert {*KINDS, "offset", "strata"} <= used
     public = {name for name in dir(gamsel.Results) if not name.startswith("_")}

@@ -1,7 +1,7 @@
 """How a model is sampled."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,10 @@ class Settings:
             as_seed(seed),
             choice("sampler", sampler, ("surrogate", "iwls", "laplace")),
         )
+
+    def for_part(self, place: int) -> "Settings":
+        """With a seed of its own, for a part of the model that is drawn apart."""
+        return replace(self, seed=self.seed + 2**32 * (place + 1))
 
 
 def as_seed(seed: Any) -> int:

@@ -1,15 +1,16 @@
 """Adapts the terms that the user left open to what the pilot's residuals show."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gamsel.core._errors import GamselWarning
-from gamsel.design._assemble import Latitude
 from gamsel.design._basis_size import MOST_ROWS, score_basis
 from gamsel.design._expansion import Expansion
+from gamsel.design._predictor import Latitude
 from gamsel.design._problem import Problem
 from gamsel.design._rows import Training
 from gamsel.priors._prior import Prior
@@ -20,18 +21,37 @@ _FALSE_ALARMS = 0.02  # above k_check()'s, since a basis that is needlessly larg
 
 
 def adapt_terms(
-    problem: Problem, training: Training, prior: Prior, latitude: Latitude
+    problem: Problem, training: Training, prior: Prior, latitudes: Sequence[Latitude]
 ) -> tuple[Problem, dict[str, int]]:
-    """Enlarge each basis until it is large enough. Also returns each new k, by the term's label."""
+    """Enlarge each basis until it is large enough. Also returns each new k, by the term's label.
 
+    `latitudes` has an entry for each predictor.
+    """
+    enlarged: dict[str, int] = {}
+    for place, latitude in enumerate(latitudes):
+        problem, sizes = _adapt_predictor(problem, training, prior, place, latitude)
+        prefix, design = problem.design.predictors[place]
+        enlarged |= {prefix + design.terms[i].label: k for i, k in sorted(sizes.items())}
+    return problem, enlarged
+
+
+def _adapt_predictor(
+    problem: Problem, training: Training, prior: Prior, place: int, latitude: Latitude
+) -> tuple[Problem, dict[int, int]]:
     def with_terms(terms: tuple[Term, ...]) -> Problem:
-        return Problem.build(replace(problem.design, terms=terms), training, prior, check=False)
+        first, *further = (
+            replace(design, terms=terms) if i == place else design
+            for i, (_, design) in enumerate(problem.design.predictors)
+        )
+        return Problem.build(replace(first, further=tuple(further)), training, prior, check=False)
 
     sizes: dict[int, int] = {}
     while True:
-        state, terms = problem.pilot.state, problem.design.terms
+        state = problem.pilot.state
         coef = problem.coef_in_design_order(state.coef)
-        at = Expansion(problem.design, training, prior, coef, state.dispersion, MOST_ROWS)
+        whole = Expansion(problem.design, training, prior, coef, state.dispersion, MOST_ROWS)
+        _, at = whole.predictors()[place]
+        terms = at.design.terms
         if not (larger := _too_small(terms, at, latitude.size)):
             break
         sizes |= larger
@@ -44,8 +64,7 @@ def adapt_terms(
         else term
         for i, term in enumerate(terms)
     )
-    problem = problem if adapted == terms else with_terms(adapted)
-    return problem, {terms[i].label: k for i, k in sorted(sizes.items())}
+    return problem if adapted == terms else with_terms(adapted), sizes
 
 
 def _too_small(terms: tuple[Term, ...], at: Expansion, places: list[int]) -> dict[int, int]:

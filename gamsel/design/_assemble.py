@@ -1,66 +1,55 @@
-"""A formula and a frame -> the design, the training rows, and what to tell the user about them."""
+"""Formulas and a frame -> the design, the training rows, and what to tell the user about them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamsel.core._effect import Effect
-from gamsel.core._errors import FormulaError, GamselError
-from gamsel.core._options import room
+from gamsel.core._errors import FormulaError, GamselError, listing, suggest
 from gamsel.design._design import Design
-from gamsel.design._facts import formula_facts, row_facts
+from gamsel.design._facts import row_facts
 from gamsel.design._hierarchy import (
-    complete_hierarchy,
-    main_effect_elsewhere,
     refuse_repeats,
-    under_special_terms,
 )
+from gamsel.design._predictor import Latitude, Reading, build_predictor, columns_for
 from gamsel.design._rows import Rows, Training
-from gamsel.design._strata import absorbed_by, leave_to_strata, read_strata
-from gamsel.families._block import ParameterBlock, Setting
+from gamsel.families._base import BaseFamily
+from gamsel.families._block import Setting
 from gamsel.families._interface import FamilyInterface
 from gamsel.families._outcome import Outcome, Response
 from gamsel.families._registry import resolve
-from gamsel.families.survival._baseline import typical_exits
-from gamsel.formula._coding import centre_partners, code_plain, with_reference_first
+from gamsel.formula._coding import with_reference_first
 from gamsel.formula._counting import Counting
 from gamsel.formula._frame import as_frame, from_origin
-from gamsel.formula._parse import Formula, TermSpec, parse
+from gamsel.formula._parse import Formula, parse
+from gamsel.formula._several import Formulas, parse_several
 from gamsel.formula._table import PerRow, Table, read_training
 from gamsel.formula._values import warn_of_codes, warn_of_labels
-from gamsel.priors._prior import Prior
+from gamsel.priors._prior import Prior, for_predictor
 from gamsel.smooths._basis import BASES
-from gamsel.terms._kinds import KINDS, build, covariates_of, kinds_for, main_effects
-from gamsel.terms._plain import Plain, ResponseScale
-from gamsel.terms._term import Sample, Term
-
-
-class Latitude(NamedTuple):
-    """What the user left open about the terms, by their places.
-
-    `rebuild` makes the terms again, with a `k` for some of them.
-    """
-
-    basis: list[int]
-    size: list[int]
-    rebuild: Callable[[Mapping[int, int]], tuple[Term, ...]]
+from gamsel.terms._kinds import KINDS, covariates_of, kinds_for
 
 
 class Assembled(NamedTuple):
-    """`facts` are the lines for the head of the summary, and `cluster` names the clusters."""
+    """`facts` are the lines for the head of the summary, and `cluster` names the clusters.
+
+    `latitudes` has an entry for each predictor. Under competing risks, `causes` are the models
+    that the design joins.
+    """
 
     design: Design
     training: Training
     facts: dict[str, str]
     setting: Setting
     cluster: str
-    latitude: Latitude
+    latitudes: list[Latitude]
+    formulas: tuple[str, ...]
+    causes: tuple["Assembled", ...] = ()
 
 
 def assemble(
-    text: str,
+    texts: Any,
     data: Any,
     family: Any,
     given: PerRow,
@@ -70,92 +59,152 @@ def assemble(
 ) -> Assembled:
     frame = as_frame(data)
     reserved = [name for name in given if isinstance(name, str)]
-    formula = parse(text, frame, scope, kinds_for(scope), BASES, reserved)
-    table = read_training(formula, frame, given, missing)
-    counting = Counting.of(frame, given, formula.times)
+    formulas = parse_several(
+        texts, lambda text: parse(text, frame, scope, kinds_for(scope), BASES, reserved)
+    )
+    table = read_training(formulas.whole, frame, given, missing)
+    formulas.drop_skipped()
+    counting = Counting.of(frame, given, formulas.first.times)
     with table.naming_stray_text():
-        return _assemble(formula, table, counting, family, prior)
+        return _assemble(formulas, table, counting, family, prior)
 
 
 def _assemble(
-    formula: Formula, table: Table, counting: Counting, chosen: Any, prior: Prior
+    formulas: Formulas, table: Table, counting: Counting, chosen: Any, prior: Prior
 ) -> Assembled:
-    added = complete_hierarchy(formula)
-    refuse_repeats(formula)
+    for formula in formulas.each:
+        refuse_repeats(formula)
 
     # The response comes first, because it says how much each row counts in a covariate's mean.
+    formula = formulas.first
     table.evaluate(formula.response, table.weights)
     response = _response(formula, table)
     public_family = resolve(chosen, response, bool(formula.strata))
     family = FamilyInterface(public_family)
     outcome = _with_design_of_sample(family.read(response), table)
     table.evaluate(formula.expressions, outcome.shares)
-    _warn_of_codes(formula, table)
+    _warn_of_codes(formulas.whole, table)
+    if prior.variance is not None and (formulas.further or not family.takes_variance_prior):
+        other = "one with a formula for it" if family.takes_variance_prior else repr(family.name)
+        raise GamselError(f"Prior(variance=...) is for the Gaussian family, not {other}.")
 
-    strata = read_strata(formula, table, family)
-    absorbed = absorbed_by(strata, formula, table)
-    left_out = leave_to_strata(formula, added, absorbed)
-    added = [spec for spec in added if spec in formula.terms]
-    offsets = [table.columns[label] for label in formula.offsets]
-    outcome = replace(outcome, offset=sum((c.numbers() for c in offsets), outcome.offset))
-    outcome = outcome if strata.codes is None else replace(outcome, strata=strata.codes)
-    family.check_offsets(offsets, outcome)
-    if prior.variance is not None and not family.takes_variance_prior:
-        raise GamselError(f"Prior(variance=...) is for the Gaussian family, not {family.name!r}.")
+    build = _with_causes if family.causes else _with_parameters
+    model = build(formulas, Reading(table, counting, response), public_family, outcome, prior)
+    outcome = model.training.outcome.unweighted()
+    facts = row_facts(table, outcome) | family.facts(response, outcome)
+    return model._replace(facts=facts | model.facts)
 
-    setting = Setting(strata.names or ("",), prior, bool(formula.terms or formula.plain))
-    blocks = family.blocks(outcome, setting)
-    level_in_blocks = any(block.replaces_intercept for block in blocks)
-    sample = _sample(response, outcome, family, blocks)
 
-    def rebuild(sizes: Mapping[int, int]) -> tuple[Term, ...]:
-        specs = [
-            replace(spec, options=spec.options | {"k": sizes[i]}) if i in sizes else spec
-            for i, spec in enumerate(formula.terms)
-        ]
-        return _terms(specs, table, sample)
+def _with_parameters(
+    formulas: Formulas, reading: Reading, public_family: BaseFamily, outcome: Outcome, prior: Prior
+) -> Assembled:
+    family = FamilyInterface(public_family)
+    modelled = tuple(name for name, _ in formulas.further)
+    _check_parameters(modelled, family)
+    first = build_predictor(formulas.first, reading, public_family, outcome, prior, modelled)
+    facts, further, latitudes = dict(first.facts), [], [first.latitude]
+    for name, formula in formulas.further:
+        parameter = family.parameter(name, first.outcome)
+        other = build_predictor(
+            formula, reading, parameter.as_family(), outcome, prior, (), parameter
+        )
+        further.append(replace(other.design, name=name))
+        latitudes.append(other.latitude)
+        facts[name] = parameter.meaning
+        facts |= {f"{name}~{key}": text for key, text in other.facts.items() if key not in facts}
+    design = replace(first.design, further=tuple(further))
+    training, cluster = _training(design, reading.table, first.outcome), _cluster(reading.table)
+    return Assembled(design, training, facts, first.setting, cluster, latitudes, formulas.texts)
 
-    terms = rebuild({})
-    plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
-    intercept = None
-    if not level_in_blocks and (formula.intercept or (plain and plain.constant is not None)):
-        mean, sd = prior.intercept or (family.start(outcome), np.inf)
-        intercept = Effect("Intercept", np.ones(1), "normal", mean=mean, scale=sd, is_level=True)
-    if not (intercept or plain or terms or any(block.effects for block in blocks)):
-        raise FormulaError("The formula has no terms and no intercept.")
 
+def _check_parameters(names: Sequence[str], family: FamilyInterface) -> None:
+    known = family.names_for_formulas
+    for name in names:
+        if not known:
+            raise FormulaError(
+                f"The {family.name} family has one predictor, and so takes one formula. Further "
+                "ones are for a dispersion, the excess zeros of 'zip' and 'zinb', or the causes of "
+                "family='competing'."
+            )
+        if name not in known:
+            found = f"has no parameter {name!r}" if name else "has its response in one formula"
+            raise FormulaError(
+                f"The {family.name} family {found}. A further formula starts with one of "
+                f"{listing(list(known))}, as in '{next(iter(known))} ~ sel(x)'."
+            )
+    if len({known[name] for name in names}) < len(names):
+        raise FormulaError(f"The formulas for {listing(names)} set one parameter twice.")
+
+
+def _with_causes(
+    formulas: Formulas, reading: Reading, public_family: BaseFamily, outcome: Outcome, prior: Prior
+) -> Assembled:
+    """The likelihood is a product over the causes, so each is a survival model of its own."""
+    table, of_causes = reading.table, FamilyInterface(public_family).causes
+    families = {str(cause): family for cause, family in of_causes.items()}
+    by_cause = _formula_of_each_cause(formulas, list(families))
+    built = [
+        build_predictor(
+            by_cause[name], reading, family, outcome.of_cause(i), for_predictor(prior, f"{name}~")
+        )
+        for i, (name, family) in enumerate(families.items())
+    ]
+    further = tuple(replace(b.design, name=name) for b, name in zip(built, families, strict=True))
     design = Design(
         public_family=public_family,
         reader=table.reader,
-        intercept=intercept,
-        plain=plain,
-        terms=terms,
+        intercept=None,
+        plain=None,
+        terms=(),
         axes={},
-        blocks=blocks,
-        offsets=tuple(formula.offsets),
-        strata=tuple(formula.strata),
-        strata_levels=strata.levels,
-        time_unit=response.time_unit,
-        counting=counting,
-        absorbed=absorbed,
+        blocks=(),
+        offsets=(),
+        strata=(),
+        strata_levels=(),
+        time_unit=reading.response.time_unit,
+        counting=reading.counting,
+        further=further,
     )
-    varying = [variable for term in design.varying for variable in term.variables]
-    columns = table.inputs([*design.covariates, *varying]) | table.columns
+    training = _training(design, table, outcome)
+    whole = Assembled(
+        design, training, {}, Setting(("",), prior, True), _cluster(table), [], formulas.texts
+    )
+    causes = tuple(
+        whole._replace(
+            design=cause,
+            training=replace(training, outcome=one.outcome),
+            facts=one.facts,
+            setting=one.setting,
+            latitudes=[one.latitude],
+        )
+        for one, cause in zip(built, further, strict=True)
+    )
+    return whole._replace(causes=causes)
+
+
+def _formula_of_each_cause(formulas: Formulas, causes: list[str]) -> dict[str, Formula]:
+    """The first formula serves each cause that no further one names."""
+    names = [name for name, _ in formulas.further]
+    if names and not any(names) and len(formulas.each) == len(causes):
+        return dict(zip(causes, formulas.each, strict=True))
+    for name in names:
+        if name not in causes or names.count(name) > 1:
+            raise FormulaError(
+                f"Each further formula names another of the causes {listing(causes)}, as in "
+                f"'{causes[-1]} ~ sel(x)'; the first serves the rest. Or give one formula with the "
+                f"same Surv() for each cause, in that order. {suggest(name, causes) * bool(name)}"
+            )
+    return dict.fromkeys(causes, formulas.first) | dict(formulas.further)
+
+
+def _training(design: Design, table: Table, outcome: Outcome) -> Training:
+    columns = columns_for([one for _, one in design.predictors], table)
     rows = Rows(columns, table.index, np.ones(len(outcome.y), dtype=bool))
-    subjects = () if table.subject is None else table.subject.categories()
-    facts = row_facts(table, outcome.unweighted()) | family.facts(response, outcome.unweighted())
-    facts |= formula_facts(table, response, len(strata.names), added, left_out)
-    options = [spec.options for spec in formula.terms]
-    any_basis = [i for i, given in enumerate(options) if given.get("bs") in (None, "auto")]
-    any_size = [i for i in any_basis if options[i].get("k") is None]
-    return Assembled(
-        design=design.with_axes(columns),
-        training=Training(rows, outcome, subjects),
-        facts=facts,
-        setting=setting,
-        cluster="" if table.cluster is None else table.cluster.label,
-        latitude=Latitude(any_basis, any_size, rebuild),
-    )
+    return Training(rows, outcome, () if table.subject is None else table.subject.categories())
+
+
+def _cluster(table: Table) -> str:
+    return "" if table.cluster is None else table.cluster.label
 
 
 def _with_design_of_sample(outcome: Outcome, table: Table) -> Outcome:
@@ -193,67 +242,7 @@ def _response(formula: Formula, table: Table) -> Response:
     if formula.has_start_and_stop:
         *times, status = columns
         columns = (*from_origin(times), status)
-    return Response(formula.form, columns, table.weights, subject, formula.censoring)
-
-
-def _sample(
-    response: Response,
-    outcome: Outcome,
-    family: FamilyInterface,
-    blocks: Sequence[ParameterBlock],
-) -> Sample:
-    if not (family.is_survival and family.baseline(blocks).allows_varying):
-        return Sample(outcome.shares)
-    events = outcome.y == 1
-    return Sample(
-        outcome.shares,
-        clock=family.baseline(blocks).clock,
-        event_times=typical_exits(outcome)[events],
-        event_weights=outcome.weights[events],
-        time_unit=response.time_unit,
+    ordered = (
+        not formula.form and columns[0].levels is not None and table.is_ordered(formula.response[0])
     )
-
-
-def _terms(specs: Sequence[TermSpec], table: Table, sample: Sample) -> tuple[Term, ...]:
-    splines = {label: spec.options for spec in specs for label in main_effects(spec)}
-    sample, terms, width = replace(sample, splines=splines), [], 0
-    for spec in specs:
-        for label in covariates_of(spec):
-            table.check_factor(label, sample.weights)
-        options = dict(spec.options)
-        if spec.by is not None:
-            options["by"] = with_reference_first(spec.by, table)
-        arguments = [with_reference_first(label, table) for label in spec.arguments]
-        term = build(spec, sample, arguments, options)
-        terms.append(term)
-        width += sum(effect.width for effect in term.effects if not effect.is_grouped)
-        room(8.0 * width**2, f"A model of over {width:,} columns", "Use fewer terms or a lower k.")
-    return tuple(terms)
-
-
-def _plain(
-    formula: Formula,
-    table: Table,
-    outcome: Outcome,
-    family: FamilyInterface,
-    intercept: bool,
-    absorbed: Sequence[str],
-) -> Plain | None:
-    labels = list(dict.fromkeys(label for term in formula.plain for label in term))
-    for label in labels:
-        table.check_factor(label, outcome.shares)
-    elsewhere = main_effect_elsewhere(formula, labels)
-    elsewhere += [
-        v for v in labels if v in absorbed and v not in elsewhere and (v,) not in formula.plain
-    ]
-    products = code_plain(formula.plain, elsewhere, intercept, table)
-    if not products:
-        return None
-    if intercept:
-        special = under_special_terms(formula, labels, table.columns)
-        products = centre_partners(products, special, table.columns, outcome.shares)
-    response = None
-    if family.has_scale:
-        mean = np.average(outcome.y - outcome.offset, weights=outcome.shares)
-        response = ResponseScale(float(mean), family.scale(outcome))
-    return Plain.fit(products, table.columns, outcome.shares, intercept, response)
+    return Response(formula.form, columns, table.weights, subject, formula.censoring, ordered)

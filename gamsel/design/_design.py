@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, dense
 from gamsel.core._column import Columns, Level
 from gamsel.core._effect import Effect
 from gamsel.core._errors import DataError, suggest
+from gamsel.core._options import room
 from gamsel.design import _ranges
 from gamsel.design._rows import Rows, Training
 from gamsel.families._base import BaseFamily
 from gamsel.families._block import ParameterBlock
 from gamsel.families._interface import FamilyInterface
-from gamsel.families._likelihood import Likelihood, Varying
+from gamsel.families._likelihood import FurtherPredictor, Likelihood, Varying
 from gamsel.families.survival._baseline import Baseline, Profiles
 from gamsel.formula._counting import Counting
 from gamsel.formula._expression import Expression
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Coefficients run over the intercept, the plain terms, `terms` and the family's `blocks`.
+    """Coefficients run over the intercept, the plain terms, `terms`, the family's `blocks`, and
+    the `further` predictors.
 
     Attributes
     ----------
@@ -44,6 +46,11 @@ class Design:
         For each stratum, its value of each variable in `strata`.
     absorbed
         The variables that are the same throughout each stratum, and so have no effect of their own.
+    further
+        The designs of other parameters, such as sigma. Under competing risks they are the causes',
+        and this one has no effects of its own.
+    name
+        Of a further design, its parameter or cause.
     """
 
     public_family: BaseFamily
@@ -59,10 +66,43 @@ class Design:
     time_unit: str
     counting: Counting
     absorbed: tuple[str, ...] = ()
+    further: tuple["Design", ...] = ()
+    name: str = ""
 
     @cached_property
     def family(self) -> FamilyInterface:
         return FamilyInterface(self.public_family)
+
+    @property
+    def dispersion_name(self) -> str | None:
+        """Of a dispersion that is sampled by itself, and not among the coefficients."""
+        return None if self.further or self.blocks else self.family.dispersion_name
+
+    @property
+    def prefix(self) -> str:
+        """What the whole model puts before the names of a further design's terms and effects."""
+        return f"{self.name}~" if self.name else ""
+
+    @cached_property
+    def effects_of(self) -> dict[str, list[Effect]]:
+        """Each further design's effects, as they are known to this one."""
+        return {
+            other.name: [
+                replace(e, name=other.prefix + e.name, enters="likelihood", is_level=False)
+                for e in other.effects
+            ]
+            for other in self.further
+        }
+
+    @property
+    def predictors(self) -> list[tuple[str, "Design"]]:
+        """Itself and the further designs, each after the prefix of its names here."""
+        return [("", self), *((other.prefix, other) for other in self.further)]
+
+    @property
+    def all_terms(self) -> list[tuple[str, Term]]:
+        """Those of every predictor, each after the prefix of its label and its effects' names."""
+        return [(prefix, term) for prefix, design in self.predictors for term in design.terms]
 
     @property
     def baseline(self) -> Baseline:
@@ -96,6 +136,7 @@ class Design:
         effects = [] if self.intercept is None else [self.intercept]
         effects += [effect for owner in self.owners for effect in owner.effects]
         effects += [effect for block in self.blocks for effect in block.effects]
+        effects += [effect for theirs in self.effects_of.values() for effect in theirs]
         ends = np.cumsum([effect.width for effect in effects]).tolist()
         return {e: slice(end - e.width, end) for e, end in zip(effects, ends, strict=True)}
 
@@ -133,7 +174,8 @@ class Design:
     def direct_effects(self) -> list[Effect]:
         """The effects that the family evaluates, in the order in which it takes them."""
         of_blocks = [effect for block in self.blocks for effect in block.effects]
-        return of_blocks + [effect for term in self.varying for effect in term.effects]
+        of_further = [effect for theirs in self.effects_of.values() for effect in theirs]
+        return of_blocks + [e for term in self.varying for e in term.effects] + of_further
 
     @property
     def covariates(self) -> list[str]:
@@ -156,8 +198,17 @@ class Design:
         return [Varying(term.multipliers(columns), term.time_basis) for term in self.varying]
 
     def likelihood(self, training: Training, prior: Prior) -> Likelihood:
+        if self.further:
+            further = [other._as_predictor(training.rows) for other in self.further]
+            return self.family.joint_likelihood(training.outcome, self.blocks, further)
         varying = self.varying_parts(training.rows.columns)
         return self.family.likelihood(training.outcome, prior, self.blocks, varying)
+
+    def _as_predictor(self, rows: Rows) -> FurtherPredictor:
+        room(4.0 * rows.number * self.width, f"The predictor of {self.name}", "Use fewer terms.")
+        matrices = [dense(matrix).T for _, matrix in self.matrices(rows.columns, rows.number)]
+        offset = self.offset(rows.columns, rows.number)
+        return FurtherPredictor(self.public_family, np.vstack(matrices), offset)
 
     def partial_likelihood(
         self, training: Training, by_stratum: bool = False
@@ -194,10 +245,12 @@ class Design:
         """The `variables` of new data, with one warning if any lie beyond the training range."""
         frame = as_frame(data)
         columns, kept = self.reader.read(variables, frame)
-        plain = (self.expressions[label] for label in self.plain_variables)
+        designs = [design for _, design in self.predictors]
+        plain = (self.expressions[label] for one in designs for label in one.plain_variables)
+        axes = {key: axis for one in designs for key, axis in one.axes.items()}
         _ranges.warn_if_beyond(
-            _ranges.beyond_terms(self.terms, columns),
-            _ranges.beyond_plain(plain, self.axes, columns),
+            _ranges.beyond_terms((term for _, term in self.all_terms), columns),
+            _ranges.beyond_plain(plain, axes, columns),
         )
         # The predictor needs no stratum, but a new one is a mistake, unless it is a matched set.
         present = all(name in frame for s in self.strata for name in self.expressions[s].inputs)

@@ -71,3 +71,17 @@ class Expansion:
         """Sums a unit's rows, scaled so that their squares count it as often as it occurs."""
         rows = np.arange(len(self.unit))
         return sparse.csr_array((1 / np.sqrt(self.frequencies[self.unit]), (self.unit, rows)))
+
+    def predictors(self) -> list[tuple[str, "Expansion"]]:
+        """Itself, and the same point in each further predictor; each after its prefix."""
+        return [("", self), *((d.prefix, _InFurther(self, d)) for d in self.design.further)]
+
+
+class _InFurther(Expansion):
+    """Its matrices and derivatives are those of one further predictor."""
+
+    def __init__(self, whole: Expansion, design: Design) -> None:
+        coef = whole.coef[whole.design.positions(whole.design.effects_of[design.name])]
+        super().__init__(design, whole.training, whole._prior, coef, whole.dispersion)
+        with np.errstate(all="ignore"):
+            self.derivatives = whole.likelihood.derivatives_in(design.name, whole.eta, whole.direct)

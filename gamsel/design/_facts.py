@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gamsel.core._errors import count
+from gamsel.design._design import Design
 from gamsel.families._outcome import Outcome, Response
 from gamsel.formula._frame import is_date
-from gamsel.formula._parse import TermSpec
+from gamsel.formula._parse import Formula, TermSpec
 from gamsel.formula._table import Table
-from gamsel.terms._term import Term
 
 _MOST_NAMES = 30
 
@@ -32,6 +32,7 @@ def row_facts(table: Table, outcome: Outcome) -> dict[str, str]:
 
 
 def formula_facts(
+    formula: Formula,
     table: Table,
     response: Response,
     strata: int,
@@ -40,7 +41,7 @@ def formula_facts(
 ) -> dict[str, str]:
     facts = {}
     if strata:
-        facts["Strata"] = f"{strata:,}, by {', '.join(table.formula.strata)}"
+        facts["Strata"] = f"{strata:,}, by {', '.join(formula.strata)}"
     units = table.reader.units | {c.label: c.unit for c in response.columns if is_date(c.unit)}
     if units:
         facts["Units"] = "; ".join(f"{name} in {unit}" for name, unit in units.items())
@@ -51,7 +52,8 @@ def formula_facts(
     return facts
 
 
-def basis_facts(terms: Sequence[Term], enlarged: Mapping[str, int]) -> dict[str, str]:
+def basis_facts(design: Design, enlarged: Mapping[str, int]) -> dict[str, str]:
+    terms = [term for _, term in design.all_terms]
     facts, warped = {}, list(dict.fromkeys(name for term in terms for name in term.warped))
     if warped:
         more = f" and {len(warped) - _MOST_NAMES} more" * (len(warped) > _MOST_NAMES)

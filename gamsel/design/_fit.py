@@ -1,9 +1,9 @@
 """The record of a fit: all that is saved, and all that tables are computed from."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import expit
@@ -17,8 +17,10 @@ from gamsel.design._expansion import Expansion
 from gamsel.design._rows import Training
 from gamsel.families._likelihood import Likelihood
 from gamsel.formula._rowwise import check_unchanged
-from gamsel.priors._prior import Prior
+from gamsel.priors._prior import Prior, for_predictor
 from gamsel.priors._scaling import Hyper
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Specification:
         The lines for the head of its summary, and what making it warned of.
     model_based
         Once a robust fit has widened the spikes in `hyper`, the scales before that.
+    formulas
+        If there were several, each as given. `formula` then joins them.
     """
 
     formula: str
@@ -43,10 +47,39 @@ class Specification:
     cautions: tuple[str, ...] = ()
     robust: bool = False
     model_based: Hyper | None = None
+    formulas: tuple[str, ...] = ()
 
     @property
     def usual_hyper(self) -> Hyper:
         return self.model_based or self.hyper
+
+    def places(self, other: Design) -> Array:
+        """Where a further design's effects are among all."""
+        first = self.design.effects.index(self.design.effects_of[other.name][0])
+        return first + np.arange(len(other.effects))
+
+    def of(self, other: Design) -> "Specification":
+        """Of a further design by itself. For a cause, that is a whole survival model."""
+        places, training = self.places(other), self.training
+        if training is not None and self.design.family.causes:
+            columns, n = training.rows.columns, training.rows.number
+            outcome = replace(
+                training.outcome.of_cause(self.design.further.index(other)),
+                offset=other.offset(columns, n),
+                strata=other.profiles(columns, n).strata,
+            )
+            training = replace(training, outcome=outcome)
+        shared = {key: text for key, text in self.facts.items() if "~" not in key}
+        return replace(
+            self,
+            design=other,
+            prior=for_predictor(self.prior, other.prefix),
+            hyper=self.hyper.take(places),
+            model_based=self.model_based and self.model_based.take(places),
+            facts={"Cause": other.name} | shared | _under(other.prefix, self.facts),
+            training=training,
+            cautions=(),
+        )
 
     def data(self) -> Training:
         if self.training is None:
@@ -95,6 +128,44 @@ class Fit:
     @property
     def design(self) -> Design:
         return self.spec.design
+
+    @property
+    def further(self) -> dict[str, "Fit"]:
+        """The part of the fit that belongs to each further design, by its name."""
+        return self._further
+
+    @cached_property
+    def _further(self) -> dict[str, "Fit"]:
+        found = {}
+        for i, other in enumerate(self.design.further):
+            places, prefix = self.spec.places(other), other.prefix
+            first = self.design.part(self.design.effects_of[other.name][0]).start
+            found[other.name] = replace(
+                self,
+                spec=self.spec.of(other),
+                settings=self.settings.for_part(i),
+                coef=self.coef[..., first : first + other.width],
+                variance=self.variance[..., places],
+                edf=self.edf[places],
+                cautions=tuple(text for text in self.cautions if text.startswith(about(other))),
+                k_check=None if self.k_check is None else _under(prefix, self.k_check),
+                goodness=None if self.goodness is None else _under(prefix, self.goodness),
+                averages=_under(prefix, self.averages),
+            )
+        return found
+
+    @property
+    def predictors(self) -> list[tuple[str, "Fit"]]:
+        """Itself and its further parts, each after the prefix of its names here."""
+        return [("", self), *((part.design.prefix, part) for part in self.further.values())]
+
+    def of_all(self, named: Callable[["Fit"], Mapping[str, T]]) -> dict[str, T]:
+        """What `named` gives for each predictor, under the whole model's names."""
+        return {
+            prefix + name: value
+            for prefix, part in self.predictors
+            for name, value in named(part).items()
+        }
 
     @property
     def draws(self) -> Array:
@@ -162,3 +233,12 @@ class Fit:
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+
+def about(cause: Design) -> str:
+    """How a message about one of several causes begins."""
+    return f"For the cause {cause.name}: "
+
+
+def _under(prefix: str, named: Mapping[str, T]) -> dict[str, T]:
+    return {key.removeprefix(prefix): v for key, v in named.items() if key.startswith(prefix)}

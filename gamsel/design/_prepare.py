@@ -9,7 +9,7 @@ from gamsel.design._assemble import Assembled
 from gamsel.design._design import Design
 from gamsel.design._distortion import distortion
 from gamsel.design._facts import basis_facts
-from gamsel.design._fit import Specification
+from gamsel.design._fit import Specification, about
 from gamsel.design._problem import Problem
 from gamsel.design._rows import Training
 from gamsel.design._units import describe_robust
@@ -17,6 +17,7 @@ from gamsel.families._block import Setting
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._risk_sets import EventTimes
 from gamsel.families.survival._ties import HEAVY_TIES, tied_share
+from gamsel.priors._scaling import Hyper, check_names
 
 _MOST_CELLS = 5e6  # of time-varying effects; the check would take longer than the fit
 _FEW_EVENTS = 10  # for each stratum's baseline
@@ -29,27 +30,57 @@ class _Verdict(NamedTuple):
     caution: str = ""
 
 
-def prepare(formula: str, assembled: Assembled, robust: bool) -> tuple[Specification, Problem]:
+def prepare(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
+    """Also returns the problem, where there is a single one."""
+    spec, problem = (_of_causes if assembled.causes else _of_one)(assembled, robust)
+    for caution in spec.cautions:  # now, since such models can be slow to sample
+        warn(caution)
+    return spec, problem
+
+
+def _of_causes(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
+    prior = assembled.setting.prior
+    if prior.omega == "global":
+        raise GamselError("Causes are fitted apart, so cannot share a global omega.")
+    specs = [_of_one(cause, robust)[0] for cause in assembled.causes]
+    design = replace(assembled.design, further=tuple(spec.design for spec in specs))
+    check_names(prior, design.effects)
+    facts = dict(assembled.facts)
+    for key in dict.fromkeys(key for spec in specs for key in spec.facts):
+        texts = {spec.design.prefix + key: spec.facts.get(key, "") for spec in specs}
+        common = set(texts.values())
+        facts |= {key: common.pop()} if len(common) == 1 else {k: t for k, t in texts.items() if t}
+    whole = replace(
+        specs[0],
+        design=design,
+        prior=prior,
+        hyper=Hyper.joined([spec.hyper for spec in specs]),
+        facts=facts,
+        training=assembled.training,
+        cautions=tuple(about(spec.design) + text for spec in specs for text in spec.cautions),
+    )
+    return whole, None
+
+
+def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
     design, training, facts, setting = assembled[:4]
     problem, verdict = Problem.build(design, training, setting.prior, check=True), _Verdict()
     baseline = design.baseline if design.family.is_survival else None
     if isinstance(baseline, ParametricBaseline):
         problem, verdict = _checked(problem, baseline, training, setting)
-    problem, sizes = adapt_terms(problem, training, setting.prior, assembled.latitude)
+    problem, sizes = adapt_terms(problem, training, setting.prior, assembled.latitudes)
     cautions = [verdict.caution] if verdict.caution else []
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)
         cautions += block.cautions(training.outcome)
     if verdict.remark:
         facts["Baseline"] += verdict.remark
-    facts |= basis_facts(problem.design.terms, sizes)
+    facts |= basis_facts(problem.design, sizes)
     if robust:
         facts["Robust"], few = describe_robust(problem.design, training, assembled.cluster)
         cautions += few
-    for caution in cautions:  # now, since such models can be slow to sample
-        warn(caution)
     spec = Specification(
-        formula=formula,
+        formula="; ".join(assembled.formulas),
         design=problem.design,
         prior=setting.prior,
         hyper=problem.hyper,
@@ -58,6 +89,7 @@ def prepare(formula: str, assembled: Assembled, robust: bool) -> tuple[Specifica
         training=training,
         cautions=tuple(cautions),
         robust=robust,
+        formulas=assembled.formulas if len(assembled.formulas) > 1 else (),
     )
     return spec, problem
 

@@ -40,7 +40,8 @@ class Problem:
         effects, target = build_target(design, training, prior)
         order = np.array([design.effects.index(effect) for effect in effects])
         scale = family.scale(training.outcome)
-        variance = np.array([_ridge_variance(effect, prior, scale) for effect in effects])
+        scales = _units(design, scale)
+        variance = np.array([_ridge_variance(e, prior, scales[e.name]) for e in effects])
         state, quadratic = at_zero(target, variance)
         coupled, strata = target.likelihood.ignores_level, training.outcome.strata
         if coupled and strata is not None:
@@ -52,7 +53,7 @@ class Problem:
         widened: dict[str, float] = {}
         if family.has_scale and target.likelihood.quadratic:
             rows = float(training.outcome.counts.sum())
-            provisional = scaler.hyper(_for_all(effects, rows / scale**2), scale, {}, {}).take(
+            provisional = scaler.hyper(_for_all(effects, rows / scale**2), scales, {}, {}).take(
                 order
             )
             pilot = sampled_pilot(target, provisional, state, quadratic, rows, scale)
@@ -61,7 +62,7 @@ class Problem:
                 target,
                 state,
                 quadratic,
-                lambda j, coef: _is_far(effects[j], coef, prior, scale),
+                lambda j, coef: _is_far(effects[j], coef, prior, scales[effects[j].name]),
                 family.has_scale,
             )
             for j, effect in enumerate(effects):
@@ -78,7 +79,11 @@ class Problem:
             information = information_within(
                 effects, target, pilot.state, pilot.quadratic.curvature, pilot.information
             )
-        hyper = scaler.hyper(information, pilot.unit, sizes, widened)
+        at = pilot.state.eta, target.direct(pilot.state.coef)
+        for name, theirs in design.effects_of.items():
+            curvature = float(target.likelihood.derivatives_in(name, *at)[1].sum())
+            information |= _for_all(theirs, max(curvature, 1.0))
+        hyper = scaler.hyper(information, _units(design, pilot.unit), sizes, widened)
         return cls(design, effects, order, target, pilot, hyper)
 
     def coef_in_design_order(self, coef: Array) -> Array:
@@ -97,6 +102,12 @@ class Problem:
 
 def _for_all(effects: list[Effect], value: float) -> dict[str, float]:
     return {effect.name: value for effect in effects}
+
+
+def _units(design: Design, unit: float) -> dict[str, float]:
+    """By effect. A further predictor is a logarithm or a logit, whose unit is 1."""
+    further = [effect for theirs in design.effects_of.values() for effect in theirs]
+    return _for_all(design.effects, unit) | _for_all(further, 1.0)
 
 
 def _ridge_variance(effect: Effect, prior: Prior, scale: float) -> float:

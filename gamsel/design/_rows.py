@@ -24,6 +24,10 @@ class Rows:
     def number(self) -> int:
         return int(self.kept.sum())
 
+    def take(self, chosen: Array) -> "Rows":
+        """Some of the complete rows, by their places among those."""
+        return Rows(take(self.columns, chosen), self.index[self.kept][chosen], chosen >= 0)
+
     def spread(self, values: Array) -> Array:
         """`values` (number, ...) with a row of NaN for each incomplete row."""
         full = np.full((len(self.index), *values.shape[1:]), np.nan)
@@ -48,5 +52,4 @@ class Training:
         run = place // max(_RUN * len(first_rows) // self.rows.number, 1)
         wanted = max((run.max() + 1) * most // self.rows.number, 1)
         chosen = np.flatnonzero(np.isin(run, spaced(run.max() + 1, wanted)))
-        columns, kept = take(self.rows.columns, chosen), np.ones(len(chosen), dtype=bool)
-        return Training(Rows(columns, self.rows.index[chosen], kept), self.outcome.take(chosen), ())
+        return Training(self.rows.take(chosen), self.outcome.take(chosen), ())

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from gamsel.core._arrays import Array
 from gamsel.core._options import room
 from gamsel.core._settings import Settings
 from gamsel.core._threads import single_blas_thread
@@ -26,6 +29,8 @@ def draw_fits(
     total, fits = settings.chains * settings.draws, []
     what = f"{total:,} draws of {spec.design.width:,} coefficients"
     room(3.0 * total * spec.design.width, what, "Ask for fewer draws or chains.")
+    if spec.design.family.causes:
+        return [_of_causes(replace(spec, hyper=h), settings, n_jobs, progress) for h in hypers]
     with single_blas_thread():
         problem = problem or Problem.build(spec.design, spec.data(), spec.prior, check=False)
         for hyper in hypers:
@@ -48,3 +53,30 @@ def draw_fits(
                 fit = robust_fit(fit, Scores(fit, fit.at_mean()), settings, n_jobs)
             fits.append(fit)
     return fits
+
+
+def _of_causes(
+    spec: Specification, settings: Settings, n_jobs: int | None, progress: bool | None
+) -> Fit:
+    """The causes are independent a posteriori, so their draws are made apart and then paired."""
+    parts = []
+    for i, cause in enumerate(spec.design.further):
+        own = spec.of(cause)
+        parts += draw_fits(own, settings.for_part(i), [own.hyper], n_jobs, progress)
+
+    def joined(name: str) -> Array:
+        return np.concatenate([getattr(part, name) for part in parts], axis=-1)
+
+    efficiencies = [part.efficiency for part in parts if part.efficiency is not None]
+    hyper = Hyper.joined([part.spec.hyper for part in parts])
+    return replace(
+        parts[0],
+        spec=replace(spec, hyper=hyper, model_based=spec.hyper if spec.robust else None),
+        settings=settings,
+        coef=joined("coef"),
+        variance=joined("variance"),
+        acceptance=joined("acceptance"),
+        thinning=max(part.thinning for part in parts),
+        edf=joined("edf"),
+        efficiency=min(efficiencies, default=None),
+    )

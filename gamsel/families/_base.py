@@ -1,18 +1,21 @@
 """What the rest of the package asks of any family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Protocol
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._column import Column
+from gamsel.core._column import Column, Level
 from gamsel.core._errors import DataError, GamselError, quoted
 from gamsel.families._block import ParameterBlock, Setting
-from gamsel.families._likelihood import Likelihood, Varying
+from gamsel.families._likelihood import FurtherPredictor, Likelihood, Varying
 from gamsel.families._outcome import Outcome, Response
 from gamsel.priors._prior import Prior
+
+if TYPE_CHECKING:
+    from gamsel.families._parameter import Parameter
 
 _WIDEST_OFFSET = 50  # as logarithms, two exposures this far apart differ 1e21-fold
 
@@ -30,7 +33,12 @@ class Fitted(Protocol):
     def score(self) -> Array: ...
 
     @property
-    def dispersion(self) -> float: ...
+    def dispersion(self) -> Any:
+        """One number, or one for each row."""
+
+    @property
+    def accrued(self) -> tuple[Array, Array]:
+        """The cumulative hazard at the earliest and at the latest time that each exit can have."""
 
     @property
     def edf(self) -> float: ...
@@ -54,6 +62,8 @@ class BaseFamily(ABC):
     _identity_link: ClassVar[bool] = False
     _takes_strata: ClassVar[bool] = False
     _takes_variance_prior: ClassVar[bool] = False
+    _has_density: ClassVar[bool] = False
+    _mean_needs_parameters: ClassVar[bool] = False
 
     @property
     def _observable(self) -> bool:
@@ -92,6 +102,56 @@ class BaseFamily(ABC):
     def _under_strata(self) -> "BaseFamily":
         """The family that a formula with strata() is fitted with."""
         return self
+
+    def _for_response(self, response: Response) -> "BaseFamily":
+        """Itself, or a copy that knows the response's categories."""
+        return self
+
+    @property
+    def _response_categories(self) -> tuple[Level, ...]:
+        """Of a response that is one of a few ordered ones."""
+        return ()
+
+    def _category_probabilities(self, eta: Array) -> Array:
+        """Of the shape of `eta`, with a last axis for the categories."""
+        raise TypeError("The response has no categories.")
+
+    @property
+    def _competing_causes(self) -> "dict[Level, BaseFamily]":
+        """The family of each cause, where causes have models of their own."""
+        return {}
+
+    @property
+    def _names_for_formulas(self) -> dict[str, str]:
+        """What may stand left of the ~ in a further formula, with the parameter that each means."""
+        return {}
+
+    @property
+    def _dispersion_as_power_of(self) -> dict[str, float]:
+        """By each name that a formula can give it: the dispersion is that to this power."""
+        return {}
+
+    def _further_parameter(self, name: str, outcome: Outcome) -> "Parameter":
+        raise TypeError("The family has no further parameter.")
+
+    def _given_parameters(self, values: Mapping[str, Array]) -> tuple[Any, Any]:
+        """The family with its further parameters at `values`, which broadcast against eta.
+
+        Also returns the dispersion, if they set that, and else 1.
+        """
+        return self, 1.0
+
+    def _joint_likelihood(
+        self,
+        outcome: Outcome,
+        blocks: Sequence[ParameterBlock],
+        further: Sequence[FurtherPredictor],
+    ) -> Likelihood:
+        raise TypeError("The family has one predictor.")
+
+    def _tail_chances(self, outcome: Outcome, fitted: Fitted) -> tuple[Array, Array]:
+        """For each row, the chances of a smaller response than its own, and of a larger one."""
+        raise GamselError(f"The family {self.name!r} has no quantile residuals.")
 
     def _parameter_blocks(self, outcome: Outcome, setting: Setting) -> tuple[ParameterBlock, ...]:
         """The coefficients that the family adds to those of the terms."""

@@ -1,4 +1,4 @@
-"""The binomial family with the logit link."""
+"""The binomial family."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,24 +7,31 @@ import numpy as np
 from scipy import special
 
 from gamsel.core._arrays import Array
-from gamsel.core._errors import DataError, warn
+from gamsel.core._errors import DataError, FormulaError, warn
+from gamsel.core._options import choice
 from gamsel.families._base import BaseFamily, Fitted
 from gamsel.families._block import ParameterBlock
 from gamsel.families._conditional import ConditionalLogistic
-from gamsel.families._counts import not_counts
-from gamsel.families._family import Family, RowLikelihood, excess_dispersion
+from gamsel.families._counts import binomial_tails, not_counts
+from gamsel.families._family import Family, excess_dispersion
 from gamsel.families._likelihood import Likelihood, Varying
-from gamsel.families._links import LOGIT
+from gamsel.families._links import LINKS, BinaryLink
 from gamsel.families._outcome import Outcome, Response, comparison
 from gamsel.families._registry import FAMILIES
+from gamsel.families._row_likelihood import RowLikelihood
 from gamsel.families._subclass import replaces_likelihood
 from gamsel.priors._prior import Prior
 
 
 class Binomial(Family):
-    """Successes among trials, with the logit link. `y` is the share of successes.
+    """Successes among trials. `y` is the share of successes.
 
     With `strata()` in the formula, it is conditional logistic regression.
+
+    Parameters
+    ----------
+    link : {"logit", "probit", "cloglog"}
+        Under "cloglog", coefficients are log hazard ratios for an event within a fixed time.
     """
 
     name = "binomial"
@@ -32,24 +39,50 @@ class Binomial(Family):
     mean_name = "probability"
     ratio_name = "odds ratio"
     _mean_sets_distribution = True
+    binomial_link = "logit"  # `link` is the link function
+
+    def __init__(self, link: str = "logit") -> None:
+        other = LINKS[choice("link", link, ("logit", "probit", "cloglog"))]
+        if isinstance(other, BinaryLink):
+            self.binomial_link = link
+            vars(self).update(scale_name=other.scale_name, ratio_name=other.ratio_name)
+
+    def __repr__(self) -> str:
+        other = self._link_if_not_logit
+        return (
+            super().__repr__() if other is None else f"{type(self).__name__}(link={other.name!r})"
+        )
+
+    @property
+    def _link_if_not_logit(self) -> BinaryLink | None:
+        """The logit has simpler formulas of its own."""
+        link = LINKS[self.binomial_link]
+        return link if isinstance(link, BinaryLink) else None
 
     @property
     def _observable(self) -> bool:
         return False
 
     def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        if (link := self._link_if_not_logit) is not None:
+            success, failure = link.logs(eta)
+            return y * success + (1 - y) * failure
         return y * eta - np.maximum(eta, 0) - np.log1p(np.exp(-np.abs(eta)))
 
     def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        if (link := self._link_if_not_logit) is not None:
+            success, failure = link.slopes(eta)
+            score, curvature = y * success + (1 - y) * failure
+            return score, curvature
         odds = np.exp(-np.abs(eta))
         rarer = odds / (1 + odds)
         return np.where(eta > 0, y - 1 + rarer, y - rarer), rarer * (1 - rarer)
 
     def mean(self, eta: Array) -> Array:
-        return LOGIT.mean(eta)
+        return LINKS[self.binomial_link].mean(eta)
 
     def link(self, mean: Array) -> Array:
-        return LOGIT.predictor(mean)
+        return LINKS[self.binomial_link].predictor(mean)
 
     def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
         return rng.binomial(1, self.mean(eta)).astype(float)
@@ -61,7 +94,15 @@ class Binomial(Family):
             return self.sample(rng, eta, dispersion)
         return rng.binomial(np.round(trials).astype(np.int64), self.mean(eta)).astype(float)
 
+    def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        return binomial_tails(outcome, self.mean(eta))
+
     def _under_strata(self) -> BaseFamily:
+        if self._link_if_not_logit is not None:
+            raise FormulaError(
+                "Only under the logit link can strata() be conditioned away. Use that link, or "
+                "put the groups in the formula as a plain term or re()."
+            )
         return self if replaces_likelihood(self) else ConditionalLogistic()
 
     def _constant(self, outcome: Outcome) -> Any:
@@ -114,7 +155,8 @@ class Binomial(Family):
             if len(column.levels) > 2:
                 raise DataError(
                     f"The response {label!r} has {len(column.levels)} levels, and a binomial one "
-                    f"has two. Say which is the success, as in {comparison(column)}."
+                    f"has two. Say which is the success, as in {comparison(column)}. If they "
+                    "have an order, use family='ordinal'."
                 )
             return column.values.astype(float)
         y = column.numbers()
@@ -129,7 +171,7 @@ class Binomial(Family):
         if shares.any() and np.abs(counts - counts.round()).max() > 1e-4:
             remedy = (
                 "without their trials. Write cbind(successes, failures), or pass the trials as "
-                "weights."
+                "weights. For a continuous share, use family='beta'."
             )
             if np.any(response.weights != 1):
                 remedy = (
@@ -147,7 +189,7 @@ class Binomial(Family):
         facts = {"Successes": f"{counts @ outcome.y:,.10g} of {counts.sum():,.10g}"}
         if not response.form and levels is not None and not set(levels) <= {0, 1}:
             facts["Success"] = f"{response.label} = {levels[1]!r} (against {levels[0]!r})"
-        return facts
+        return facts | ({} if self._link_if_not_logit is None else {"Link": self.binomial_link})
 
     def _open_side(self, outcome: Outcome) -> Array:
         return (outcome.y == 1) * 1 - (outcome.y == 0)
@@ -171,7 +213,8 @@ class Binomial(Family):
         blocks: Sequence[ParameterBlock],
         varying: Sequence[Varying],
     ) -> Likelihood:
-        return (_Bernoulli if np.all(outcome.counts == 1) else RowLikelihood)(self, outcome)
+        is_bernoulli = self._link_if_not_logit is None and np.all(outcome.counts == 1)
+        return (_Bernoulli if is_bernoulli else RowLikelihood)(self, outcome)
 
 
 class _Bernoulli(RowLikelihood):

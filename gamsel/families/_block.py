@@ -16,11 +16,14 @@ class Setting(NamedTuple):
     ----------
     strata
         Their names; a model without strata has one, named "".
+    modelled
+        The parameters that have formulas of their own.
     """
 
     strata: tuple[str, ...]
     prior: Prior
     has_covariates: bool
+    modelled: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class ParameterBlock:
     effects: tuple[Effect, ...]
 
     replaces_intercept: ClassVar[bool] = False
+    holds_thresholds: ClassVar[bool] = False
+    """Its parameters are points on the predictor's scale, and move with that scale's zero."""
 
     @property
     def is_matched(self) -> bool:

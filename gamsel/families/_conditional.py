@@ -11,6 +11,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._errors import FormulaError, GamselError, count
 from gamsel.families._base import BaseFamily, Fitted
 from gamsel.families._block import ParameterBlock, Setting
+from gamsel.families._counts import binomial_tails
 from gamsel.families._coupled import weight_cautions, weight_facts
 from gamsel.families._likelihood import Likelihood, Varying
 from gamsel.families._links import LOG
@@ -101,6 +102,9 @@ class ConditionalLogistic(BaseFamily):
             "pearson": gap * np.sqrt(trials / (chance * (1 - chance))),
             "response": gap,
         }
+
+    def _tail_chances(self, outcome: Outcome, fitted: Fitted) -> tuple[Array, Array]:
+        return binomial_tails(outcome, np.clip(outcome.y - fitted.score / outcome.counts, 0, 1))
 
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
         etas = np.stack([fitted.eta, outcome.offset])

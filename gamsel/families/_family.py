@@ -1,24 +1,28 @@
 """Families in which each row has one response and one predictor."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, FormulaError, GamselError
-from gamsel.core._slice import slice_step
 from gamsel.families._base import BaseFamily, Fitted
-from gamsel.families._block import ParameterBlock
-from gamsel.families._likelihood import Likelihood, Varying
+from gamsel.families._block import ParameterBlock, Setting
+from gamsel.families._joint import JointLikelihood
+from gamsel.families._likelihood import FurtherPredictor, Likelihood, Varying
+from gamsel.families._links import LOG
 from gamsel.families._outcome import Outcome, Response
+from gamsel.families._parameter import Parameter
+from gamsel.families._row_likelihood import RowLikelihood
 from gamsel.families._subclass import check_link, drop_outdated
 from gamsel.priors._prior import Prior
 
 _NOTABLE_EXCESS = 1.3  # of dispersion: intervals are then an eighth too narrow
 _BEYOND_CHANCE = 4  # standard errors of Pearson's statistic
 _LARGEST_SQUARE = 25  # a residual of five
+_SIMULATED = 400  # responses for each row, where the family has no distribution function
 
 
 class Family(BaseFamily):
@@ -42,6 +46,8 @@ class Family(BaseFamily):
 
     _mean_sets_distribution: ClassVar[bool] = False
     _line_of_fit_name: ClassVar[str] = "deviance explained"
+    _mean_response_is_best_level: ClassVar[bool] = True
+    _sd_of_log_dispersion: ClassVar[float] = 10.0
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -75,6 +81,76 @@ class Family(BaseFamily):
     def _observable(self) -> bool:
         return type(self).sample is not Family.sample
 
+    @property
+    def _dispersion_as_power_of(self) -> dict[str, float]:
+        name = self.dispersion_name
+        return {} if name is None else dict.fromkeys((name, "dispersion", "sigma"), 1.0)
+
+    @property
+    def _sampled_constants(self) -> tuple[str, ...]:
+        """Its parameters besides the dispersion. Each is read from the attribute `_name`."""
+        return ()
+
+    @property
+    def _names_for_formulas(self) -> dict[str, str]:
+        return dict.fromkeys(self._dispersion_as_power_of, self.dispersion_name or "")
+
+    def _further_parameter(self, name: str, outcome: Outcome) -> Parameter:
+        """The dispersion, with its prior centred on that of a model without covariates."""
+        with np.errstate(all="ignore"):
+            null = RowLikelihood(self, outcome).best_dispersion(
+                self._start(outcome) + outcome.offset
+            )
+        power, own = self._dispersion_as_power_of[name], self.dispersion_name
+        meaning = {2: "the noise's scale", -1: f"1 / {own}"}.get(
+            int(power), f"the {own} of the family"
+        )
+        mean = float(np.log(null) / power)
+        return Parameter(
+            name, LOG, mean, self._sd_of_log_dispersion, f"{meaning}, with the log link"
+        )
+
+    def _parameter_blocks(self, outcome: Outcome, setting: Setting) -> tuple[ParameterBlock, ...]:
+        """Beside other parameters, the dispersion is sampled with them, as it moves with them."""
+        if not (self._sampled_constants or setting.modelled):
+            return ()
+        taken = [self._names_for_formulas[name] for name in setting.modelled]
+        names = [
+            n for n in (self.dispersion_name, *self._sampled_constants) if n and n not in taken
+        ]
+        return tuple(self._further_parameter(name, outcome).as_constant() for name in names)
+
+    def _given_parameters(self, values: Mapping[str, Array]) -> tuple[Any, Any]:
+        family, powers = object.__new__(type(self)), self._dispersion_as_power_of
+        vars(family).update(vars(self))
+        dispersion: Any = 1.0
+        for name, value in values.items():
+            if name in powers:
+                dispersion = value ** powers[name]
+            else:
+                setattr(family, f"_{name}", value)
+        return family, dispersion
+
+    def _joint_likelihood(
+        self,
+        outcome: Outcome,
+        blocks: Sequence[ParameterBlock],
+        further: Sequence[FurtherPredictor],
+    ) -> Likelihood:
+        return JointLikelihood(self, outcome, blocks, further)
+
+    def _tail_chances(self, outcome: Outcome, fitted: Fitted) -> tuple[Array, Array]:
+        return self._chances_beyond(outcome, fitted.eta, fitted.dispersion)
+
+    def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        """As `_tail_chances`. By default, from the response's rank among simulated ones."""
+        rng, (below, above) = np.random.default_rng(0), np.zeros((2, len(eta)))
+        y = outcome.y if outcome.trials is None else np.round(outcome.y * outcome.trials)
+        for _ in range(_SIMULATED):
+            drawn = self._replicate(rng, eta, dispersion, outcome.trials)
+            below, above = below + (drawn < y), above + (drawn > y)
+        return below / (_SIMULATED + 1), above / (_SIMULATED + 1)
+
     def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
         """The log density, up to terms that are free of eta."""
         return self.log_likelihood(y, eta, dispersion)
@@ -105,7 +181,7 @@ class Family(BaseFamily):
 
     def _refuse_other_forms(self, response: Response, *forms: str) -> None:
         if response.form not in forms:
-            fitting = "'cox' or 'weibull'" if response.form == "Surv" else "'binomial'"
+            fitting = "'cox', 'weibull' or 'competing'" if response.form == "Surv" else "'binomial'"
             raise FormulaError(f"{response.label} needs family={fitting}, not {self.name!r}.")
         check_link(self)
 
@@ -120,7 +196,9 @@ class Family(BaseFamily):
         blocks: Sequence[ParameterBlock],
         varying: Sequence[Varying],
     ) -> Likelihood:
-        return RowLikelihood(self, outcome)
+        return (
+            JointLikelihood(self, outcome, blocks, ()) if blocks else RowLikelihood(self, outcome)
+        )
 
     def _residuals(self, outcome: Outcome, fitted: Fitted) -> dict[str, Array]:
         y, mean, dispersion = outcome.y, fitted.mean, fitted.dispersion
@@ -133,18 +211,20 @@ class Family(BaseFamily):
         }
 
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
-        """Against an intercept and the offset alone, at the same dispersion."""
+        """Against an intercept and the offset alone, at the same typical dispersion."""
         from scipy.optimize import minimize_scalar
 
+        dispersion = fitted.dispersion
+        if np.ndim(dispersion):
+            dispersion = np.exp(np.average(np.log(dispersion), weights=outcome.weights))
+
         def deviance(eta: Array) -> float:
-            return float(
-                outcome.weights @ self._deviance_of_each_row(outcome, eta, fitted.dispersion)
-            )
+            return float(outcome.weights @ self._deviance_of_each_row(outcome, eta, dispersion))
 
         start = self._start(outcome)
         with np.errstate(all="ignore"):
             null = deviance(start + outcome.offset)
-            if np.ptp(outcome.offset) > 0:
+            if np.ptp(outcome.offset) > 0 or not self._mean_response_is_best_level:
                 best = minimize_scalar(lambda a: deviance(a + outcome.offset), (start, start + 0.1))
                 null = min(null, best.fun)
             share = 1 - np.float64(deviance(fitted.eta)) / null
@@ -154,15 +234,18 @@ class Family(BaseFamily):
         with np.errstate(divide="ignore"):
             return np.nan_to_num(self.link(mean), posinf=700, neginf=-700)
 
-    def _deviance_of_each_row(self, outcome: Outcome, eta: Array, dispersion: float) -> Array:
+    def _deviance_of_each_row(self, outcome: Outcome, eta: Array, dispersion: Any) -> Array:
         """Of one occurrence of each row."""
         y, trials = outcome.y, 1.0 if outcome.trials is None else outcome.trials
-        gap = self._kernel(y, self._link_kept_finite(y), dispersion) - self._kernel(
-            y, eta, dispersion
-        )
+        gap = self._saturated_kernel(y, dispersion) - self._kernel(y, eta, dispersion)
         return 2 * trials * np.maximum(gap, 0)
 
-    def _pearson(self, outcome: Outcome, eta: Array, dispersion: float) -> Array:
+    def _saturated_kernel(self, y: Array, dispersion: Any) -> Array:
+        """`_kernel` for a model that fits each row as well as it can."""
+        return self._kernel(y, self._link_kept_finite(y), dispersion)
+
+    def _pearson(self, outcome: Outcome, eta: Array, dispersion: Any) -> Array:
+        """By default as in an exponential family, where the curvature gives the variance."""
         expected = np.maximum(self.derivatives(self.mean(eta), eta, dispersion)[1], 1e-300)
         trials = 1.0 if outcome.trials is None else outcome.trials
         return self.derivatives(outcome.y, eta, dispersion)[0] * np.sqrt(trials / expected)
@@ -177,44 +260,3 @@ def excess_dispersion(family: Family, outcome: Outcome, fitted: Fitted) -> float
     if capped < max(_NOTABLE_EXCESS, 1 + _BEYOND_CHANCE * np.sqrt(2 / free)):
         return None
     return float(outcome.weights @ squares / free)
-
-
-class RowLikelihood(Likelihood):
-    def __init__(self, family: Family, outcome: Outcome) -> None:
-        self.family, self.outcome = family, outcome
-        self.y, self.counts = outcome.y, outcome.counts
-        self.dispersed = family.dispersion_name is not None
-
-    def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
-        return self.counts * self.family._kernel(self.y, eta, dispersion)
-
-    def total(self, eta: Array, direct: Array, dispersion: float) -> Any:
-        return self.family._kernel(self.y, eta, dispersion) @ self.counts
-
-    def pointwise(self, eta: Array, direct: Array, dispersion: Any) -> Array:
-        trials = 1.0 if self.outcome.trials is None else self.outcome.trials
-        each = self.family.log_likelihood(self.y, eta, dispersion)
-        return trials * each + self.family._constant(self.outcome)
-
-    def derivatives(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
-        score, curvature = self.family.derivatives(self.y, eta, dispersion)
-        return self.counts * score, self.counts * curvature
-
-    def best_dispersion(self, eta: Array) -> float:
-        if not self.dispersed:
-            return 1.0
-        from scipy.optimize import minimize_scalar
-
-        best = minimize_scalar(lambda s: -self._log_dispersion(s, eta), bounds=(-25, 25))
-        return float(np.exp(best.x))
-
-    def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:
-        drawn = slice_step(rng, lambda s: self._log_dispersion(s, eta), np.log(current), 4, steps=1)
-        return float(np.exp(drawn))
-
-    def _log_dispersion(self, log_dispersion: float, eta: Array) -> float:
-        dispersion = float(np.exp(log_dispersion))
-        return self._complete(eta, dispersion) + self.family.log_prior(dispersion) + log_dispersion
-
-    def _complete(self, eta: Array, dispersion: float) -> float:
-        return float(self.family.log_likelihood(self.y, eta, dispersion) @ self.counts)

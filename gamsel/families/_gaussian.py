@@ -5,27 +5,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from gamsel.core._arrays import Array
-from gamsel.core._averages import moments
-from gamsel.core._errors import DataError
 from gamsel.families._block import ParameterBlock
-from gamsel.families._family import Family, RowLikelihood
+from gamsel.families._family import Family
 from gamsel.families._likelihood import Likelihood, Varying
-from gamsel.families._links import IDENTITY
+from gamsel.families._location import Location
 from gamsel.families._outcome import Outcome
 from gamsel.families._registry import FAMILIES
+from gamsel.families._row_likelihood import RowLikelihood
 from gamsel.priors._prior import Prior
 
 
-class Gaussian(Family):
+class Gaussian(Location):
     """A normal response with the identity link. Its dispersion is the variance."""
 
     name = "gaussian"
-    scale_name = "response"
-    dispersion_name = "sigma2"
-    _identity_link = True
-    _has_scale = True
     _takes_variance_prior = True
     _line_of_fit_name = "R squared"
 
@@ -35,27 +31,15 @@ class Gaussian(Family):
     def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
         return (y - eta) / dispersion, np.ones_like(eta) / dispersion
 
-    def mean(self, eta: Array) -> Array:
-        return IDENTITY.mean(eta)
-
-    def link(self, mean: Array) -> Array:
-        return IDENTITY.predictor(mean)
-
     def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
         return eta + np.sqrt(dispersion) * rng.standard_normal(eta.shape)
-
-    def log_prior(self, dispersion: float) -> float:
-        """Jeffreys' prior, which does not depend on the response's units."""
-        return float(-np.log(dispersion))
 
     def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return (y - eta) ** 2 / (-2 * dispersion)
 
-    def _response_scale(self, outcome: Outcome) -> float:
-        sd = moments(outcome.y - outcome.offset, outcome.weights)[1]
-        if not sd > 1e-100:
-            raise DataError("The response, less any offset, is constant: nothing to explain.")
-        return sd
+    def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        z = (outcome.y - self.mean(eta)) / np.sqrt(dispersion)
+        return ndtr(z), ndtr(-z)
 
     def _likelihood(
         self,

@@ -1,8 +1,9 @@
 """All that the other packages may ask of a family."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gamsel.core._arrays import Array
 from gamsel.core._errors import GamselError
 from gamsel.families._base import BaseFamily
 from gamsel.families._block import ParameterBlock
@@ -25,6 +26,10 @@ class FamilyInterface:
         The mean is the predictor itself.
     predicts_responses
         An interval for one new response can be drawn, and would say something.
+    has_density
+        The response is continuous.
+    mean_needs_parameters
+        The mean depends on more than the first predictor.
     """
 
     def __init__(self, family: BaseFamily) -> None:
@@ -41,6 +46,11 @@ class FamilyInterface:
         self.predicts_responses = family._observable
         self.takes_strata = family._takes_strata
         self.takes_variance_prior = family._takes_variance_prior
+        self.has_density = family._has_density
+        self.mean_needs_parameters = family._mean_needs_parameters
+        self.categories, self.causes = family._response_categories, family._competing_causes
+        self.names_for_formulas = family._names_for_formulas
+        self.dispersion_powers = family._dispersion_as_power_of
 
         # To build a model.
         self.read = family._read
@@ -51,11 +61,15 @@ class FamilyInterface:
         self.scale = family._response_scale
         self.facts = family._facts
         self.likelihood = family._likelihood
+        self.parameter = family._further_parameter
+        self.joint_likelihood = family._joint_likelihood
 
         # To use and check its fit.
         self.mean = family.mean
         self.replicate = family._replicate
         self.residuals = family._residuals
+        self.tail_chances = family._tail_chances
+        self.probabilities = family._category_probabilities
         self.goodness = family._line_of_fit
         self.advice = family._advice
         self.open_side = family._open_side
@@ -66,7 +80,17 @@ class FamilyInterface:
         """Whether this is a subclass of a built-in family with a likelihood of its own."""
         return replaces_likelihood(self._family)
 
+    def given(self, values: Mapping[str, Array]) -> tuple["FamilyInterface", Any]:
+        """With its further parameters at `values`; and the dispersion, if they set that."""
+        family, dispersion = self._family._given_parameters(values)
+        return FamilyInterface(family), dispersion
+
     def require_survival(self) -> None:
+        if self.causes:
+            raise GamselError(
+                "This belongs to one cause of the competing risks. Call it on that cause's fit, as "
+                f"in res.cause({next(iter(self.causes))!r}); for risks, use cumulative_incidence()."
+            )
         if not self.is_survival:
             raise GamselError(
                 "This is for survival models, with a Surv() response; the family here is "

@@ -103,6 +103,14 @@ class Likelihood(ABC):
         """The curvature along a constant shift of the predictor."""
         return float(self.derivatives(eta, direct, dispersion)[1].sum())
 
+    def derivatives_in(self, name: str, eta: Array, direct: Array) -> tuple[Array, Array]:
+        """Each row's score and curvature in the further predictor `name`."""
+        raise TypeError("This likelihood has one predictor.")
+
+    def typical_dispersion(self, direct: Array, dispersion: float) -> float:
+        """Its geometric mean over the rows, where the direct coefficients set it."""
+        return dispersion
+
     def best_dispersion(self, eta: Array) -> float:
         return 1.0
 
@@ -121,3 +129,11 @@ class Varying(NamedTuple):
 
     multipliers: Array
     basis: Callable[[Array], Array]
+
+
+class FurtherPredictor(NamedTuple):
+    """Of a parameter such as sigma: its `ParameterScale`, `columns` (d, n) and `offset` (n,)."""
+
+    scale: Any
+    columns: Array
+    offset: Array

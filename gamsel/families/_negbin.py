@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln
+from scipy.special import betainc, betaln
 
 from gamsel.core._arrays import Array
 from gamsel.families._block import ParameterBlock
 from gamsel.families._counts import Counts, draw_counts
-from gamsel.families._family import Family, RowLikelihood
+from gamsel.families._family import Family
 from gamsel.families._likelihood import Likelihood, Varying
 from gamsel.families._outcome import Outcome
 from gamsel.families._registry import FAMILIES
+from gamsel.families._row_likelihood import RowLikelihood
 from gamsel.priors._prior import Prior
 
 
@@ -35,6 +36,11 @@ class NegativeBinomial(Counts):
 
     def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return y * eta - (y + 1 / dispersion) * np.log1p(dispersion * np.exp(eta))
+
+    def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        y, size, odds = outcome.y, 1 / dispersion, dispersion * self.mean(eta)
+        below = np.where(y > 0, betainc(size, y.clip(1), 1 / (1 + odds)), 0)
+        return below, betainc(y + 1, size, odds / (1 + odds))
 
     def _likelihood(
         self,
@@ -61,6 +67,9 @@ class _Tabled(RowLikelihood):
 
 def _normaliser(y: Array, alpha: Any) -> Array:
     """Through betaln, which keeps its digits as alpha nears zero."""
+    shared = np.ndim(y) == 1 and np.shape(alpha)[-1:] == (1,)
+    if shared and 4 * y.max(initial=0) < len(y) - 4:  # once for each count, and not for each row
+        return _normaliser(np.arange(y.max() + 1), alpha)[..., y.round().astype(np.intp)]
     return y * np.log(alpha) - betaln(y + 1, 1 / alpha) - np.log(y + 1 / alpha)
 
 

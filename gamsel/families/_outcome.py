@@ -17,7 +17,7 @@ class Response:
     """What the formula gave. `form` is "Surv", "cbind" or "" for a single column.
 
     `censoring` is Surv()'s type. For "interval2", the two ends are followed by an indicator that
-    the right one is finite.
+    the right one is finite. `ordered` says that the user has put a column's levels in order.
     """
 
     form: str
@@ -25,6 +25,7 @@ class Response:
     weights: Array
     subject: Array | None = None
     censoring: str = "right"
+    ordered: bool = False
 
     @property
     def time_unit(self) -> str:
@@ -48,7 +49,8 @@ class Outcome:
     Attributes
     ----------
     y
-        The response: a share of `trials` for the binomial, the event indicator for survival.
+        The response: a share of `trials` for the binomial, the event indicator for survival,
+        and under competing risks the cause's number from 1.
     weights
         How often the row occurs, times its sampling weight.
     shares
@@ -77,6 +79,9 @@ class Outcome:
 
     def take(self, rows: Array) -> "Outcome":
         return Outcome(*(None if v is None else v[rows] for v in vars(self).values()))  # type: ignore[arg-type]
+
+    def of_cause(self, place: int) -> "Outcome":
+        return replace(self, y=1.0 * (self.y == place + 1))
 
     def unweighted(self) -> "Outcome":
         """Without its sampling weights, so that `weights` count rows again."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammainc, gammaincc, gammaln
 
 from gamsel.core._arrays import Array
 from gamsel.families._base import Fitted
@@ -30,6 +30,10 @@ class Poisson(Counts):
 
     def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return y * eta - np.exp(eta)
+
+    def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        y, mean = outcome.y, self.mean(eta)
+        return np.where(y > 0, gammaincc(y.clip(1), mean), 0), gammainc(y + 1, mean)
 
     def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
         ratio = excess_dispersion(self, outcome, fitted)

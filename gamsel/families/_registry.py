@@ -14,17 +14,23 @@ FAMILIES: Registry[BaseFamily] = Registry(
     ("gaussian", "binomial", "poisson", "negbin", "cox", "weibull", "logistic", "normal", "nb"),
 )
 _ALIASES = {"logistic": "binomial", "normal": "gaussian", "nb": "negbin"}
+_ALIASES |= {"betar": "beta", "scat": "t", "tw": "tweedie", "ocat": "ordinal", "polr": "ordinal"}
 _FROM_R = {
     "quasipoisson": "For overdispersed counts, use 'poisson' with robust=True, or 'negbin'.",
     "quasibinomial": "For overdispersed successes, use 'binomial' with robust=True.",
     "clogit": "Write case ~ x + strata(set), and use 'binomial'.",
+    "gaulss": "Give a list of formulas, as in ['y ~ sel(x)', 'sigma ~ sel(x)'].",
+    "probit": "Use gamsel.Binomial(link='probit').",
+    "cloglog": "Use gamsel.Binomial(link='cloglog').",
     "cox.ph": "Write Surv(time, event) as the response, and use 'cox'.",
 }
 _STATSMODELS = {
-    ("Gaussian", "identity"): "gaussian",
-    ("Binomial", "logit"): "binomial",
-    ("Poisson", "log"): "poisson",
-    ("NegativeBinomial", "log"): "negbin",
+    "Gaussian": ("gaussian", "identity"),
+    "Binomial": ("binomial", "logit", "probit", "cloglog"),
+    "Poisson": ("poisson", "log"),
+    "NegativeBinomial": ("negbin", "log"),
+    "Gamma": ("gamma", "log"),
+    "Tweedie": ("tweedie", "log"),
 }
 
 
@@ -43,7 +49,8 @@ def registered_families() -> list[str]:
 def resolve(family: Any, response: Response, stratified: bool) -> BaseFamily:
     if family is None:
         family = FAMILIES.built_in[_default(response, stratified)]
-    return _instance(family)._under_strata() if stratified else _instance(family)
+    chosen = _instance(family)._for_response(response)
+    return chosen._under_strata() if stratified else chosen
 
 
 def _instance(family: Any) -> BaseFamily:
@@ -52,13 +59,7 @@ def _instance(family: Any) -> BaseFamily:
     if isinstance(family, BaseFamily):
         return family
     if _is_statsmodels(type(family)):
-        pair = type(family).__name__, type(getattr(family, "link", None)).__name__.lower()
-        if pair not in _STATSMODELS:
-            raise GamselError(
-                f"statsmodels' {pair[0]} family with the {pair[1]} link has no match here. "
-                f"Use one of {registered_families()}, or write it with gamsel.register_family."
-            )
-        return FAMILIES.built_in[_STATSMODELS[pair]]()
+        return _from_statsmodels(family)
     name = family
     if isinstance(family, str) and family not in FAMILIES:
         name = _ALIASES.get(family.lower(), family.lower())
@@ -66,6 +67,21 @@ def _instance(family: Any) -> BaseFamily:
         hint = _FROM_R.get(str(name)) or suggest(family, FAMILIES)
         raise GamselError(f"family={family!r} is not known. {hint}")
     return FAMILIES[name]()
+
+
+def _from_statsmodels(family: Any) -> BaseFamily:
+    theirs, link = type(family).__name__, type(getattr(family, "link", None)).__name__.lower()
+    name, *links = _STATSMODELS.get(theirs, ("",))
+    if link not in links:
+        other = f"Give it the {' or '.join(links)} link, use" if links else "Use"
+        raise GamselError(
+            f"statsmodels' {theirs} family with the {link} link has no match here. "
+            f"{other} one of {registered_families()}, or write it with gamsel.register_family."
+        )
+    build: Any = FAMILIES.built_in[name]
+    if name == "tweedie":
+        return build(power=family.var_power)
+    return build(link=link) if len(links) > 1 else build()
 
 
 def _is_statsmodels(cls: type) -> bool:
@@ -78,6 +94,8 @@ def _default(response: Response, stratified: bool) -> str:
     column = response.columns[0]
     if column.boolean or (column.levels is not None and len(column.levels) <= 2):
         return "binomial"
+    if response.ordered and any(isinstance(level, str) for level in column.levels or ()):
+        return "ordinal"
     y = column.numbers()
     if stratified and len(np.unique(y)) == 2:
         return "binomial"

@@ -13,7 +13,13 @@ from gamsel.core._arrays import Array
 from gamsel.core._errors import warn
 
 _BUILT_ON = {
-    "log_likelihood": ("_kernel", "_likelihood", "_takes_variance_prior", "_line_of_fit_name"),
+    "log_likelihood": (
+        "_kernel",
+        "_likelihood",
+        "_takes_variance_prior",
+        "_line_of_fit_name",
+        "_chances_beyond",
+    ),
     "log_prior": ("_likelihood", "_takes_variance_prior"),
     "mean": (
         "_identity_link",
@@ -52,7 +58,8 @@ def _if_same_distribution(cls: type[Any], general: Any) -> dict[str, Any]:
     def sample(self: Any, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
         if not _same_distribution(self):
             return general.sample(self, rng, eta, dispersion)
-        return parent().sample(rng, parent().link(self.mean(eta)), dispersion)
+        other = _as_parent(self)
+        return other.sample(rng, other.link(self.mean(eta)), dispersion)
 
     def advice(self: Any, outcome: Any, fitted: Any) -> str | None:
         return parent._advice(self, outcome, fitted) if _same_distribution(self) else None
@@ -61,9 +68,17 @@ def _if_same_distribution(cls: type[Any], general: Any) -> dict[str, Any]:
     return {"sample": sample, "_advice": advice, "_observable": observable}
 
 
+def _as_parent(family: Any) -> Any:
+    """The built-in family that it derives from, with the same further parameters."""
+    parent = _parent(type(family))()
+    for name in parent._sampled_constants:
+        setattr(parent, f"_{name}", getattr(family, f"_{name}"))
+    return parent
+
+
 def _same_distribution(family: Any) -> bool:
     """Whether its density is its parent's at the same mean, up to a constant for each response."""
-    parent = _parent(type(family))()
+    parent = _as_parent(family)
     with np.errstate(all="ignore"):
         y = parent.sample(np.random.default_rng(0), _PROBE, 0.5)
         gaps = [

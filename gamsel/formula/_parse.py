@@ -85,7 +85,8 @@ def parse(
     """Parse `text`, in which `kinds` are the special terms and `.` leaves out `reserved`."""
     if not isinstance(text, str):
         raise FormulaError(
-            f"The formula must be text such as 'y ~ sel(x)', not {type(text).__name__}."
+            "The formula must be text such as 'y ~ sel(x)', or a list of those, not "
+            f"{type(text).__name__}."
         )
     parser = _Parser(Aliases(frame), scope, {*kinds, "offset", "strata"}, bases)
     left, right = parser.aliases.split(text)

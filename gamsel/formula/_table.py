@@ -104,6 +104,18 @@ class Table:
             if term.from_dot and term.arguments[0] in labels:
                 warn_of_identifier(self.columns[term.arguments[0]])
 
+    def is_ordered(self, label: str) -> bool:
+        """Whether the user has put this variable's levels in order."""
+        expression = self.formula.expressions[label]
+        if not expression.is_column:
+            value = expression.evaluate(self.data)
+            if isinstance(value, Marked) and value.levels is not None:
+                return True
+            value = value.values if isinstance(value, Marked) else value
+        else:
+            value = self.data[label]
+        return bool(getattr(getattr(value, "dtype", None), "ordered", False))
+
     def inputs(self, labels: Iterable[str]) -> dict[str, Column]:
         """The data's columns that these variables are computed from."""
         return self.reader.inputs(labels, self.data)
@@ -241,6 +253,8 @@ def read_weights(series: pd.Series, index: pd.Index, name: str = "weights") -> A
 def _skip_constants(formula: Formula, frame: pd.DataFrame) -> None:
     """Take out of sel(.) the columns that are empty, or constant on the complete rows."""
     dotted = {term.arguments[0] for term in formula.terms if term.from_dot}
+    dotted -= {name for term in formula.terms if not term.from_dot for name in term.variables}
+    dotted -= {name for term in formula.plain for name in term}  # another formula may name one
     if not dotted:
         return
     raw = raw_columns(formula.expressions.values(), frame)

@@ -89,7 +89,7 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
 @draw_panel.register
 def _survival(panel: panels.Survival, ax: Axes) -> None:
     _curves(panel, ax)
-    ax.set_ylim(0, 1.02)
+    ax.set_ylim(0, panel.top)
     if panel.at_risk is None:
         return
     zero = 0.0 if panel.epoch is None else dates.date2num(np.datetime64(int(panel.epoch), "D"))

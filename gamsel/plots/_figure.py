@@ -29,9 +29,11 @@ def draw(panels: Sequence[Panel], note: str, ax: Any) -> Figure:
         one.tick_params(labelsize=8)
         one.spines[["top", "right"]].set_visible(False)
         draw_panel(panel, one)
-    _even_out(
-        [(p, one) for p, one in zip(panels, axes, strict=False) if getattr(p, "comparable", False)]
-    )
+    comparable = [
+        (p, a) for p, a in zip(panels, axes, strict=False) if getattr(p, "comparable", False)
+    ]
+    for scale in {panel.ylabel for panel, _ in comparable}:
+        _even_out([(panel, one) for panel, one in comparable if panel.ylabel == scale])
     return axes[0].figure.figure
 
 

@@ -39,9 +39,11 @@ class Survival(Curves):
     """With the steps of the column `kaplan_meier`, if the frame has it.
 
     `at_risk` has a row for each curve, and a column for each time at which it is printed.
+    `top` ends the vertical axis; None leaves that to the curves.
     """
 
     at_risk: pd.DataFrame | None = None
+    top: float | None = 1.02
 
 
 @dataclass(frozen=True)

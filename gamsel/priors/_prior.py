@@ -1,7 +1,7 @@
 """The user's choices about the prior."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from gamsel.core._errors import GamselError
@@ -69,6 +69,16 @@ class Prior:
             checked["variance"] = tuple(between("variance", value, 0) for value in pair)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+
+def for_predictor(prior: Prior, prefix: str) -> Prior:
+    """With only the effects whose names start with `prefix`, under the rest of their names."""
+    changes: dict[str, Any] = {
+        setting: {key.removeprefix(prefix): v for key, v in given.items() if key.startswith(prefix)}
+        for setting, given in vars(prior).items()
+        if isinstance(given, Mapping)
+    }
+    return replace(prior, **changes)
 
 
 def _each(name: str, value: Any, below: float) -> float | dict[str, float]:

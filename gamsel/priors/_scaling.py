@@ -48,6 +48,13 @@ class Hyper:
     shared: Array
     omega: tuple[float, float]
 
+    @classmethod
+    def joined(cls, parts: Sequence["Hyper"]) -> "Hyper":
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in _Row._fields
+        }
+        return cls(**arrays, omega=parts[0].omega)
+
     def take(self, effects: Array) -> "Hyper":
         arrays: dict[str, Any] = {
             k: v[effects] for k, v in vars(self).items() if isinstance(v, np.ndarray)
@@ -128,22 +135,23 @@ class Scaler:
                 if key not in alike:
                     alike[key] = Size(effect.spectrum(), shapes)
                 self.sizes[effect.name] = alike[key]
-        self._check_names()
+        check_names(prior, effects)
 
     def hyper(
         self,
         information: Mapping[str, float],
-        unit: float,
+        unit: Mapping[str, float],
         pilot: Mapping[str, float],
         widened: Mapping[str, float],
     ) -> Hyper:
         """Each mapping is by the effects' names.
 
-        `information` is the precision with which the data measure an effect's size. `pilot` holds
-        the sizes at a pilot fit, and `widened` the sds that it raised.
+        `information` is the precision with which the data measure an effect's size, and `unit`
+        the scale of its predictor. `pilot` holds the sizes at a pilot fit, and `widened` the sds
+        that it raised.
         """
         rows = [
-            self._row(e, information[e.name], unit, pilot.get(e.name, 0.0), widened)
+            self._row(e, information[e.name], unit[e.name], pilot.get(e.name, 0.0), widened)
             for e in self.effects
         ]
         arrays: dict[str, Any] = {
@@ -224,19 +232,21 @@ class Scaler:
             )
         return spike, slab
 
-    def _check_names(self) -> None:
-        roles = {
-            "inclusion": ("select",),
-            "negligible": ("select", "slab"),
-            "scales": ("select", "slab", "given"),
-            "sd": ("normal",),
-        }
-        for setting, priors in roles.items():
-            names = [effect.name for effect in self.effects if effect.prior in priors]
-            given = getattr(self.prior, setting)
-            for name in given if isinstance(given, Mapping) else ():
-                if name not in names:
-                    raise GamselError(
-                        f"Prior({setting}=...) names {name!r}, which is not an effect that it "
-                        f"applies to. {suggest(name, names)}"
-                    )
+
+def check_names(prior: Prior, effects: Sequence[Effect]) -> None:
+    """That each effect named in the prior exists, and takes that setting."""
+    roles = {
+        "inclusion": ("select",),
+        "negligible": ("select", "slab"),
+        "scales": ("select", "slab", "given"),
+        "sd": ("normal",),
+    }
+    for setting, priors in roles.items():
+        names = [effect.name for effect in effects if effect.prior in priors]
+        given = getattr(prior, setting)
+        for name in given if isinstance(given, Mapping) else ():
+            if name not in names:
+                raise GamselError(
+                    f"Prior({setting}=...) names {name!r}, which is not an effect that it "
+                    f"applies to. {suggest(name, names)}"
+                )

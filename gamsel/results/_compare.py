@@ -31,7 +31,10 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
         raise GamselError("compare takes two or more fits, as in compare(a, b).")
     first, *others = models
     fits = {name: result._fit for name, result in models.items()}
-    coupled = {name: fit.likelihood().ignores_level for name, fit in fits.items()}
+    coupled = {
+        name: not fit.design.family.causes and fit.likelihood().ignores_level
+        for name, fit in fits.items()
+    }
     for name in others:
         _require_same_data(first, fits[first], name, fits[name])
         require = _require_same_strata if any(coupled.values()) else _require_same_scale
@@ -80,11 +83,19 @@ def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> Non
                 "likelihoods are on different scales. Give both families ties='interval', as in "
                 "family=gamsel.Cox(ties='interval')."
             )
-    elif fit.design.family.has_scale != other.design.family.has_scale:
+    elif _is_continuous(fit) != _is_continuous(other):
+        continuous = (fit if _is_continuous(fit) else other).design.family.name
         warn(
-            f"One of {name} and {other_name} is Gaussian. A density compares with a probability "
-            "only roughly, and only where counts are large."
+            f"One of {name} and {other_name} is {continuous.replace('gaussian', 'Gaussian')}. A "
+            "density compares with a probability only roughly, and only where counts are large."
         )
+
+
+def _is_continuous(fit: Fit) -> bool:
+    """Tweedie's zeros have probabilities."""
+    family = fit.design.family
+    side = family.open_side(fit.spec.data().outcome)
+    return family.has_density and (side is None or not side.any())
 
 
 def _require_same_strata(name: str, fit: Fit, other_name: str, other: Fit) -> None:

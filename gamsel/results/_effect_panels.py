@@ -13,6 +13,7 @@ from gamsel.results.predictions import _effects
 from gamsel.results.predictions._averaged import AveragedPredictor
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import Focus
+from gamsel.results.tables._selection import selection
 from gamsel.terms._axis import Axis
 
 
@@ -51,10 +52,11 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
     for words, names in notes.items():
         if names:
             lines.append(textwrap.shorten(f"{words} {', '.join(names)}", 44, placeholder=" ..."))
-    return "\n".join(lines)
+    return design.prefix + "\n".join(lines)
 
 
-def effect_panel(fit: Fit, focus: Focus, verdicts: pd.DataFrame, view: View) -> panels.Panel:
+def effect_panel(fit: Fit, focus: Focus, view: View) -> panels.Panel:
+    verdicts = selection(fit)
     frame, first = _effects.effect(fit, focus, None, view), focus.axes[0]
     if view.has_median:  # a ratio's mean is pulled far above its curve where the band is wide
         frame["mean"] = frame.pop("median")

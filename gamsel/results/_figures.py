@@ -11,30 +11,47 @@ from gamsel.design._fit import Fit
 from gamsel.plots import _panels as panels
 from gamsel.results._effect_panels import effect_panel
 from gamsel.results._residual_panels import residual_panels
-from gamsel.results._survival_panels import baseline_panel, schoenfeld_panels, survival_panel
+from gamsel.results._survival_panels import (
+    baseline_panel,
+    incidence_panels,
+    schoenfeld_panels,
+    survival_panel,
+)
 from gamsel.results.checks import _diagnostics
-from gamsel.results.predictions._catalogue import Catalogue
+from gamsel.results.predictions._catalogue import Catalogue, find_in
 from gamsel.results.predictions._effects import View
+from gamsel.results.predictions._focus import Focus
 from gamsel.results.predictions._survival import warn_of_strata
 from gamsel.results.tables import _selection
 
-PLOT_KINDS = ("effects", "inclusion", "baseline", "trace", "residuals", "survival", "schoenfeld")
+PLOT_KINDS = (
+    "effects",
+    "inclusion",
+    "baseline",
+    "trace",
+    "residuals",
+    "survival",
+    "schoenfeld",
+    "incidence",
+)
 _MOST_PANELS, _MOST_BARS, _MOST_TRACES = 14, 30, 9  # what stays legible in one figure
 
 
 def gather(
-    fit: Fit, term: Any, kind: str, view: View, by: Any, data: Any
+    fit: Fit, term: Any, kind: str, view: View, by: Any, data: Any, residuals: Any
 ) -> tuple[list[panels.Panel], str]:
     """The panels, and a note on what they leave out."""
     names = None if term is None else [term] if isinstance(term, str) else list(term)
-    if kind != "survival" and not (by is None and data is None):
-        raise GamselError("by and data belong to plot(kind='survival').")
+    if kind not in ("survival", "incidence") and not (by is None and data is None):
+        raise GamselError("by and data belong to plot(kind='survival') and kind='incidence'.")
+    if kind != "residuals" and residuals is not None:
+        raise GamselError("residuals belongs to plot(kind='residuals').")
     if kind == "effects":
         return _effect_panels(fit, names, view)
     if kind == "trace":
         return _traces(fit, names), ""
     if kind == "residuals":
-        return residual_panels(fit, names), ""
+        return residual_panels(fit, names, residuals), ""
     if kind == "schoenfeld":
         return schoenfeld_panels(fit, names)
     if names is not None:
@@ -44,45 +61,56 @@ def gather(
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         return [_inclusion(fit)], ""
     if kind == "baseline":
-        warn_of_strata(fit, None, None)
-        return [baseline_panel(fit, view.alpha)], ""
+        hazards = list(fit.further.values()) if fit.design.family.causes else [fit]
+        warn_of_strata(hazards[0], None, None)
+        return [baseline_panel(part, view.alpha) for part in hazards], ""
+    if kind == "incidence" or fit.design.family.causes:
+        return incidence_panels(fit, by, data, view.alpha), ""
     return [survival_panel(fit, by, data, view.alpha)], ""
 
 
 def _effect_panels(
     fit: Fit, names: Sequence[str] | None, view: View
 ) -> tuple[list[panels.Panel], str]:
-    verdicts, catalogue = _selection.selection(fit), Catalogue(fit.design)
     if names is not None:
-        named = [catalogue.find(name) for name in names]
-        return [effect_panel(fit, focus, verdicts, view) for focus in named], ""
+        return [effect_panel(*find_in(fit, name), view) for name in names], ""
     if view.reference is not None:
         raise GamselError("A reference belongs to one term, as in plot('age', reference=50).")
-    foci, note = [focus for focus in catalogue.default if focus.has(view.part)], ""
-    if len(foci) > _MOST_PANELS:
-        strength = verdicts.iloc[:, 1:].max(axis=1)
-        best = sorted(foci, key=lambda focus: -strength.get(focus.label, 0.5))[:_MOST_PANELS]
-        note = f"The {_MOST_PANELS} most probable of {len(foci)} terms"
-        foci = [focus for focus in foci if focus in best]
     if view.scale == "ratio" and fit.design.family.ratio_name is None:
         raise GamselError(f"The {fit.design.family.name} family has no ratio scale.")
+    foci, note = _default_foci(fit, view.part)
     found = []
-    for focus in foci:
+    for label, (part, focus) in foci.items():
         difference = view.scale == "response" and focus.modified is not None
         try:
-            shown_as = replace(view, scale="link") if difference else view
-            found.append(effect_panel(fit, focus, verdicts, shown_as))
+            found.append(
+                effect_panel(part, focus, replace(view, scale="link") if difference else view)
+            )
         except GamselError as error:
-            warn(f"The plot leaves out {focus.label!r}. {error}")
-    if fit.design.family.is_survival and not fit.design.is_matched:
-        try:
-            found.append(baseline_panel(fit, view.alpha))
-        except GamselError as error:
-            warn(f"The plot leaves out the baseline. {error}")
+            warn(f"The plot leaves out {label!r}. {error}")
+    for _, part in fit.predictors:
+        if part.design.family.is_survival and not part.design.is_matched:
+            try:
+                found.append(baseline_panel(part, view.alpha))
+            except GamselError as error:
+                warn(f"The plot leaves out the baseline. {error}")
     found += [_inclusion(fit)] if fit.selectable else []
     if not found:
         raise GamselError("The model has no term to show. Try kind='trace' or kind='residuals'.")
     return found, note
+
+
+def _default_foci(fit: Fit, shown: str) -> tuple[dict[str, tuple[Fit, Focus]], str]:
+    """By label, with their parts of the fit; and a note if some are left out."""
+    foci = fit.of_all(
+        lambda part: {f.label: (part, f) for f in Catalogue(part.design).default if f.has(shown)}
+    )
+    if len(foci) <= _MOST_PANELS:
+        return foci, ""
+    strength = _selection.selection(fit).iloc[:, 1:].max(axis=1)
+    best = sorted(foci, key=lambda label: -strength.get(label, 0.5))[:_MOST_PANELS]
+    note = f"The {_MOST_PANELS} most probable of {len(foci)} terms"
+    return {label: pair for label, pair in foci.items() if label in best}, note
 
 
 def _inclusion(fit: Fit) -> panels.Panel:

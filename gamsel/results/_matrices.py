@@ -13,9 +13,11 @@ from gamsel.terms._axis import TIME
 class DesignMatrices(Mapping[str, Any]):
     def __init__(self, fit: Fit) -> None:
         design, self._training = fit.design, fit.spec.data()
-        self._owners: dict[str, Any] = {"Intercept": None} if design.intercept else {}
-        for owner in design.owners:
-            self._owners |= {effect.name: (owner, i) for i, effect in enumerate(owner.effects)}
+        self._owners: dict[str, Any] = {}
+        for prefix, one in design.predictors:
+            self._owners |= {f"{prefix}Intercept": None} if one.intercept else {}
+            for owner in one.owners:
+                self._owners |= {prefix + e.name: (owner, i) for i, e in enumerate(owner.effects)}
 
     def __getitem__(self, name: str) -> Any:
         rows, stop = self._training.rows, self._training.outcome.stop

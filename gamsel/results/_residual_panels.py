@@ -1,9 +1,11 @@
 """The panels that check a fit's residuals and its distribution."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from gamsel.core import _averages as averages
 from gamsel.core._arrays import Array, spaced
@@ -11,8 +13,8 @@ from gamsel.core._errors import GamselError
 from gamsel.design._fit import Fit
 from gamsel.plots import _panels as panels
 from gamsel.results.checks import _residuals
-from gamsel.results.predictions._catalogue import Catalogue
-from gamsel.results.predictions._predict import mean_predictor
+from gamsel.results.predictions._catalogue import Catalogue, find_in
+from gamsel.results.predictions._predictor import mean_predictor
 from gamsel.results.predictions._replicate import replicate
 
 _MOST_POINTS, _MOST_COVARIATES = 3000, 7
@@ -20,16 +22,21 @@ _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 30, 3, 20
 _MOST_REPLICATES = 50
 
 
-def residual_panels(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]:
-    training, residuals = fit.spec.data(), _residuals.residuals(fit)
-    kind = "martingale" if "martingale" in residuals else "pearson"
-    values, weights = residuals[kind].to_numpy(), training.outcome.weights
-    catalogue, columns = Catalogue(fit.design), training.rows.columns
-    foci = (
-        catalogue.default[:_MOST_COVARIATES]
-        if names is None
-        else [catalogue.find(name) for name in names]
-    )
+def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> list[panels.Panel]:
+    if fit.design.family.causes:
+        return [
+            replace(panel, title=f"cause {name}")
+            for name, part in fit.further.items()
+            for panel in residual_panels(part, names, kind)
+        ]
+    training, residuals = fit.spec.data(), _residuals.residuals(fit, kind or "quantile")
+    kind, values, weights = residuals.name, residuals.to_numpy(), training.outcome.weights
+    columns = training.rows.columns
+    if names is None:
+        shown = (focus for _, one in fit.design.predictors for focus in Catalogue(one).default)
+        foci = list({focus.label: focus for focus in shown}.values())[:_MOST_COVARIATES]
+    else:
+        foci = [find_in(fit, name)[1] for name in names]
     against = {} if names else {"linear predictor": mean_predictor(fit, training.rows)}
     for focus in foci:
         for axis in focus.set_axes:
@@ -38,13 +45,15 @@ def residual_panels(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]
     if not against:
         raise GamselError("Residuals are plotted against numeric covariates, and these have none.")
     found: list[panels.Panel] = []
-    shown = spaced(len(values), _MOST_POINTS)
+    some = spaced(len(values), _MOST_POINTS)
     for label, x in against.items():
         means = binned(x, values, weights)
-        points = pd.DataFrame({"x": x[shown], "y": values[shown]})
-        found.append(panels.Scatter("", label, f"{kind.capitalize()} residual", points, 0.0, means))
-    if names is None and training.outcome.last_seen is None:  # intervals blur Cox and Snell's
-        found.append(_calibration(fit, residuals))
+        points = pd.DataFrame({"x": x[some], "y": values[some]})
+        found.append(panels.Scatter("", label, f"{kind} residual".capitalize(), points, 0.0, means))
+    if names is None and kind == "quantile":
+        found.append(_normal_plot(values, weights))
+    elif names is None and training.outcome.last_seen is None:  # intervals blur Cox and Snell's
+        found.append(_calibration(fit))
     return found
 
 
@@ -60,18 +69,27 @@ def binned(x: Array, residuals: Array, weights: Array) -> pd.DataFrame:
     return pd.DataFrame({"x": place, "mean": mean, "error": 2 * np.sqrt(square / total)})
 
 
-def _calibration(fit: Fit, residuals: pd.DataFrame) -> panels.Panel:
+def _normal_plot(residuals: Array, weights: Array) -> panels.Panel:
+    order = np.argsort(residuals)
+    ranks = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    points = pd.DataFrame({"x": ndtri(ranks), "y": residuals[order]})
+    shown = points.iloc[spaced(len(points), _MOST_POINTS)]
+    return panels.Diagonal("", "normal quantile", "Quantile residual", shown, None)
+
+
+def _calibration(fit: Fit) -> panels.Panel:
     """A plot that lies on the diagonal when the model holds."""
     outcome = fit.spec.data().outcome
-    if "cox-snell" in residuals:
+    if fit.design.family.is_survival:
         # Events accrue at rate 1 on the scale of the cumulative hazard, also in start-stop rows.
-        order = np.argsort(residuals["cox-snell"].to_numpy())
-        x, weights = residuals["cox-snell"].to_numpy()[order], outcome.weights[order]
+        accrued = _residuals.residuals(fit, "cox-snell").to_numpy()
+        order = np.argsort(accrued)
+        x, weights = accrued[order], outcome.weights[order]
         y = np.cumsum(weights * outcome.y[order] / np.cumsum(weights[::-1])[::-1])
         labels = "Cox-Snell residual", "their cumulative hazard"
     elif fit.design.is_matched:
-        chance = outcome.y - residuals["response"].to_numpy()
-        means = binned(chance, residuals["response"].to_numpy(), outcome.counts)
+        gaps = _residuals.residuals(fit, "response").to_numpy()
+        means = binned(outcome.y - gaps, gaps, outcome.counts)
         x, y = means["x"].to_numpy(), (means["x"] + means["mean"]).to_numpy()
         labels = "chance of being a case, within the set", "share of cases"
     else:

@@ -20,8 +20,10 @@ from gamsel.results._matrices import DesignMatrices
 from gamsel.results._survival_methods import SurvivalMethods
 from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
 from gamsel.results.predictions import _effects, _predict
-from gamsel.results.predictions._catalogue import Catalogue, averages_to_save
+from gamsel.results.predictions._catalogue import averages_to_save, find_in
+from gamsel.results.predictions._incidence import first_cause
 from gamsel.results.predictions._jumps import jumps_to_save
+from gamsel.results.predictions._predictor import rows_of
 from gamsel.results.predictions._replicate import replicate
 from gamsel.results.tables import _parameters, _selection, _summary
 from gamsel.results.tables._render import Summary
@@ -145,7 +147,7 @@ class Results(SurvivalMethods):
         Parameters
         ----------
         term : str
-            A covariate or a term's label, such as "age", "age:sex" or "spat(x, y)".
+            A covariate or a term's label, such as "age", "age:sex", "spat(x, y)" or "sigma~age".
         at : array or frame, optional
             Values of the term's covariate, or a frame with the columns that it uses. By default,
             a grid over the training range.
@@ -169,10 +171,10 @@ class Results(SurvivalMethods):
             `supported` says which points lie near the data.
         """
         view = _effects.View(part, reference, scale, simultaneous, alpha, median)
-        focus = Catalogue(self._fit.design).find(term)
+        fit, focus = find_in(self._fit, term)
         _effects.warn_if_tied(focus)
-        _effects.warn_if_level_is_arbitrary(self._fit, focus, reference)
-        return _effects.effect(self._fit, focus, at, view)
+        _effects.warn_if_level_is_arbitrary(fit, focus, reference)
+        return _effects.effect(fit, focus, at, view)
 
     def predict(self, data: Any = None, which: str = "mean") -> pd.Series | pd.DataFrame:
         """Posterior means, one row per row of `data` and on its index; NaN for incomplete rows.
@@ -180,15 +182,25 @@ class Results(SurvivalMethods):
         `which` is "mean" for the response's scale, "linear" for the predictor, or "terms" for a
         frame of each term's share of it. For survival families these are the hazard ratio and
         its logarithm, against `baseline()`, which has every effect at its mean over the rows. For
-        matched sets they are the odds ratio and its logarithm, against the same.
+        matched sets they are the odds ratio and its logarithm, against the same. Competing risks
+        give a column for each cause.
+
+        `which` can also name another parameter, such as "sigma" or "zi"; or a cause; or be "prob"
+        for a frame with the probability of each ordinal category.
         """
-        choice("which", which, ("mean", "linear", "terms"))
-        return _predict.predict(self._fit, _predict.rows_of(self._fit, data), which)
+        which = _predict.choose(self._fit, which, "terms")
+        return _predict.predict(self._fit, rows_of(self._fit, data), which)
 
     def get_prediction(self, data: Any = None, which: str = "mean") -> _predict.Prediction:
-        """Predictions with intervals, for `which` "mean" or "linear"."""
-        choice("which", which, ("mean", "linear"))
-        return _predict.Prediction(self._fit, _predict.rows_of(self._fit, data), which)
+        """Predictions with intervals. `which` is as in `predict`, except for "terms"."""
+        which = _predict.choose(self._fit, which)
+        return _predict.Prediction(self._fit, rows_of(self._fit, data), which)
+
+    def cause(self, cause: Any) -> "Results":
+        """Under competing risks, the survival model of one cause, with the others as censoring."""
+        first_cause(self._fit)
+        fit = self._fit.further[choice("cause", str(cause), list(self._fit.further))]
+        return Results(fit, type(self.model)(fit.spec))
 
     def posterior_predictive(
         self, data: Any = None, draws: int | None = None, seed: Any = None
@@ -208,19 +220,21 @@ class Results(SurvivalMethods):
         """Residuals from `fittedvalues`, or from the posterior mean of each cumulative hazard.
 
         `kind` is "deviance" (the default), "pearson" or "response"; for survival families,
-        "martingale" (the default), "deviance" or "cox-snell". Each is a Series on the rows.
+        "martingale" (the default), "deviance" or "cox-snell". Each is a Series on the rows, or
+        under competing risks a frame with a column for each cause.
+
+        Every family has "quantile": standard normal under the model, and randomised where the
+        response is discrete or censored. They are taken at the posterior mean of the coefficients.
 
         "schoenfeld" and "scaled-schoenfeld" give a frame, with a row for each event and a column
         for each of `params`. As in R, it is indexed by time, and sorted by stratum and time.
         """
         name = kind.replace("_", "-") if isinstance(kind, str) else kind
-        of_events = _schoenfeld.KINDS if self._fit.design.family.is_survival else ()
-        if name in of_events:
+        family = self._fit.design.family
+        if name in _schoenfeld.KINDS and (family.is_survival or family.causes):
+            family.require_survival()
             return _schoenfeld.schoenfeld(self._fit, scaled=name != "schoenfeld")
-        kinds = _residuals.residuals(self._fit)
-        if name is None:
-            return kinds.iloc[:, 0]
-        return kinds[choice("kind", name, [*kinds.columns, *of_events])]
+        return _residuals.residuals(self._fit, name)
 
     def plot(
         self,
@@ -235,6 +249,7 @@ class Results(SurvivalMethods):
         alpha: float = 0.05,
         by: Any = None,
         data: Any = None,
+        residuals: Any = None,
     ) -> "Figure":
         """Draw the fit.
 
@@ -244,20 +259,23 @@ class Results(SurvivalMethods):
             The terms to show; for traces, rows of `diagnostics()`. By default, all that fit.
         kind : {"effects", "inclusion", "baseline", "survival", "trace", "residuals", ...}
             "survival" lays the model over the Kaplan-Meier curve, above the numbers at risk.
-            A further kind, "schoenfeld", shows each coefficient's scaled residuals over time.
+            "schoenfeld" shows each coefficient's scaled residuals over time, and "incidence" the
+            cumulative incidence of competing risks.
         ax : Axes or list of Axes, optional
             One for each panel.
         part, reference, scale, simultaneous, alpha
             As in `effect`. Ratios are drawn at their median.
         by, data
-            For "survival". `by` gives each group its curve, as in `kaplan_meier`. With `data`, the
-            curves are those of its rows; with both, their mean in each group.
+            For "survival" and "incidence". `by` gives each group its curve, as in `kaplan_meier`.
+            With `data`, the curves are those of its rows; with both, their mean in each group.
+        residuals : str, optional
+            For "residuals", their kind. By default "quantile".
         """
         from gamsel.plots._figure import draw
 
         view = _effects.View(part, reference, scale, simultaneous, alpha)
         choice("kind", kind, _figures.PLOT_KINDS)
-        return draw(*_figures.gather(self._fit, term, kind, view, by, data), ax)
+        return draw(*_figures.gather(self._fit, term, kind, view, by, data, residuals), ax)
 
     def diagnostics(self) -> pd.DataFrame:
         """`mean`, `sd`, `mcse`, `ess_bulk`, `ess_tail` and `r_hat` for each monitored quantity.
@@ -333,7 +351,7 @@ class Results(SurvivalMethods):
         draws["params"] = self._parameter_draws.to_numpy(float).reshape(
             *fit.omega.shape, len(self.params)
         )
-        if fit.design.family.dispersion_name is not None:
+        if fit.design.dispersion_name is not None:
             draws["dispersion"] = fit.dispersion
         if fit.spec.hyper.shared.any():
             draws["omega"] = fit.omega
@@ -363,10 +381,11 @@ class Results(SurvivalMethods):
         With `remove_data`, the file holds no training rows. Ranges, knots and the names of levels
         stay, those of re() included; under the partial likelihood, so do the event times.
         """
-        averages = averages_to_save(self._fit, flag("remove_data", remove_data))
+        flag("remove_data", remove_data)
+        averages = self._fit.of_all(lambda part: averages_to_save(part, remove_data))
         fit = replace(self._fit, goodness=self._goodness, averages=averages)
         if remove_data:
-            fit = replace(fit, averages=averages | jumps_to_save(self._fit))
+            fit = replace(fit, averages=averages | self._fit.of_all(jumps_to_save))
             fit = replace(fit, spec=replace(fit.spec, training=None), k_check=self._basis_scores)
         for expression in fit.design.expressions.values():
             expression.warn_if_unloadable()

@@ -1,5 +1,6 @@
 """The methods of the results class that only survival families have."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from gamsel.design._rows import Rows
 from gamsel.results._groups import training_groups
 from gamsel.results._intervals import COLUMNS
 from gamsel.results.checks._kaplan_meier import kaplan_meier
-from gamsel.results.predictions import _survival
-from gamsel.results.predictions._predict import mean_predictor, predictor_matrix
+from gamsel.results.predictions import _incidence, _survival
+from gamsel.results.predictions._predictor import mean_predictor, predictor_matrix
 from gamsel.results.predictions._shares import shares_of
 
 
@@ -42,6 +43,8 @@ class SurvivalMethods:
         likelihood, the hazard is the cumulative one's jumps, smoothed.
         """
         choice("which", which, ("hazard", "log_hazard", "cumulative_hazard", "survival"))
+        if self._fit.design.family.causes and which != "survival":
+            return self._by_cause(lambda cause: cause.baseline(times, which, alpha=alpha))
         grid = _survival.read_times(self._fit, times)
         _survival.warn_of_strata(self._fit, None, None if times is None else grid)
         strata = range(len(self._fit.design.baseline.strata)) if times is None else None
@@ -59,6 +62,8 @@ class SurvivalMethods:
     ) -> pd.DataFrame:
         """Each row's survival curve as a long frame, with its covariates held fixed over time.
 
+        Under competing risks, it is the chance of no event of any cause.
+
         Parameters
         ----------
         given : float, optional
@@ -68,10 +73,31 @@ class SurvivalMethods:
         weights : str or array, optional
             How often each row occurs in that mean. By default, the fit's own column.
         """
+        if self._fit.design.family.causes:
+            if given is not None:
+                raise GamselError("given is not available under competing risks.")
+            parts, each, grid = self._incidence(data, times, standardize, weights)
+            return _survival.long_frame(_incidence.event_free(parts), each, grid, level(alpha))
         rows, grid = self._rows_and_times(data, times)
         shares = self._shares(data, rows, weights, standardize)
         parts = _survival.curves(self._fit, rows, grid, self._time("given", given), shares)
         return _survival.long_frame(parts, rows if shares is None else None, grid, level(alpha))
+
+    def cumulative_incidence(
+        self,
+        data: Any = None,
+        times: Any = None,
+        standardize: bool = False,
+        *,
+        weights: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Under competing risks, each row's chance of each cause by each time.
+
+        It is a long frame with `cause`. `standardize` and `weights` are as in `survival`.
+        """
+        parts, each, grid = self._incidence(data, times, standardize, weights)
+        return _incidence.long_frame(self._fit, parts, each, grid, level(alpha))
 
     def survival_draws(self, data: Any = None, times: Any = None, *, given: Any = None) -> Array:
         """The curves behind `survival`, of shape (draws, rows, times)."""
@@ -102,7 +128,7 @@ class SurvivalMethods:
         return _survival.long_frame(_survival.difference(a, b), None, grid, level(alpha))
 
     def hazard(self, data: Any = None, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Each row's hazard, as a long frame."""
+        """Each row's hazard, as a long frame; under competing risks, by `cause`."""
         return self._hazards(data, times, False, alpha)
 
     def cumulative_hazard(
@@ -207,6 +233,27 @@ class SurvivalMethods:
             ends = expit(logit(ends) + np.array([-reach, reach]))
         return pd.Series([estimate, mean, se, *ends], ["concordance", *COLUMNS])
 
+    def _incidence(
+        self, data: Any, times: Any, standardize: Any, weights: Any
+    ) -> tuple[_survival.Chunks, Rows | None, Array]:
+        """Its draws; the rows, unless they are averaged over; and the times."""
+        fit, first = self._fit, _incidence.first_cause(self._fit)
+        rows, grid = _incidence.cohort(fit, data), _survival.read_times(first, times)
+        _survival.warn_of_strata(first, rows, None if times is None else grid)
+        shares = self._shares(data, rows, weights, standardize)
+        return _incidence.incidence(fit, rows, grid, shares), rows if shares is None else None, grid
+
+    def _by_cause(self, frame_of: Callable[["SurvivalMethods"], pd.DataFrame]) -> pd.DataFrame:
+        frames = []
+        for cause, part in zip(
+            self._fit.design.family.causes, self._fit.further.values(), strict=True
+        ):
+            methods = SurvivalMethods()
+            methods._fit = part
+            frames.append(frame_of(methods))
+            frames[-1].insert(0, "cause", cause)
+        return pd.concat(frames, ignore_index=True)
+
     def _rows_and_times(self, data: Any, times: Any) -> tuple[Rows, Array]:
         rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
         _survival.warn_of_strata(self._fit, rows, None if times is None else grid)
@@ -220,6 +267,8 @@ class SurvivalMethods:
         return None
 
     def _hazards(self, data: Any, times: Any, cumulative: bool, alpha: float) -> pd.DataFrame:
+        if self._fit.design.family.causes:
+            return self._by_cause(lambda cause: cause._hazards(data, times, cumulative, alpha))
         rows, grid = self._rows_and_times(data, times)
         parts = _survival.hazards(self._fit, rows, grid, cumulative)
         return _survival.long_frame(parts, rows, grid, level(alpha))

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
-from gamsel.core._column import take
 from gamsel.core._errors import DataError, GamselError, suggest
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
-from gamsel.families.survival._nonparametric import number_at_risk
+from gamsel.families.survival._nonparametric import number_at_risk, observed_incidence
 from gamsel.formula._frame import as_frame, is_date, origin
 from gamsel.plots import _panels as panels
 from gamsel.results._effect_panels import axis_label
@@ -19,13 +18,14 @@ from gamsel.results._groups import Groups, groups_in, training_groups
 from gamsel.results._residual_panels import binned
 from gamsel.results.checks._kaplan_meier import kaplan_meier
 from gamsel.results.checks._schoenfeld import event_weights, schoenfeld
-from gamsel.results.predictions import _survival
+from gamsel.results.predictions import _incidence, _survival
 from gamsel.results.predictions._shares import shares_of
 from gamsel.results.tables import _parameters
 from gamsel.terms._axis import Axis
 
 _MOST_CURVES = 7  # that colours and a legend can tell apart
 _MOST_PANELS, _MOST_POINTS = 12, 3000
+_MOST_TIMES, _MOST_DRAWS = 60, 400  # enough for a band that is read by eye
 
 
 def _time_label(fit: Fit) -> str:
@@ -47,7 +47,7 @@ def _grid(fit: Fit) -> Array:
 
 
 def baseline_panel(fit: Fit, alpha: float) -> panels.Panel:
-    baseline, title = fit.design.baseline, "baseline hazard"
+    baseline, title = fit.design.baseline, f"{fit.design.prefix}baseline hazard"
     strata = baseline.strata_to_show(_MOST_CURVES if len(baseline.strata) <= _MOST_CURVES else 3)
     if len(strata) < len(baseline.strata):
         title += f"\n({len(strata)} of {len(baseline.strata):,} strata)"
@@ -84,6 +84,42 @@ def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
     return panels.Survival(title, axis, "survival", frame, None, series, epoch=epoch, at_risk=table)
 
 
+def incidence_panels(fit: Fit, by: Any, data: Any, alpha: float) -> list[panels.Panel]:
+    """One panel of all causes; or, for groups or rows, a panel for each cause."""
+    first, causes = _incidence.first_cause(fit), list(fit.design.family.causes)
+    rows, times = _incidence.cohort(fit, data), _grid(first)
+    times, shares = times[spaced(len(times), _MOST_TIMES)], shares_of(fit, data, rows, None)
+    title = "mean over the rows"
+    if data is None:
+        groups = training_groups(fit, by)
+        codes, labels = groups.codes, [groups.label(i) for i in range(len(groups.levels))]
+        title = "model (thick, with band) and Aalen-Johansen (thin)"
+    else:
+        codes, labels = _curves_among(rows, by, data)
+    _require_few(len(labels), "groups", "Merge some.")
+    frames = []
+    for code, label in enumerate(labels):
+        chosen = np.flatnonzero(codes == code)
+        parts = _incidence.incidence(fit, rows.take(chosen), times, shares[chosen], _MOST_DRAWS)
+        frames.append(_incidence.long_frame(fit, parts, None, times, alpha).assign(series=label))
+        if data is None:
+            seen = observed_incidence(fit.spec.data().outcome, chosen, times, len(causes))
+            frames[-1]["kaplan_meier"] = seen.ravel()
+    frame, (axis, epoch) = pd.concat(frames, ignore_index=True), _time_axis(fit)
+    cause, series = frame.pop("cause"), frame.pop("series")
+    if len(labels) == 1:
+        shown = [(title, frame, cause.map("cause {}".format))]
+    else:
+        note = "; thin: Aalen-Johansen" * (data is None)
+        shown = [(f"cause {c}{note}", frame[cause == c], series[cause == c]) for c in causes]
+    return [
+        panels.Survival(
+            heading, axis, "cumulative incidence", part, None, names, epoch=epoch, top=None
+        )
+        for heading, part, names in shown
+    ]
+
+
 def _round_times(first: float, last: float, epoch: float | None) -> Array:
     from matplotlib import dates, ticker
 
@@ -99,27 +135,32 @@ def _round_times(first: float, last: float, epoch: float | None) -> Array:
 def _of_rows(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
     rows, times = _survival.cohort(fit, data), _grid(fit)
     shares = shares_of(fit, data, rows, None)
+    codes, labels = _curves_among(rows, by, data)
+    title = "mean survival over the rows of each group"
     if by is None:
-        _require_few(rows.number, "rows", "Pass fewer, or by= for the mean curve of each group.")
-        codes, labels = np.arange(rows.number), [str(label) for label in rows.index[rows.kept]]
         title, shares = "survival of each row", np.ones(rows.number)
-        labels = _row_labels(rows) or labels
-    else:
-        groups = groups_in(as_frame(data), by, rows.kept)
-        _require_few(len(groups.levels), "groups", "Merge some.")
-        codes, labels = groups.codes, [groups.label(i) for i in range(len(groups.levels))]
-        title = "mean survival over the rows of each group"
     _survival.warn_of_strata(fit, rows, None)
     frames = []
     for code, label in enumerate(labels):
         chosen = np.flatnonzero(codes == code)
-        some = Rows(take(rows.columns, chosen), pd.RangeIndex(len(chosen)), chosen >= 0)
+        some = rows.take(chosen)
         strata = fit.design.profiles(some.columns, some.number).strata
         at = times[times <= fit.design.baseline.ends[strata].max()]
         curve = _survival.curves(fit, some, at, None, shares[chosen])
         frames.append(_survival.long_frame(curve, None, at, alpha).assign(series=label))
     frame, (axis, epoch) = pd.concat(frames, ignore_index=True), _time_axis(fit)
     return panels.Survival(title, axis, "survival", frame, None, frame.pop("series"), epoch=epoch)
+
+
+def _curves_among(rows: Rows, by: Any, data: Any) -> tuple[Array, list[str]]:
+    """Each row's curve, and their labels: one for each row, or for each group `by`."""
+    if by is None:
+        _require_few(rows.number, "rows", "Pass fewer, or by= for the mean curve of each group.")
+        labels = _row_labels(rows) or [str(label) for label in rows.index[rows.kept]]
+        return np.arange(rows.number), labels
+    groups = groups_in(as_frame(data), by, rows.kept)
+    _require_few(len(groups.levels), "groups", "Merge some.")
+    return groups.codes, [groups.label(i) for i in range(len(groups.levels))]
 
 
 def _row_labels(rows: Rows) -> list[str]:

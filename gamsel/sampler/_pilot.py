@@ -60,7 +60,8 @@ def ridge_pilot(
     information = target.likelihood.information(
         state.eta, target.direct(state.coef), state.dispersion
     )
-    return Pilot(state, quadratic, information, np.sqrt(state.dispersion) if has_scale else 1.0)
+    dispersion = target.likelihood.typical_dispersion(target.direct(state.coef), state.dispersion)
+    return Pilot(state, quadratic, information, np.sqrt(dispersion) if has_scale else 1.0)
 
 
 def large_spread(target: Target, pilot: Pilot, j: int) -> float:

@@ -78,8 +78,9 @@ def _read(archive: _archive.Archive, path: Any) -> Fit:
     if not isinstance(fit, Fit):
         raise ValueError("it holds no fit")
     check_shapes(fit)
-    for expression in fit.design.expressions.values():
-        require_small(expression.code, expression.label)
+    for _, design in fit.design.predictors:
+        for expression in design.expressions.values():
+            require_small(expression.code, expression.label)
     return complete_version_1(fit) if document["version"] == 1 else fit
 
 

@@ -13,14 +13,23 @@ from gamsel.design._design import Design
 from gamsel.design._fit import Fit, Specification
 from gamsel.design._rows import Rows, Training
 from gamsel.families._base import BaseFamily
+from gamsel.families._beta import Beta
 from gamsel.families._binomial import Binomial
 from gamsel.families._block import ParameterBlock
+from gamsel.families._competing import CompetingRisks
 from gamsel.families._conditional import ConditionalLogistic, MatchedSets
 from gamsel.families._cox import Cox
+from gamsel.families._gamma import Gamma
 from gamsel.families._gaussian import Gaussian
+from gamsel.families._inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
+from gamsel.families._links import LINKS
 from gamsel.families._negbin import NegativeBinomial
+from gamsel.families._ordinal import Cuts, Ordinal
 from gamsel.families._outcome import Outcome
+from gamsel.families._parameter import Constant, ParameterScale
 from gamsel.families._poisson import Poisson
+from gamsel.families._student import StudentT
+from gamsel.families._tweedie import Tweedie
 from gamsel.families._weibull import Weibull
 from gamsel.families.survival._power import PowerBaseline
 from gamsel.families.survival._spline import SplineBaseline
@@ -106,6 +115,7 @@ _FIT = [
         nobs=WHOLE,
         training=maybe(of(Training)),
         cautions=Field(_TEXTS, default=tuple),
+        formulas=Field(_TEXTS, default=tuple),
         robust=Field(FLAG, default=lambda: False),
         model_based=Field(maybe(of(Hyper)), default=lambda: None),
     ),
@@ -150,6 +160,8 @@ _FIT = [
         time_unit=TEXT,
         counting=Field(of(Counting), default=Counting),
         absorbed=Field(_TEXTS, default=tuple),
+        name=Field(TEXT, default=str),
+        further=Field(many(of(Design)), default=tuple),
     ),
     Record(
         "effect",
@@ -357,6 +369,24 @@ _PARAMETRIC = _BASELINE | {"censoring_in_grid": Field(FLAG, default=lambda: True
 _FAMILIES = [
     FamilyRecord("family:gaussian", Gaussian),
     FamilyRecord("family:binomial", Binomial),
+    FamilyRecord("family:gamma", Gamma),
+    FamilyRecord("family:beta", Beta),
+    FamilyRecord("family:t", StudentT, df=maybe(NUMBER)),
+    FamilyRecord("family:tweedie", Tweedie, power=maybe(NUMBER)),
+    FamilyRecord("family:zip", ZeroInflatedPoisson),
+    FamilyRecord("family:zinb", ZeroInflatedNegativeBinomial),
+    FamilyRecord("family:ordinal", Ordinal, restored(Ordinal), levels=_LEVELS),
+    FamilyRecord(
+        "family:competing",
+        CompetingRisks,
+        restored(CompetingRisks),
+        censored=maybe(LEVEL),
+        hazard=of(BaseFamily),
+        causes=_LEVELS,
+    ),
+    Record("parameter-scale", ParameterScale, parameter=TEXT, link=among(*LINKS)),
+    Record("constant", Constant, effects=_EFFECTS, link=among(*LINKS)),
+    Record("cuts", Cuts, effects=_EFFECTS, names=many(TEXT, length="cuts"), start=array("cuts")),
     FamilyRecord("family:poisson", Poisson),
     FamilyRecord("family:negbin", NegativeBinomial),
     FamilyRecord("family:conditional-logistic", ConditionalLogistic),

@@ -14,7 +14,11 @@ def check_shapes(fit: Fit) -> None:
     _require("coef", fit.coef.shape, (fit.settings.chains, fit.settings.draws, design.width))
     _require("edf", fit.edf.shape, (len(design.effects),))
     _require("the prior", fit.spec.hyper.slab.shape, (len(design.effects),))
-    _check_design(design)
+    for other in design.further:
+        if other.further or not (other.name and other.effects):
+            raise ValueError("a further predictor is empty, unnamed or nested")
+    for _, one in design.predictors:
+        _check_design(one)
     if fit.spec.training is not None:
         _check_training(fit.spec.training, fit.spec.nobs)
 

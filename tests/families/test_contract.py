@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from registry import RESPONSES
+from registry import APART, RESPONSES
 from support import HERE, mixed_frame, quick
 
 import gamsel
@@ -16,7 +16,7 @@ for block in re.findall(
     if "gamsel.register_" in block:
         exec(block, globals())
 
-FAMILIES = gamsel.families.registered_families()
+FAMILIES = [name for name in gamsel.families.registered_families() if name not in APART]
 SURVIVAL = {
     "whole years": ("Surv(ceil(3 * t), d) ~ z", {}),
     "zeros": ("Surv(t * (u > 0.2), d) ~ z + strata(arm)", {}),
@@ -44,6 +44,14 @@ MODELS += [
     ("cox", "Surv(ceil(3 * t), d) ~ sex + tv(sex, k=5)", {}),
     (gamsel.Cox(time_scale="linear"), "Surv(t, d) ~ z", {}),
     ("binomial", "cbind(count, spread + 1) ~ z", {}),
+    (gamsel.Binomial("probit"), "cbind(count, spread + 1) ~ z", {}),
+    (gamsel.Binomial("cloglog"), "hit ~ z", {}),
+    (gamsel.Gamma(), "w ~ z", {"weights": "e"}),
+    (gamsel.Gamma(), ["w ~ z", "phi ~ z"], {}),
+    (gamsel.StudentT(df=4), "y ~ z", {}),
+    (gamsel.Tweedie(power=1.3), "count * e ~ z", {}),
+    ("t", ["y ~ z", "sigma ~ sel(z, k=4) + re(g)"], {"weights": "e"}),
+    ("zinb", ["spread ~ z", "zi ~ z", "alpha ~ sex"], {}),
 ]
 
 
@@ -111,7 +119,7 @@ def test_density_mean_and_sampler_agree(name, rng):
 
 @pytest.mark.parametrize("sampler", ["surrogate", "iwls", "laplace"])
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.filterwarnings("ignore:.*(overdispersed|unreliable)")
+@pytest.mark.filterwarnings("ignore:.*(overdispersed|unreliable|robust=True)")
 def test_every_family_does_everything(family, sampler, frame, tmp_path):
     res = quick(
         f"{RESPONSES[family]} ~ sel(x) + sex + re(site)", frame, family, sampler=sampler, draws=60
@@ -141,7 +149,7 @@ def test_every_basis_does_everything(bs, frame, tmp_path):
 
 
 def test_the_manuals_examples_are_registered():
-    assert "gamma" in FAMILIES
+    assert "inverse gaussian" in FAMILIES
     assert "legendre" in gamsel.smooths.registered_bases()
 
 

@@ -91,6 +91,11 @@ class SurvivalFamily(BaseFamily):
         left_censored = False if outcome.last_seen is None else outcome.last_seen == 0
         return np.where(outcome.y == 0, -1, 1 * left_censored)
 
+    def _tail_chances(self, outcome: Outcome, fitted: Fitted) -> tuple[Array, Array]:
+        """Given the row's entry. A censored row's time is anywhere beyond its own."""
+        before, until = fitted.accrued
+        return -np.expm1(-before), np.exp(-until) * outcome.y
+
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
         from gamsel.families.survival._concordance import Concordance  # imports numba
 

@@ -57,3 +57,17 @@ def _turnbull(last_seen: Array, stop: Array, events: Array, weights: Array, time
     cell = np.searchsorted(ends, times, side="right")
     within = (times > np.maximum(opens, np.append(0, ends[:-1]))[cell]) & (chances[cell] > _EMPTY)
     return np.where(within, np.nan, (1 - np.append(0, np.cumsum(chances))[cell]).clip(0))
+
+
+def observed_incidence(outcome: Outcome, rows: Array, times: Array, causes: int) -> Array:
+    """Aalen and Johansen's (1978) estimate, of shape (causes, times). `y` numbers the causes."""
+    assert outcome.stop is not None
+    steps, codes = np.unique(outcome.stop[rows], return_inverse=True)
+    events = [
+        np.bincount(codes, outcome.weights[rows] * (outcome.y[rows] == number))
+        for number in range(1, causes + 1)
+    ]
+    hazards = np.array(events) / number_at_risk(outcome, rows, steps)
+    before = np.append(1.0, np.cumprod(1 - hazards.sum(axis=0))[:-1])
+    risks = np.pad(np.cumsum(before * hazards, axis=1), ((0, 0), (1, 0)))
+    return risks[:, np.searchsorted(steps, times, "right")]

@@ -77,6 +77,8 @@ def _events(status: Column, times: str, censoring: str) -> Array:
             example = (
                 template.format(f"{quoted(status.label)} == 2") + ", which is how R reads 1 and 2"
             )
+        if 2 < len(codes) <= _MOST_CODES:
+            example += ". For several kinds of event, use family='competing'"
         if len(codes) > _MOST_CODES and status.levels is None and "," not in times:
             example += (
                 f". If it is the end of an interval, write Surv({times}, {quoted(status.label)}, "

@@ -12,14 +12,17 @@ def basis_scores(fit: Fit) -> dict[str, list[float]]:
     """For each smooth term: its columns, edf, and a score test against a larger basis."""
     if fit.k_check is not None:
         return fit.k_check
-    at, edf = fit.at_mean(MOST_ROWS), dict(zip(fit.design.effects, fit.edf, strict=True))
+    if fit.design.family.causes:
+        return fit.of_all(lambda part: {} if part is fit else basis_scores(part))
+    edf = {effect.name: value for effect, value in zip(fit.design.effects, fit.edf, strict=True)}
     return {
-        term.label: [
+        prefix + term.label: [
             sum(effect.width for effect in term.effects),
-            float(sum(edf[effect] for effect in term.effects)),
+            float(sum(edf[prefix + effect.name] for effect in term.effects)),
             *test,
         ]
-        for term in fit.design.static
+        for prefix, at in fit.at_mean(MOST_ROWS).predictors()
+        for term in at.design.static
         if (test := score_basis(term, at)) is not None
     }
 

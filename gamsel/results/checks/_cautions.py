@@ -8,7 +8,7 @@ from scipy.special import betainc
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
-from gamsel.design._fit import Fit
+from gamsel.design._fit import Fit, about
 from gamsel.design._rows import Training
 from gamsel.families._coupled import CoupledLikelihood
 from gamsel.families._outcome import Outcome
@@ -29,11 +29,14 @@ _FAR, _HELD = 3.0, 0.5  # in prior and in posterior standard deviations
 
 
 def cautions(fit: Fit) -> tuple[str, ...]:
+    if fit.design.family.causes:
+        each = (about(p.design) + text for p in fit.further.values() for text in cautions(p))
+        return (*fit.spec.cautions, *each)
     training, fitted = fit.spec.data(), PosteriorMeans(fit)
     # Under separation the data fight every prior, and a wider one is no remedy.
     unbounded = _no_noise(fit) or _separation(fit, fitted)
     misused = _weights(training.outcome.unweighted(), training)
-    advice = None if fit.spec.robust else fit.design.family.advice(training.outcome, fitted)
+    advice = None if fit.spec.robust else fitted.family.advice(training.outcome, fitted)
     found = [*fit.spec.cautions, misused, advice, unbounded]
     if not unbounded:
         found += [_held_effects(fit), _held_dispersion(fit)]
@@ -80,7 +83,8 @@ def _holds_individuals(training: Training) -> bool:
 def _no_noise(fit: Fit) -> str | None:
     outcome = fit.spec.data().outcome
     family, squares = fit.design.family, np.median(fit.dispersion) * outcome.weights.sum()
-    if not family.has_scale or squares >= _NO_NOISE * family.scale(outcome) ** 2:
+    has_variance = family.has_scale and fit.design.dispersion_name is not None
+    if not has_variance or squares >= _NO_NOISE * family.scale(outcome) ** 2:
         return None
     return (
         "The model reproduces the response exactly, so the prior sets the size of the noise "
@@ -174,7 +178,7 @@ def _wider_slab(fit: Fit, j: int, effect: Effect) -> float | None:
 
 def _held_dispersion(fit: Fit) -> str | None:
     family = fit.design.family
-    if family.dispersion_name is None or family.takes_variance_prior:
+    if fit.design.dispersion_name is None or family.takes_variance_prior:
         return None
     logs = np.log(fit.dispersion.ravel())
     below, above = (

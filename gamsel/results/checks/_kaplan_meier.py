@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
-from gamsel.core._column import take
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 from gamsel.families.survival._nonparametric import number_at_risk, observed_survival
 from gamsel.families.survival._step import StepBaseline
 from gamsel.results._groups import Groups
 from gamsel.results.predictions import _survival
-from gamsel.results.predictions._predict import predictor_matrix
+from gamsel.results.predictions._predictor import predictor_matrix
 from gamsel.results.tables._parameters import unused
 
 _DRAWS, _MOST_ROWS = 400, 5000  # enough for a band that is only compared by eye
@@ -64,7 +63,7 @@ def _expected(fit: Fit, members: Array, times: Array) -> Array:
     training, chosen = fit.spec.data(), members[spaced(len(members), _MOST_ROWS)]
     outcome, everyone = training.outcome, training.rows
     assert outcome.start is not None and outcome.stop is not None
-    rows = Rows(take(everyone.columns, chosen), everyone.index[chosen], everyone.kept[chosen])
+    rows = everyone.take(chosen)
     if outcome.last_seen is not None:  # nobody is seen to leave, so follow everyone from the start
         shares = outcome.weights[chosen, None] / outcome.weights[chosen].sum()
         return _surviving(fit, rows, np.zeros(1), shares, times)

@@ -14,7 +14,7 @@ from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
 from gamsel.families._coupled import CoupledLikelihood, Factors
 from gamsel.families._likelihood import Likelihood
-from gamsel.results.predictions._predict import predictor_matrix
+from gamsel.results.predictions._predictor import predictor_matrix
 
 _GOOD_K = 0.7  # above it, smoothed importance weights are unreliable (Vehtari et al., 2024)
 _FEWEST_DRAWS = 100  # to fit a Pareto tail at all
@@ -61,6 +61,8 @@ class Pointwise(NamedTuple):
 
 def log_likelihood(fit: Fit, most: int, likelihood: Likelihood | None = None) -> Pointwise:
     """Under at most `most` draws per chain."""
+    if fit.design.family.causes:
+        return _over_causes(fit, most)
     training, (chains, draws) = fit.spec.data(), fit.dispersion.shape
     likelihood = likelihood or fit.likelihood()
     outcome, n = training.outcome, training.rows.number
@@ -77,6 +79,16 @@ def log_likelihood(fit: Fit, most: int, likelihood: Likelihood | None = None) ->
     first_rows = rows[np.unique(codes, return_index=True)[1]]
     weights = pd.Series(frequencies, _labels(fit, name, first_rows))
     return Pointwise(values.reshape(chains, -1, len(weights)), weights, name)
+
+
+def _over_causes(fit: Fit, most: int) -> Pointwise:
+    if any(part.likelihood().ignores_level for part in fit.further.values()):
+        raise GamselError(
+            "A cause has the partial likelihood, whose units are its own events. Score each cause "
+            f"by itself, as in res.cause({next(iter(fit.further))!r}).loo()."
+        )
+    first, *others = (log_likelihood(part, most) for part in fit.further.values())
+    return first._replace(values=sum((other.values for other in others), first.values))
 
 
 def _factors(training: Training, likelihood: Likelihood) -> Factors:

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from gamsel.core import _averages as averages
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
+from gamsel.core._errors import quoted
 from gamsel.core._settings import Settings
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
@@ -42,12 +43,22 @@ def fragility(fit: Fit, at: Expansion) -> str | None:
         return None
     more = f"; and {len(findings) - _MOST_NAMES} more" * (len(findings) > _MOST_NAMES)
     cause = "The noise is not as even as the family assumes"
+    remedy = "Fit with robust=True, or with cluster= if rows come in groups."
     if fit.spec.data().outcome.subject is not None:
         cause = "The subjects vary more than the model assumes"
-    return (
-        f"{cause}. Allowing for that, {'; '.join(findings[:_MOST_NAMES])}{more}. Fit with "
-        "robust=True, or with cluster= if rows come in groups."
-    )
+    elif "sigma" in fit.design.family.names_for_formulas and not fit.further:
+        remedy += (
+            f" Or model the spread too: [{fit.spec.formula!r}, {'sigma ~ ' + _spread(fit)!r}]."
+        )
+    return f"{cause}. Allowing for that, {'; '.join(findings[:_MOST_NAMES])}{more}. {remedy}"
+
+
+def _spread(fit: Fit) -> str:
+    """Terms for a formula of the spread: the covariates of the mean."""
+    design = fit.design
+    labels = [term.label for term in design.terms if term.is_main_effect] + design.plain_variables
+    names = dict.fromkeys(name for label in labels for name in design.expressions[label].inputs)
+    return " + ".join(f"sel({quoted(name)})" for name in names) or "sel(x)"
 
 
 def _variance_has_trend(at: Expansion) -> bool:

@@ -6,7 +6,7 @@ import pandas as pd
 from gamsel.core._arrays import Array
 from gamsel.core._errors import GamselError
 from gamsel.design._fit import Fit
-from gamsel.results.predictions._predict import mean_predictor
+from gamsel.results.predictions._predictor import mean_predictor
 from gamsel.results.tables import _parameters
 
 KINDS = ("schoenfeld", "scaled-schoenfeld")

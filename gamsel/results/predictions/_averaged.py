@@ -169,7 +169,7 @@ class AveragedPredictor:
             means = np.zeros((1, len(plain.centre)))
             for piece in others:
                 if isinstance(piece.source, Product):
-                    means[0, piece.columns] = self._mean(piece.source)
+                    means[0, piece.columns] = self._mean(piece.source) - plain.centre[piece.columns]
             found |= split(means @ plain.transition, plain.effects)
         return found
 

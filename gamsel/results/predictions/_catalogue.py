@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from gamsel.core._arrays import Array
-from gamsel.core._errors import GamselError, suggest
+from gamsel.core._errors import GamselError, listing, suggest
 from gamsel.design._design import Design
 from gamsel.design._fit import Fit
 from gamsel.results.predictions._averaged import (
@@ -148,6 +148,22 @@ class Catalogue:
         for focus in foci:
             found.setdefault(self._design.covariate_of(focus.label), focus)
         return list(found.values())
+
+
+def find_in(fit: Fit, name: Any) -> tuple[Fit, Focus]:
+    """The focus of a label such as `x` or `sigma~x`, and the part of the fit that it belongs to."""
+    before, tilde, after = str(name).partition("~")
+    if tilde and before.strip() in fit.further:
+        fit, name = fit.further[before.strip()], after.strip()
+    try:
+        return fit, Catalogue(fit.design).find(name)
+    except GamselError:
+        if not fit.further:
+            raise
+    labels = fit.of_all(lambda part: Catalogue(part.design).by_label)
+    same = [label for label in labels if label.endswith(f"~{name}")]
+    hint = f"Name its predictor: {listing(same)}." if same else suggest(name, labels)
+    raise GamselError(f"The model has no term {name!r} to show. {hint}")
 
 
 def averages_to_save(fit: Fit, remove_data: bool) -> dict[str, Array]:

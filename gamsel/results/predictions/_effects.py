@@ -16,6 +16,8 @@ from gamsel.design._fit import Fit
 from gamsel.formula._frame import as_frame, in_unit, lookup, read_values
 from gamsel.results._intervals import COLUMNS, band
 from gamsel.results.predictions._averaged import AveragedPredictor, Matrices, difference
+from gamsel.results.predictions._catalogue import Catalogue
+from gamsel.results.predictions._distribution import Distribution, constants
 from gamsel.results.predictions._focus import Focus
 from gamsel.terms._axis import Axis
 
@@ -64,6 +66,8 @@ def effect(fit: Fit, focus: Focus, at: Any, view: View) -> pd.DataFrame:
         curves = _draws(predictor, focus, take(points, rows), reference, view.part)
         if view.scale == "response":
             curves += _level(predictor, focus)
+            if fit.design.family.mean_needs_parameters:
+                curves = _mean_response(fit, focus, take(points, rows), curves)
         values.append(band(curves, view.alpha, view.simultaneous, transform))
     frame = pd.DataFrame(np.vstack(values), columns=[*COLUMNS, "median"])
     frame = frame if view.has_median else frame.drop(columns="median")
@@ -118,10 +122,21 @@ def _times_draws(fit: Fit, matrices: Matrices) -> Array:
     return np.hstack(list(matrices.values())) @ coef.T
 
 
-def _level(predictor: AveragedPredictor, focus: Focus) -> Array | float:
+def _level(predictor: AveragedPredictor, focus: Focus | None) -> Array | float:
     """The rest of the predictor, averaged over the rows. A ratio has no level."""
-    rest = {} if predictor.design.family.is_relative else predictor.rest(focus.moved(predictor))
+    moved = [] if focus is None else focus.moved(predictor)
+    rest = {} if predictor.design.family.is_relative else predictor.rest(moved)
     return _times_draws(predictor.fit, rest) if rest else 0.0
+
+
+def _mean_response(fit: Fit, focus: Focus, points: Columns, eta: Array) -> Array:
+    """The further predictors move with the covariate too."""
+    values = constants(fit.design, fit.draws[None])
+    for name, part in fit.further.items():
+        predictor, own = AveragedPredictor(part), Catalogue(part.design).by_label.get(focus.label)
+        moving = 0.0 if own is None else _draws(predictor, own, points, {}, "total")
+        values[name] = part.design.family.mean(np.asarray(moving + _level(predictor, own)))
+    return Distribution(fit.design.family, eta, np.ones(1), values).mean()
 
 
 def _points(fit: Fit, focus: Focus, at: Any) -> Columns:
@@ -204,7 +219,7 @@ def _transform(predictor: AveragedPredictor, focus: Focus, view: View) -> Callab
             "scale='response' shows a level, and this is a difference. Use scale='link'"
             + (" or 'ratio'." if family.ratio_name else ".")
         )
-    return family.mean
+    return np.asarray if family.mean_needs_parameters else family.mean
 
 
 def scale_label(fit: Fit, scale: str) -> str:

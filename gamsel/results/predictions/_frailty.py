@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import lambertw, ndtr
 
 from gamsel.core._arrays import Array
-from gamsel.results.predictions._predict import NewGroup
+from gamsel.results.predictions._predictor import NewGroup
 
 _POINTS, _REACH = 129, 6.0
 

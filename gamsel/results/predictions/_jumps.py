@@ -11,7 +11,7 @@ from gamsel.design._fit import Fit
 from gamsel.design._strata import is_constant_within
 from gamsel.design._units import independent_units
 from gamsel.families.survival._step import MANY_STRATA, StepBaseline
-from gamsel.results.predictions._predict import predictor_matrix
+from gamsel.results.predictions._predictor import predictor_matrix
 
 _KEY = "jumps of the baseline"
 _STREAM = 7_000_003

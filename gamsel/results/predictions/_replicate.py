@@ -8,12 +8,13 @@ from gamsel.core._arrays import Array, spaced
 from gamsel.core._options import room
 from gamsel.design._fit import Fit
 from gamsel.results.predictions import _survival
-from gamsel.results.predictions._predict import predictor_draws, rows_of
+from gamsel.results.predictions._distribution import distribution_draws
+from gamsel.results.predictions._predictor import rows_of
 
 
 def replicate(fit: Fit, data: Any, draws: int, rng: np.random.Generator) -> Array:
     """Of shape (draws, rows)."""
-    survival = fit.design.family.is_survival
+    survival = fit.design.family.is_survival or fit.design.family.causes
     rows = _survival.cohort(fit, data) if survival else rows_of(fit, data)
     outcome = fit.spec.data().outcome if data is None else None
     room(2.0 * draws * len(rows.index), "These predictive draws", "Ask for fewer draws or rows.")
@@ -31,9 +32,7 @@ def replicate(fit: Fit, data: Any, draws: int, rng: np.random.Generator) -> Arra
             target = accrued + rng.exponential(size=accrued.shape)
             values[some] = _survival.crossing(cumulative, grid, target)
         return rows.spread(values).T
-    family = fit.design.family
-    for some, eta in predictor_draws(fit, rows, chosen=chosen, joint=True):
+    for some, distribution in distribution_draws(fit, rows, chosen, joint=True):
         trials = None if outcome is None or outcome.trials is None else outcome.trials[some]
-        dispersion = fit.dispersion.ravel()[chosen, None]
-        values[some] = family.replicate(rng, eta.T, dispersion, trials).T
+        values[some] = distribution.changed(np.transpose).sample(rng, trials).T
     return rows.spread(values).T

@@ -18,7 +18,7 @@ from gamsel.formula._frame import in_unit, read_values
 from gamsel.results._intervals import COLUMNS, interval, summarise
 from gamsel.results.predictions._frailty import given_survival
 from gamsel.results.predictions._jumps import baseline_draws
-from gamsel.results.predictions._predict import new_groups, predictor_draws, rows_of
+from gamsel.results.predictions._predictor import new_groups, predictor_draws, rows_of
 
 Chunks = Iterator[tuple[slice, Array]]
 _MANY_FAIL = (
@@ -124,6 +124,11 @@ def hazards(
 
 def curves(fit: Fit, rows: Rows, times: Array, given: float | None, shares: Array | None) -> Chunks:
     """Chunks of survival, of shape (rows, times, draws); with `shares`, their mean as one row."""
+    if fit.design.name:
+        warn(
+            f"This is survival as it would be if {fit.design.name} were the only cause, so one "
+            "minus it overstates the risk. For that, use the whole fit's cumulative_incidence()."
+        )
     if shares is None:
         for some, cumulative, _ in _accrued(fit, rows, times, given, joint=False):
             yield some, np.exp(np.negative(cumulative, out=cumulative), out=cumulative)

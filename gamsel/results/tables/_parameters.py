@@ -20,6 +20,10 @@ def unused(name: str, taken: Container[str], mark: str) -> str:
 
 def parameters(fit: Fit) -> dict[str, Array]:
     """Draws (chain, draw) of the intercept, the plain terms and the slopes, in the user's units."""
+    return fit.of_all(_of_predictor)
+
+
+def _of_predictor(fit: Fit) -> dict[str, Array]:
     design, plain, found = fit.design, fit.design.plain, {}
     level: Any = 0.0 if design.intercept is None else fit.coef[..., 0]
     if plain is not None:
@@ -37,18 +41,33 @@ def parameters(fit: Fit) -> dict[str, Array]:
     return found
 
 
+def zero_of_thresholds(fit: Fit) -> Array:
+    """Draws (chain, draw) of the predictor where the plain terms are zero, if it has cut points.
+
+    The sampler centres those terms. Cut points and the predictor are reported as if it did not.
+    """
+    design, plain = fit.design, fit.design.plain
+    if plain is None or not any(block.holds_thresholds for block in design.blocks):
+        return np.zeros(fit.omega.shape)
+    return -fit.coef[..., design.positions(plain.effects)] @ (plain.centre @ plain.transition)
+
+
 def auxiliary(fit: Fit) -> dict[str, Array]:
     """Draws (chain, draw) of the parameters that are not coefficients."""
-    design, found = fit.design, {}
-    if design.family.dispersion_name is not None:
-        found[design.family.dispersion_name] = fit.dispersion
+    name = fit.design.dispersion_name
+    found = ({} if name is None else {name: fit.dispersion}) | fit.of_all(_auxiliary_of_predictor)
+    return found | ({"omega": fit.omega} if fit.spec.hyper.shared.any() else {})
+
+
+def _auxiliary_of_predictor(fit: Fit) -> dict[str, Array]:
+    design, zero = fit.design, zero_of_thresholds(fit)
+    found: dict[str, Array] = {}
     for block in design.blocks:
-        found |= block.parameters(fit.coef[..., design.positions(block.effects)])
+        own = block.parameters(fit.coef[..., design.positions(block.effects)])
+        found |= {name: draws - zero for name, draws in own.items()}
     for term in design.terms:
         if term.spread_name is not None:
             found[term.spread_name] = np.sqrt(fit.variance_of(term.effects[0]))
-    if fit.spec.hyper.shared.any():
-        found["omega"] = fit.omega
     return found
 
 

@@ -18,14 +18,14 @@ def inclusion(fit: Fit) -> pd.Series:
 
 def selection(fit: Fit) -> pd.DataFrame:
     probability, rows = inclusion(fit).to_dict(), {}
-    for term in fit.design.terms:
-        p = {e.part: probability[e.name] for e in term.effects if e.name in probability}
+    for prefix, term in fit.design.all_terms:
+        p = {e.part: probability[prefix + e.name] for e in term.effects if e.prior == "select"}
         if p:
             parts = (
                 part for part in ("nonlinear", "linear", "group") if p.get(part, 0) >= THRESHOLD
             )
             verdict = next(parts, "none").replace("group", "present")
-            rows[term.label] = [
+            rows[prefix + term.label] = [
                 verdict,
                 *(p.get(k, np.nan) for k in ("linear", "nonlinear", "group")),
             ]
@@ -37,7 +37,7 @@ def anova(fit: Fit, errors: pd.Series, alpha: float) -> pd.DataFrame:
     """`errors` are the Monte Carlo errors of the inclusion probabilities."""
     design, included = fit.design, inclusion(fit)
     factors = pd.Series(_bayes_factors(fit), included.index)
-    shown = {effect.name for term in design.terms for effect in term.effects}
+    shown = {prefix + e.name for prefix, term in design.all_terms for e in term.effects}
     rows = {}
     for effect, edf in zip(design.effects, fit.edf, strict=True):
         if effect.name not in shown:
@@ -65,6 +65,11 @@ def _bayes_factors(fit: Fit) -> Array:
 
 def smooths(fit: Fit, alpha: float) -> pd.DataFrame:
     """The edf and size of each term that its coefficients in `parameters` do not describe."""
+    rows = fit.of_all(lambda part: _smooths_of_predictor(part, alpha))
+    return pd.DataFrame(list(rows.values()), list(rows), ["edf", "size", "lower", "upper"])
+
+
+def _smooths_of_predictor(fit: Fit, alpha: float) -> dict[str, list[float]]:
     design = fit.design
     edf, rows = dict(zip(design.effects, fit.edf, strict=True)), {}
     for term in design.terms:
@@ -75,7 +80,7 @@ def smooths(fit: Fit, alpha: float) -> pd.DataFrame:
                 size.mean(),
                 *interval(size, alpha),
             ]
-    return pd.DataFrame(list(rows.values()), list(rows), ["edf", "size", "lower", "upper"])
+    return rows
 
 
 def top_models(fit: Fit, number: int) -> pd.DataFrame:

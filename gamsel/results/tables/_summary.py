@@ -27,8 +27,9 @@ def summarise_fit(
     length = f"{count(settings.chains, 'chain')} of {settings.draws:,} draws"
     thinned = f" (one in {fit.thinning} kept)" * (fit.thinning > 1)
     facts = _facts(spec) | {"Sampler": f"{sampler}; {length}{thinned}; seed {settings.seed}"}
-    for name, value in goodness.items():
-        facts["Fit"] = f"{name} {value:.3f}, on the training rows"
+    if goodness:
+        measures = ", ".join(f"{name} {value:.3f}" for name, value in goodness.items())
+        facts["Fit"] = f"{measures}, on the training rows"
     verdicts, smooths = _selection.selection(fit), _selection.smooths(fit, alpha)
     coefficients = _parameters.estimates(fit, _parameters.parameters(fit), alpha)
     if len(fit.selectable) > _MANY_EFFECTS:
@@ -42,32 +43,49 @@ def summarise_fit(
             "(trend) marks the average trend of a curve: the slope of the best line through it. "
             "It is not the effect of one more unit; see effect() and plot()."
         )
-    notes += meanings(spec.design)
+    notes += dict.fromkeys(note for _, one in spec.design.predictors for note in meanings(one))
     if small := k_check.index[k_check["too_small"]].tolist():
         notes.append(
             f"k is too small for {listing(small)}: the residuals show a pattern that the basis "
             "cannot follow. Double k, or transform a skewed covariate; see k_check()."
         )
     if len(smooths):
+        scale = "its predictor" if fit.further else f"the {spec.design.family.scale_name}"
         notes.append(
             "A line has an edf of 1. Size is a term's root mean square over the rows, on the "
-            f"scale of the {spec.design.family.scale_name}."
+            f"scale of {scale}."
         )
     if fit.selectable and spec.prior.omega == "effect":
         notes.append(
             "A verdict needs a probability of 0.5. An absent effect typically has 0.1 to 0.3, "
             "not 0: data cannot rule out a very small one."
         )
-    ratio = spec.design.family.ratio_name
     tables = [
         _verdict_table(verdicts),
-        _estimate_table("Coefficients", coefficients, alpha, ratio, _levels(fit), trends),
+        *_coefficient_tables(fit, coefficients, alpha, trends),
         _smooth_table(smooths, verdicts, alpha),
         _estimate_table(
             "Other parameters", _parameters.estimates(fit, _parameters.auxiliary(fit), alpha), alpha
         ),
     ]
     return Summary("Additive model with Bayesian effect selection", facts, tables, notes)
+
+
+def _coefficient_tables(
+    fit: Fit, coefficients: pd.DataFrame, alpha: float, trends: Sequence[str]
+) -> list[Table]:
+    """One for each predictor, since each has its own scale."""
+    tables = []
+    for prefix, design in reversed(fit.design.predictors):
+        own = np.array([name.startswith(prefix) for name in coefficients.index], dtype=bool)
+        title = "Coefficients" + f" for {design.name}" * bool(prefix)
+        ratio, estimates, coefficients = (
+            design.family.ratio_name,
+            coefficients[own],
+            coefficients[~own],
+        )
+        tables.append(_estimate_table(title, estimates, alpha, ratio, _levels(fit), trends))
+    return tables[::-1]
 
 
 def describe_model(spec: Specification) -> Summary:
@@ -116,7 +134,12 @@ def _abridge(
     strength = verdicts.iloc[:, 1:].max(axis=1).sort_values(ascending=False, kind="stable")
     selected = int((strength >= _selection.THRESHOLD).sum())
     hidden = strength.index[min(max(selected, 5), _MOST_ROWS) :]
-    slopes = [name for term in fit.design.terms if term.label in hidden for name in term.slopes()]
+    slopes = [
+        prefix + name
+        for prefix, term in fit.design.all_terms
+        if prefix + term.label in hidden
+        for name in term.slopes()
+    ]
     note = (
         f"{selected} of {count(len(verdicts), 'term')} selected. The {len(hidden)} least probable "
         "are not shown; selection() and params list all."
@@ -154,9 +177,13 @@ def _smooth_table(smooths: pd.DataFrame, verdicts: pd.DataFrame, alpha: float) -
 
 def _trends(fit: Fit, verdicts: pd.DataFrame) -> list[str]:
     """The slopes of the curves that are always in, or that were found to bend."""
-    curves = [term for term in fit.design.terms if term.is_curve]
-    bent = [t for t in curves if verdicts["verdict"].get(t.label, "nonlinear") == "nonlinear"]
-    return [name for term in bent for name in term.slopes()]
+    return [
+        prefix + name
+        for prefix, term in fit.design.all_terms
+        if term.is_curve
+        and verdicts["verdict"].get(prefix + term.label, "nonlinear") == "nonlinear"
+        for name in term.slopes()
+    ]
 
 
 def _ends(alpha: float) -> list[str]:
@@ -166,8 +193,8 @@ def _ends(alpha: float) -> list[str]:
 def _levels(fit: Fit) -> dict[str, str]:
     """For a slope between two named levels, which level is measured against which."""
     return {
-        term.label: f"{term.label} ({levels[1]} vs {levels[0]})"
-        for term in fit.design.terms
+        prefix + term.label: f"{prefix}{term.label} ({levels[1]} vs {levels[0]})"
+        for prefix, term in fit.design.all_terms
         if (levels := term.axes[0].levels) and len(levels) == 2 and term.axes[0].is_categorical
     }
 
@@ -193,7 +220,7 @@ def _estimate_table(
         ]
         if ratio is not None:
             shown = "see its curve" if name in trends else _ratio(mean, lower, upper)
-            cells.append("" if name == "Intercept" else shown)
+            cells.append("" if name.rpartition("~")[2] == "Intercept" else shown)
         rows.append([(names or {}).get(name, name) + " (trend)" * (name in trends), *cells])
     return Table(title, header + [f"{ratio} (interval)"] * (ratio is not None), rows)
 

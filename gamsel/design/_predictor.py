@@ -1,0 +1,203 @@
+"""One formula's terms -> the design of one predictor."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gamsel.core._column import Column
+from gamsel.core._effect import Effect
+from gamsel.core._errors import FormulaError
+from gamsel.core._options import room
+from gamsel.design._design import Design
+from gamsel.design._facts import formula_facts
+from gamsel.design._hierarchy import (
+    complete_hierarchy,
+    main_effect_elsewhere,
+    under_special_terms,
+)
+from gamsel.design._strata import absorbed_by, leave_to_strata, read_strata
+from gamsel.families._base import BaseFamily
+from gamsel.families._block import ParameterBlock, Setting
+from gamsel.families._interface import FamilyInterface
+from gamsel.families._outcome import Outcome, Response
+from gamsel.families._parameter import Parameter
+from gamsel.families.survival._baseline import typical_exits
+from gamsel.formula._coding import centre_partners, code_plain, with_reference_first
+from gamsel.formula._counting import Counting
+from gamsel.formula._parse import Formula, TermSpec
+from gamsel.formula._table import Table
+from gamsel.priors._prior import Prior
+from gamsel.terms._kinds import build, covariates_of, main_effects
+from gamsel.terms._plain import Plain, ResponseScale
+from gamsel.terms._term import Sample, Term
+
+
+class Latitude(NamedTuple):
+    """What the user left open about the terms, by their places.
+
+    `rebuild` makes the terms again, with a `k` for some of them.
+    """
+
+    basis: list[int]
+    size: list[int]
+    rebuild: Callable[[Mapping[int, int]], tuple[Term, ...]]
+
+
+class Reading(NamedTuple):
+    """What all the predictors of a model share."""
+
+    table: Table
+    counting: Counting
+    response: Response
+
+
+class Predictor(NamedTuple):
+    """`outcome` has its offset and strata, and `facts` are its lines for the summary."""
+
+    design: Design
+    outcome: Outcome
+    facts: dict[str, str]
+    setting: Setting
+    latitude: Latitude
+
+
+def build_predictor(
+    formula: Formula,
+    reading: Reading,
+    public_family: BaseFamily,
+    outcome: Outcome,
+    prior: Prior,
+    modelled: tuple[str, ...] = (),
+    parameter: Parameter | None = None,
+) -> Predictor:
+    """`modelled` names the model's further predictors; for one of those, `parameter` is its own."""
+    (table, counting, response), family = reading, FamilyInterface(public_family)
+    formula = replace(formula, terms=list(formula.terms))  # causes may share it
+    added = complete_hierarchy(formula)
+    strata = read_strata(formula, table, family)
+    absorbed = absorbed_by(strata, formula, table)
+    left_out = leave_to_strata(formula, added, absorbed)
+    added = [spec for spec in added if spec in formula.terms]
+    offsets = [table.columns[label] for label in formula.offsets]
+    outcome = replace(outcome, offset=sum((c.numbers() for c in offsets), outcome.offset))
+    outcome = outcome if strata.codes is None else replace(outcome, strata=strata.codes)
+    family.check_offsets(offsets, outcome)
+
+    setting = Setting(strata.names or ("",), prior, bool(formula.terms or formula.plain), modelled)
+    blocks = family.blocks(outcome, setting)
+    level_in_blocks = any(block.replaces_intercept for block in blocks)
+    sample = _sample(response, outcome, family, blocks)
+
+    def rebuild(sizes: Mapping[int, int]) -> tuple[Term, ...]:
+        specs = [
+            replace(spec, options=spec.options | {"k": sizes[i]}) if i in sizes else spec
+            for i, spec in enumerate(formula.terms)
+        ]
+        return _terms(specs, table, sample)
+
+    terms = rebuild({})
+    plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
+    intercept = None
+    if not level_in_blocks and (formula.intercept or (plain and plain.constant is not None)):
+        mean, sd = prior.intercept or (family.start(outcome), np.inf)
+        mean, sd = (mean, sd) if parameter is None else (parameter.mean, parameter.sd)
+        intercept = Effect("Intercept", np.ones(1), "normal", mean=mean, scale=sd, is_level=True)
+    if not (intercept or plain or terms or any(block.effects for block in blocks)):
+        raise FormulaError("The formula has no terms and no intercept.")
+
+    design = Design(
+        public_family=public_family,
+        reader=table.reader,
+        intercept=intercept,
+        plain=plain,
+        terms=terms,
+        axes={},
+        blocks=blocks,
+        offsets=tuple(formula.offsets),
+        strata=tuple(formula.strata),
+        strata_levels=strata.levels,
+        time_unit=response.time_unit,
+        counting=counting,
+        absorbed=absorbed,
+    )
+    options = [spec.options for spec in formula.terms]
+    any_basis = [i for i, given in enumerate(options) if given.get("bs") in (None, "auto")]
+    any_size = [i for i in any_basis if options[i].get("k") is None]
+    return Predictor(
+        design=design.with_axes(columns_for([design], table)),
+        outcome=outcome,
+        facts=formula_facts(formula, table, response, len(strata.names), added, left_out),
+        setting=setting,
+        latitude=Latitude(any_basis, any_size, rebuild),
+    )
+
+
+def columns_for(designs: Sequence[Design], table: Table) -> dict[str, Column]:
+    """Every variable, and the columns that these designs' covariates are computed from."""
+    varying = [v for design in designs for term in design.varying for v in term.variables]
+    return table.inputs([*(v for d in designs for v in d.covariates), *varying]) | table.columns
+
+
+def _sample(
+    response: Response,
+    outcome: Outcome,
+    family: FamilyInterface,
+    blocks: Sequence[ParameterBlock],
+) -> Sample:
+    if not (family.is_survival and family.baseline(blocks).allows_varying):
+        return Sample(outcome.shares)
+    events = outcome.y == 1
+    return Sample(
+        outcome.shares,
+        clock=family.baseline(blocks).clock,
+        event_times=typical_exits(outcome)[events],
+        event_weights=outcome.weights[events],
+        time_unit=response.time_unit,
+    )
+
+
+def _terms(specs: Sequence[TermSpec], table: Table, sample: Sample) -> tuple[Term, ...]:
+    splines = {label: spec.options for spec in specs for label in main_effects(spec)}
+    sample, terms, width = replace(sample, splines=splines), [], 0
+    for spec in specs:
+        for label in covariates_of(spec):
+            table.check_factor(label, sample.weights)
+        options = dict(spec.options)
+        if spec.by is not None:
+            options["by"] = with_reference_first(spec.by, table)
+        arguments = [with_reference_first(label, table) for label in spec.arguments]
+        term = build(spec, sample, arguments, options)
+        terms.append(term)
+        width += sum(effect.width for effect in term.effects if not effect.is_grouped)
+        room(8.0 * width**2, f"A model of over {width:,} columns", "Use fewer terms or a lower k.")
+    return tuple(terms)
+
+
+def _plain(
+    formula: Formula,
+    table: Table,
+    outcome: Outcome,
+    family: FamilyInterface,
+    intercept: bool,
+    absorbed: Sequence[str],
+) -> Plain | None:
+    labels = list(dict.fromkeys(label for term in formula.plain for label in term))
+    for label in labels:
+        table.check_factor(label, outcome.shares)
+    elsewhere = main_effect_elsewhere(formula, labels)
+    elsewhere += [
+        v for v in labels if v in absorbed and v not in elsewhere and (v,) not in formula.plain
+    ]
+    products = code_plain(formula.plain, elsewhere, intercept, table)
+    if not products:
+        return None
+    if intercept:
+        special = under_special_terms(formula, labels, table.columns)
+        products = centre_partners(products, special, table.columns, outcome.shares)
+    response = None
+    if family.has_scale:
+        mean = np.average(outcome.y - outcome.offset, weights=outcome.shares)
+        response = ResponseScale(float(mean), family.scale(outcome))
+    return Plain.fit(products, table.columns, outcome.shares, intercept, response)

@@ -1,0 +1,115 @@
+"""Competing risks: a hazard for each cause, under which the other causes censor."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gamsel.core._arrays import Array
+from gamsel.core._column import Column, Level, as_level
+from gamsel.core._errors import DataError, FormulaError, GamselError, listing
+from gamsel.families._base import BaseFamily, Fitted
+from gamsel.families._block import ParameterBlock
+from gamsel.families._cox import Cox
+from gamsel.families._likelihood import Likelihood, Varying
+from gamsel.families._links import LOG
+from gamsel.families._outcome import Outcome, Response
+from gamsel.families._registry import FAMILIES
+from gamsel.families.survival._family import SurvivalFamily
+from gamsel.families.survival._response import read_surv
+from gamsel.priors._prior import Prior
+
+_MOST_CAUSES = 12
+
+
+class CompetingRisks(BaseFamily):
+    """Cause-specific hazards, for `Surv(t, cause)` or `Surv(start, stop, cause)`.
+
+    Parameters
+    ----------
+    censored : value or None
+        The value of `cause` that means no event. None if nobody is censored.
+    hazard : Cox or Weibull, optional
+        The family of each cause's hazard; by default `Cox()`.
+
+    Attributes
+    ----------
+    causes : tuple
+        In a fitted model, the other values of `cause`, in their order.
+    """
+
+    name = "competing risks"
+    scale_name = "log hazard ratio"
+    mean_name = "hazard ratio"
+    ratio_name = "hazard ratio"
+    _is_relative = True
+    causes: tuple[Level, ...] = ()
+
+    def __init__(self, censored: Any = 0, hazard: SurvivalFamily | None = None) -> None:
+        if not isinstance(hazard, SurvivalFamily | None):
+            raise GamselError(f"hazard must be gamsel.Cox() or gamsel.Weibull(), not {hazard!r}.")
+        self.censored = None if censored is None else as_level(censored)
+        self.hazard = Cox() if hazard is None else hazard
+
+    def mean(self, eta: Array) -> Array:
+        """The hazard ratio."""
+        return LOG.mean(eta)
+
+    @property
+    def _competing_causes(self) -> dict[Level, BaseFamily]:
+        return dict.fromkeys(self.causes, self.hazard)
+
+    def _for_response(self, response: Response) -> BaseFamily:
+        if response.form != "Surv" or response.censoring != "right":
+            raise FormulaError(
+                "Competing risks need the response Surv(time, cause) or Surv(start, stop, cause), "
+                f"not {response.label}."
+            )
+        status = response.columns[-1]
+        values = status.categories()
+        if self.censored is not None and self.censored not in values:
+            raise DataError(
+                f"{status.label!r} holds {listing(values)}, and never {self.censored!r}. Say which "
+                "value means censoring, as in family=gamsel.CompetingRisks(censored="
+                f"{values[0]!r}); or censored=None if none does."
+            )
+        family = copy(self)
+        family.causes = tuple(value for value in values if value != self.censored)
+        if not 1 < len(family.causes) <= _MOST_CAUSES:
+            raise DataError(
+                f"Competing risks need 2 to {_MOST_CAUSES} causes, and {status.label!r} has "
+                f"{len(family.causes):,}. For one kind of event, use family='cox'."
+            )
+        return family
+
+    def _read(self, response: Response) -> Outcome:
+        """`y` is 0 for censoring, and else the number of the cause."""
+        *times, status = response.columns
+        number = status.codes(self.causes, allow_new=True) + 1.0
+        any_event = Column(status.label, np.sign(number))
+        return replace(read_surv(replace(response, columns=(*times, any_event))), y=number)
+
+    def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
+        totals = np.bincount(outcome.y.astype(int), outcome.weights)[1:]
+        pairs = zip(self.causes, totals, strict=True)
+        return {"Events": "; ".join(f"{total:,.10g} of cause {cause}" for cause, total in pairs)}
+
+    def _likelihood(
+        self,
+        outcome: Outcome,
+        prior: Prior,
+        blocks: Sequence[ParameterBlock],
+        varying: Sequence[Varying],
+    ) -> Likelihood:
+        raise TypeError("Each cause has a likelihood of its own.")
+
+    def _residuals(self, outcome: Outcome, fitted: Fitted) -> dict[str, Array]:
+        return {}
+
+    def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
+        return {}
+
+
+FAMILIES.built_in["competing"] = CompetingRisks

@@ -1,0 +1,48 @@
+"""The gamma family with the log link."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammainc, gammaincc, gammaln
+
+from gamsel.core._arrays import Array
+from gamsel.families._counts import LogLinked
+from gamsel.families._outcome import Outcome
+from gamsel.families._registry import FAMILIES
+
+
+class Gamma(LogLinked):
+    """Positive amounts of variance phi mu^2, with the log link and sqrt(phi) ~ Exponential(1)."""
+
+    name = "gamma"
+    dispersion_name = "phi"
+    _has_density = True
+
+    def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        shape, log_y = 1 / dispersion, np.log(y)
+        normaliser = shape * np.log(shape) - gammaln(shape)
+        return Gamma._kernel(self, y, eta, dispersion) + (shape - 1) * log_y + normaliser
+
+    def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        ratio = y * np.exp(-eta)
+        return (ratio - 1) / dispersion, ratio / dispersion
+
+    def check(self, y: Array) -> str | None:
+        if y.min() < 0:
+            return f"it must be positive, and holds {y.min():g}. Use family='gaussian' or 't'."
+        if y.min() == 0:
+            return "it must be positive, and holds zeros. family='tweedie' allows those."
+        return None
+
+    def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
+        return rng.gamma(1 / dispersion, dispersion * np.exp(eta))
+
+    def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
+        return (eta + y * np.exp(-eta)) / -dispersion
+
+    def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:
+        shape, scaled = 1 / dispersion, outcome.y / (dispersion * self.mean(eta))
+        return gammainc(shape, scaled), gammaincc(shape, scaled)
+
+
+FAMILIES.built_in["gamma"] = Gamma

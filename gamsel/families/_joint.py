@@ -1,0 +1,145 @@
+"""The likelihood of a family whose further parameters are among the direct coefficients.
+
+Derivatives in those are central differences, so any family can have them. They guide the sampler's
+proposals, which the likelihood itself then corrects.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gamsel.core._arrays import Array
+from gamsel.families._block import ParameterBlock
+from gamsel.families._likelihood import FurtherPredictor, Influence, Likelihood
+from gamsel.families._links import LINKS
+from gamsel.families._outcome import Outcome
+from gamsel.families._parameter import Constant, ParameterScale
+
+if TYPE_CHECKING:
+    from gamsel.families._family import Family
+
+_STEP = 2e-4  # on the scale of a link; second differences then have about eight digits
+
+
+class JointLikelihood(Likelihood):
+    """The direct coefficients are those of the constants, and then of each further predictor."""
+
+    def __init__(
+        self,
+        family: "Family",
+        outcome: Outcome,
+        blocks: Sequence[ParameterBlock],
+        further: Sequence[FurtherPredictor],
+    ) -> None:
+        self.family, self.y, self.counts = family, outcome.y, outcome.counts
+        constants = [
+            FurtherPredictor(
+                ParameterScale(b.effects[0].name, b.link), np.ones((1, 1)), np.zeros(1)
+            )
+            for b in blocks
+            if isinstance(b, Constant)
+        ]
+        self.further = [*constants, *further]
+        self.names = [one.scale.parameter for one in self.further]
+        self.links = [LINKS[one.scale.link] for one in self.further]
+        ends = np.cumsum([len(one.columns) for one in self.further]).tolist()
+        self.parts = [
+            slice(end - len(one.columns), end) for one, end in zip(self.further, ends, strict=True)
+        ]
+
+    def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
+        return self.counts * self.pointwise(eta, direct, dispersion)
+
+    def total(self, eta: Array, direct: Array, dispersion: float) -> Any:
+        return self.pointwise(eta, direct, dispersion) @ self.counts
+
+    def pointwise(self, eta: Array, direct: Array, dispersion: Any) -> Array:
+        return self._density(eta, self._predictors(direct), {})
+
+    def derivatives(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
+        return self._in_eta(eta, self._predictors(direct), {})
+
+    def derivatives_in(self, name: str, eta: Array, direct: Array) -> tuple[Array, Array]:
+        j, others = self.names.index(name), self._predictors(direct)
+        return self._score(eta, others, j), self._curvature(eta, others, j)
+
+    def typical_dispersion(self, direct: Array, dispersion: float) -> float:
+        _, each = self._bound(self._predictors(direct), {})
+        return float(np.exp(np.average(np.log(each) + 0 * self.y, weights=self.counts)))
+
+    def direct_score(self, eta: Array, direct: Array, dispersion: float) -> Array:
+        others = self._predictors(direct)
+        scores = (self._columns(j) @ self._score(eta, others, j) for j in range(len(others)))
+        return np.concatenate(list(scores))
+
+    def direct_scores(self, eta: Array, direct: Array, dispersion: float) -> Array:
+        others = self._predictors(direct)
+        scores = (self._columns(j) * self._score(eta, others, j) for j in range(len(others)))
+        return np.vstack(list(scores)).T
+
+    def direct_curvature(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
+        others = self._predictors(direct)
+        across, within = np.empty((len(direct), len(eta))), np.empty((len(direct), len(direct)))
+        for j, part in enumerate(self.parts):
+            below, above = (self._in_eta(eta, others, {j: s})[0] for s in (-_STEP, _STEP))
+            columns = self._columns(j)
+            across[part] = columns * (below - above) / (2 * _STEP)
+            within[part, part] = (columns * self._curvature(eta, others, j)) @ columns.T
+        for j, k in combinations(range(len(others)), 2):
+            corners = ((a, b) for a in (-_STEP, _STEP) for b in (-_STEP, _STEP))
+            mixed = sum(
+                np.sign(a * b) * self._density(eta, others, {j: a, k: b}) for a, b in corners
+            )
+            block = (self._columns(j) * self.counts * mixed / (-4 * _STEP**2)) @ self._columns(k).T
+            within[self.parts[j], self.parts[k]] = block
+            within[self.parts[k], self.parts[j]] = block.T
+        return across.T, within
+
+    def influence(self, matrix: Array, eta: Array, direct: Array, dispersion: float) -> Influence:
+        """A row's one direction has the right length in each predictor, if not the right angle."""
+        found = super().influence(matrix, eta, direct, dispersion)
+        others, weight = self._predictors(direct), self.derivatives(eta, direct, dispersion)[1]
+        directions = found.directions[:, matrix.shape[1] :]
+        for j, part in enumerate(self.parts):
+            ratio = np.abs(self._curvature(eta, others, j)) / np.abs(weight).clip(1e-300)
+            columns = self._columns(j).T
+            signs = np.where(directions[:, part] * columns < 0, -1, 1)
+            directions[:, part] = signs * columns * np.sqrt(ratio)[:, None]
+        return found
+
+    def _columns(self, j: int) -> Array:
+        """Of shape (d, n)."""
+        columns = self.further[j].columns
+        return np.broadcast_to(columns, (len(columns), len(self.y)))
+
+    def _predictors(self, direct: Array) -> list[Array]:
+        """Each of shape (..., n), or (..., 1) for a constant."""
+        pairs = zip(self.further, self.parts, strict=True)
+        return [direct[..., part] @ one.columns + one.offset for one, part in pairs]
+
+    def _bound(self, others: list[Array], steps: Mapping[int, float]) -> tuple["Family", Any]:
+        """The family and its dispersion, with some predictors moved by a step."""
+        moved = (eta + steps[j] if j in steps else eta for j, eta in enumerate(others))
+        values = zip(self.names, self.links, moved, strict=True)
+        return self.family._given_parameters({name: link.mean(eta) for name, link, eta in values})
+
+    def _density(self, eta: Array, others: list[Array], steps: Mapping[int, float]) -> Array:
+        family, dispersion = self._bound(others, steps)
+        return family.log_likelihood(self.y, eta, dispersion)
+
+    def _in_eta(
+        self, eta: Array, others: list[Array], steps: Mapping[int, float]
+    ) -> tuple[Array, Array]:
+        family, dispersion = self._bound(others, steps)
+        score, curvature = family.derivatives(self.y, eta, dispersion)
+        return self.counts * score, self.counts * curvature
+
+    def _score(self, eta: Array, others: list[Array], j: int) -> Array:
+        below, above = (self._density(eta, others, {j: step}) for step in (-_STEP, _STEP))
+        return self.counts * (above - below) / (2 * _STEP)
+
+    def _curvature(self, eta: Array, others: list[Array], j: int) -> Array:
+        below, at, above = (self._density(eta, others, {j: step}) for step in (-_STEP, 0.0, _STEP))
+        return self.counts * (2 * at - above - below) / _STEP**2
