@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 import gamsel
 
 TERMS, N = "sel(x) + sel(z) + sel(u)", 500
-ALARM = re.compile("robust=True|alike residuals|sampling_weights")
+ALARM = re.compile("robust=True|cluster=|sampling_weights")
 QUICK: dict[str, Any] = {"chains": 1, "n_jobs": 1}
 
 
@@ -165,6 +165,6 @@ def healthy(replicates: int, jobs: int) -> None:
 PARTS = {"designs": designs, "healthy": healthy}
 
 if __name__ == "__main__":
-    chosen = options(__doc__, replicates=200, parts=PARTS)
+    chosen = options(__doc__, replicates=150, parts=PARTS)
     for part in chosen.only:
         PARTS[part](chosen.replicates, chosen.jobs)

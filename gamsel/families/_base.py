@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._likelihood import FurtherPredictor, Likelihood, Varying
 from gamsel.families._outcome import Outcome, Response
 from gamsel.priors._prior import Prior
-
-if TYPE_CHECKING:
-    from gamsel.families._parameter import Parameter
 
 _WIDEST_OFFSET = 50  # as logarithms, two exposures this far apart differ 1e21-fold
 
@@ -131,7 +128,8 @@ class BaseFamily(ABC):
         """By each name that a formula can give it: the dispersion is that to this power."""
         return {}
 
-    def _further_parameter(self, name: str, outcome: Outcome) -> "Parameter":
+    def _further_parameter(self, name: str, outcome: Outcome) -> Any:
+        """Its `Parameter`: a link and a prior."""
         raise TypeError("The family has no further parameter.")
 
     def _given_parameters(self, values: Mapping[str, Array]) -> tuple[Any, Any]:

@@ -37,6 +37,8 @@ class ParameterBlock:
     effects: tuple[Effect, ...]
 
     replaces_intercept: ClassVar[bool] = False
+    may_lie_at_limit: ClassVar[bool] = False
+    """The end of its range is a simpler model, where no wider prior would change a result."""
     holds_thresholds: ClassVar[bool] = False
     """Its parameters are points on the predictor's scale, and move with that scale's zero."""
 

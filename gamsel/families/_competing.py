@@ -1,5 +1,6 @@
 """Competing risks: a hazard for each cause, under which the other causes censor."""
 
+import re
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
@@ -22,6 +23,7 @@ from gamsel.families.survival._response import read_surv
 from gamsel.priors._prior import Prior
 
 _MOST_CAUSES = 12
+_CENSORING = re.compile(r"cens|alive|no(ne)?\b", re.IGNORECASE)
 
 
 class CompetingRisks(BaseFamily):
@@ -70,10 +72,11 @@ class CompetingRisks(BaseFamily):
         status = response.columns[-1]
         values = status.categories()
         if self.censored is not None and self.censored not in values:
+            likely = [repr(v) for v in values if _CENSORING.match(str(v))] or ["..."]
             raise DataError(
                 f"{status.label!r} holds {listing(values)}, and never {self.censored!r}. Say which "
                 "value means censoring, as in family=gamsel.CompetingRisks(censored="
-                f"{values[0]!r}); or censored=None if none does."
+                f"{likely[0]}); or censored=None if none does."
             )
         family = copy(self)
         family.causes = tuple(value for value in values if value != self.censored)

@@ -6,7 +6,7 @@ proposals, which the likelihood itself then corrects.
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from gamsel.families._links import LINKS
 from gamsel.families._outcome import Outcome
 from gamsel.families._parameter import Constant, ParameterScale
 
-if TYPE_CHECKING:
-    from gamsel.families._family import Family
-
 _STEP = 2e-4  # on the scale of a link; second differences then have about eight digits
 
 
@@ -28,7 +25,7 @@ class JointLikelihood(Likelihood):
 
     def __init__(
         self,
-        family: "Family",
+        family: Any,
         outcome: Outcome,
         blocks: Sequence[ParameterBlock],
         further: Sequence[FurtherPredictor],
@@ -119,7 +116,7 @@ class JointLikelihood(Likelihood):
         pairs = zip(self.further, self.parts, strict=True)
         return [direct[..., part] @ one.columns + one.offset for one, part in pairs]
 
-    def _bound(self, others: list[Array], steps: Mapping[int, float]) -> tuple["Family", Any]:
+    def _bound(self, others: list[Array], steps: Mapping[int, float]) -> tuple[Any, Any]:
         """The family and its dispersion, with some predictors moved by a step."""
         moved = (eta + steps[j] if j in steps else eta for j, eta in enumerate(others))
         values = zip(self.names, self.links, moved, strict=True)

@@ -47,6 +47,8 @@ class Constant(ParameterBlock):
 
     link: str
 
+    may_lie_at_limit = True
+
     def parameters(self, coef: Array) -> dict[str, Array]:
         return {self.effects[0].name: LINKS[self.link].mean(coef[..., 0])}
 

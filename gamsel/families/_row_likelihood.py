@@ -1,6 +1,6 @@
 """The likelihood of a family with one predictor and at most a dispersion."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +9,9 @@ from gamsel.core._slice import slice_step
 from gamsel.families._likelihood import Likelihood
 from gamsel.families._outcome import Outcome
 
-if TYPE_CHECKING:
-    from gamsel.families._family import Family
-
 
 class RowLikelihood(Likelihood):
-    def __init__(self, family: "Family", outcome: Outcome) -> None:
+    def __init__(self, family: Any, outcome: Outcome) -> None:
         self.family, self.outcome = family, outcome
         self.y, self.counts = outcome.y, outcome.counts
         self.dispersed = family.dispersion_name is not None

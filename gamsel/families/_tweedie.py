@@ -7,6 +7,7 @@ from scipy.special import gammainc, gammaincc, gammaln
 
 from gamsel.core._arrays import Array
 from gamsel.core._options import between
+from gamsel.families._base import Fitted
 from gamsel.families._counts import LogLinked, draw_counts
 from gamsel.families._links import ONE_TO_TWO
 from gamsel.families._outcome import Outcome
@@ -14,6 +15,7 @@ from gamsel.families._parameter import Parameter
 from gamsel.families._registry import FAMILIES
 
 _SD_OF_LOGIT_POWER = 1.5  # about uniform between 1 and 2
+_LIKE_COUNTS = 1.03  # a power
 _COUNTS, _REACH = 200, 9.0  # numbers of amounts that a distribution function sums, over so many sds
 
 
@@ -80,6 +82,14 @@ class Tweedie(LogLinked):
     def _saturated_kernel(self, y: Array, dispersion: Any) -> Array:
         p = self._exponent
         return y ** (2 - p) / ((1 - p) * (2 - p) * dispersion)
+
+    def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
+        if self.power is not None or self._power > _LIKE_COUNTS:
+            return None
+        return (
+            "The power is at its lower limit, where the density peaks at evenly spaced values: "
+            "the response looks like counts. Use family='negbin' or 'zinb', or fix the power."
+        )
 
     def _open_side(self, outcome: Outcome) -> Array:
         return -1 * (outcome.y == 0)

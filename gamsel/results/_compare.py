@@ -83,19 +83,26 @@ def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> Non
                 "likelihoods are on different scales. Give both families ties='interval', as in "
                 "family=gamsel.Cox(ties='interval')."
             )
-    elif _is_continuous(fit) != _is_continuous(other):
-        continuous = (fit if _is_continuous(fit) else other).design.family.name
+    elif (kinds := {_kind_of_score(fit), _kind_of_score(other)}) == {"density", "probability"}:
+        continuous = (fit if fit.design.family.has_density else other).design.family.name
         warn(
             f"One of {name} and {other_name} is {continuous.replace('gaussian', 'Gaussian')}. A "
             "density compares with a probability only roughly, and only where counts are large."
         )
+    elif len(kinds) > 1:
+        raise GamselError(
+            f"One of {name} and {other_name} gives zeros a probability and other values a density, "
+            "and the other does not, so their scores are on different scales. Compare their "
+            "quantile residuals or posterior_predictive() instead."
+        )
 
 
-def _is_continuous(fit: Fit) -> bool:
-    """Tweedie's zeros have probabilities."""
+def _kind_of_score(fit: Fit) -> str:
     family = fit.design.family
+    if not family.has_density:
+        return "probability"
     side = family.open_side(fit.spec.data().outcome)
-    return family.has_density and (side is None or not side.any())
+    return "density" if side is None or not side.any() else "both"
 
 
 def _require_same_strata(name: str, fit: Fit, other_name: str, other: Fit) -> None:

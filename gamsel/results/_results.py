@@ -186,15 +186,16 @@ class Results(SurvivalMethods):
         give a column for each cause.
 
         `which` can also name another parameter, such as "sigma" or "zi"; or a cause; or be "prob"
-        for a frame with the probability of each ordinal category.
+        for a frame with the probability of each ordinal category. "sigma~linear" and "sigma~terms"
+        are those of a further predictor.
         """
-        which = _predict.choose(self._fit, which, "terms")
-        return _predict.predict(self._fit, rows_of(self._fit, data), which)
+        fit, which = _predict.choose(self._fit, which, "terms")
+        return _predict.predict(fit, rows_of(fit, data), which)
 
     def get_prediction(self, data: Any = None, which: str = "mean") -> _predict.Prediction:
         """Predictions with intervals. `which` is as in `predict`, except for "terms"."""
-        which = _predict.choose(self._fit, which)
-        return _predict.Prediction(self._fit, rows_of(self._fit, data), which)
+        fit, which = _predict.choose(self._fit, which)
+        return _predict.Prediction(fit, rows_of(fit, data), which)
 
     def cause(self, cause: Any) -> "Results":
         """Under competing risks, the survival model of one cause, with the others as censoring."""

@@ -140,3 +140,15 @@ def test_one_treated_cluster_warns(frame):
     data = frame.assign(school=frame.index % 50, treated=frame.index % 50 == 0)
     with pytest.warns(GamselWarning, match="Under 5 clusters hold nearly all.*treated"):
         quick("y ~ treated + z", data, cluster="school")
+
+
+def test_a_curve_that_follows_the_clusters_warns(rng):
+    g = np.arange(1000) % 50
+    data = {
+        "g": g,
+        "x": rng.normal(size=50)[g],
+        "y": rng.normal(size=50)[g] + rng.normal(size=1000),
+    }
+    with pytest.warns(GamselWarning, match="cluster="):
+        quick("y ~ sel(x)", data)
+    assert quick("y ~ sel(x)", data, cluster="g", draws=200).selection().verdict.x == "none"

@@ -134,3 +134,27 @@ def test_formulas_that_name_nothing(frame, formulas, family, message):
 def test_a_term_of_another_predictor_is_pointed_to(fan):
     with pytest.raises(GamselError, match="Name its predictor: 'sigma~x'"):
         quick(["y ~ z", "sigma ~ x"], fan).effect("x")
+
+
+def test_terms_add_up_in_each_predictor(res, fan):
+    for prefix in ("", "sigma~"):
+        total = res.predict(fan, f"{prefix}terms").sum(axis=1) + res.params[f"{prefix}Intercept"]
+        np.testing.assert_allclose(total, res.predict(fan, f"{prefix}linear"))
+
+
+def test_precision_weights_by_an_offset(fan):
+    import statsmodels.formula.api as smf
+
+    data = fan.assign(w=np.exp(-fan.x))
+    res = quick(["y ~ x", "sigma ~ offset(-log(w) / 2)"], data, draws=1000)
+    np.testing.assert_allclose(
+        res.bse[:2], smf.wls("y ~ x", data, weights=data.w).fit().bse, rtol=0.08
+    )
+
+
+def test_a_formula_for_zeros_that_the_prior_shapes_warns():
+    data = real_data("pscl", "bioChemists")
+    _, warnings = caught(
+        quick, ["art ~ fem + kid5 + ment", "zi ~ mar + ment"], data, "zinb", draws=190
+    )
+    assert any("plain terms of zi" in text for text in warnings)

@@ -207,3 +207,11 @@ def test_links_are_saved_and_named(frame, tmp_path):
         quick("hit ~ z + strata(site)", frame, gamsel.Binomial("probit"))
     with pytest.raises(GamselError, match="Give it the log link"):
         quick("w ~ z", frame, sm.families.Gamma())
+
+
+def test_tweedie_on_counts_warns_and_is_not_compared_with_them():
+    data = real_data("pscl", "bioChemists")
+    amounts, warnings = caught(quick, ARTICLES, data, "tweedie", draws=60)
+    assert any("looks like counts" in text for text in warnings)
+    with pytest.raises(GamselError, match="different scales"):
+        gamsel.compare(amounts, caught(quick, ARTICLES, data, "negbin", draws=60)[0])

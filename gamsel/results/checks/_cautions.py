@@ -14,7 +14,7 @@ from gamsel.families._coupled import CoupledLikelihood
 from gamsel.families._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._residuals import PosteriorMeans
-from gamsel.results.checks._serial import serial_correlation
+from gamsel.results.checks._serial import curve_through_groups, serial_correlation
 
 _CHECKED_ROWS = 10_000  # enough to see any unevenness that matters
 _MANY_ROWS = 30_000  # so many cannot be separated by the covariates by accident
@@ -39,7 +39,7 @@ def cautions(fit: Fit) -> tuple[str, ...]:
     advice = None if fit.spec.robust else fitted.family.advice(training.outcome, fitted)
     found = [*fit.spec.cautions, misused, advice, unbounded]
     if not unbounded:
-        found += [_held_effects(fit), _held_dispersion(fit)]
+        found += [_held_effects(fit) or _weak_predictors(fit), _held_dispersion(fit)]
     if not (unbounded or advice or misused or training.outcome.cluster is not None):
         found.append(_dependence_or_uneven_noise(fit))
     return tuple(text for text in found if text is not None)
@@ -49,7 +49,8 @@ def _dependence_or_uneven_noise(fit: Fit) -> str | None:
     from gamsel.results.checks._robustness import fragility  # imports numba
 
     at = fit.at_mean(_CHECKED_ROWS)
-    return serial_correlation(at) or (None if fit.spec.robust else fragility(fit, at))
+    dependence = serial_correlation(at) or curve_through_groups(fit, at)
+    return dependence or (None if fit.spec.robust else fragility(fit, at))
 
 
 def _weights(outcome: Outcome, training: Training) -> str | None:
@@ -135,6 +136,7 @@ def _held_effects(fit: Fit) -> str | None:
     design = fit.design
     # A spline baseline falls without limit wherever no events are, and no result depends on that.
     silent = [b for b in design.blocks if not b.parameters(fit.mean[design.positions(b.effects)])]
+    silent += [block for block in design.blocks if block.may_lie_at_limit]
     unreported = [effect for block in silent for effect in block.effects]
     for j, effect in enumerate(fit.design.effects):
         if is_users_choice(prior, effect) or effect in unreported:
@@ -153,11 +155,27 @@ def _held_effects(fit: Fit) -> str | None:
     )
 
 
-def _wider_sd(fit: Fit, j: int, effect: Effect) -> float | None:
+def _weak_predictors(fit: Fit) -> str | None:
+    """A further likelihood can level off, as that of zi does once zi is near zero."""
+    for name, part in fit.further.items():
+        plain = () if part.design.plain is None else part.design.plain.effects
+        for effect in plain:
+            pulled = _wider_sd(part, part.design.effects.index(effect), effect, far=1.0)
+            if pulled and not is_users_choice(part.spec.prior, effect):
+                return (
+                    f"The data say little about how far the plain terms of {name} reach, so the "
+                    "prior shrinks them and cuts their intervals short. Maximum likelihood would "
+                    "give larger ones. Report their direction only, or take logarithms of skewed "
+                    "covariates."
+                )
+    return None
+
+
+def _wider_sd(fit: Fit, j: int, effect: Effect, far: float = _FAR) -> float | None:
     """The prior's slope at the estimate, times the posterior's variance, is how far it pulls."""
     coef, sd = fit.draws[:, fit.design.part(effect)] - effect.mean, np.sqrt(fit.spec.hyper.slab[j])
     distance = np.abs(coef.mean(axis=0)) / sd
-    held = (distance > _FAR) & (distance * coef.std(axis=0) / sd > _HELD)
+    held = (distance > far) & (distance * coef.std(axis=0) / sd > _HELD)
     return _rounded(10 * sd * distance.max()) if held.any() else None
 
 

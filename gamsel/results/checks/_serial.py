@@ -7,12 +7,14 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._errors import quoted
 from gamsel.design._expansion import Expansion
+from gamsel.design._fit import Fit
 
 _NOTABLE = 0.25  # a correlation at which a slow effect's interval is a quarter too narrow
 _BEYOND_CHANCE = 3.5  # standard errors
 _LARGEST = 3.0  # a residual in sds; a few larger ones are not to decide
 _SORTED = 0.8  # of the response's changes in one direction
 _BLOCKS, _SHORTEST = 40, 5
+_ROUGH, _VALUES_PER_EDF, _TIED = 12, 8, 3  # an edf; distinct values for each; rows for each value
 
 
 def serial_correlation(at: Expansion) -> str | None:
@@ -35,6 +37,21 @@ def serial_correlation(at: Expansion) -> str | None:
         "so intervals are too narrow and a line is too easily called nonlinear. If the rows come "
         f"in groups, pass those as cluster=. For a time series, try blocks: cluster={groups}."
     )
+
+
+def curve_through_groups(fit: Fit, at: Expansion) -> str | None:
+    """A curve that passes through the mean of each group of tied rows leaves no alike residuals."""
+    edf = dict(zip(fit.design.effects, fit.edf, strict=True))
+    for term in (term for term in fit.design.static if term.is_main_effect and term.is_curve):
+        x, used = at.columns[term.label].numbers(), sum(edf[effect] for effect in term.effects)
+        distinct = len(np.unique(x))
+        if used > _ROUGH and used > distinct / _VALUES_PER_EDF and len(x) > _TIED * distinct:
+            return (
+                f"The curve of {term.label} spends {used:.0f} degrees of freedom on {distinct:,} "
+                "values, each shared by several rows. If those rows come in groups, it follows the "
+                "groups' noise: pass them as cluster=, or add re()."
+            )
+    return None
 
 
 def _orders(at: Expansion) -> Iterator[tuple[str, Array]]:

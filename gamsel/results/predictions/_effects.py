@@ -225,4 +225,6 @@ def _transform(predictor: AveragedPredictor, focus: Focus, view: View) -> Callab
 def scale_label(fit: Fit, scale: str) -> str:
     family = fit.design.family
     link = "effect" if family.scale_name == "response" else family.scale_name
+    if fit.design.name and not family.is_relative:  # a bare "log sigma" would read as a level
+        link = f"effect on {link}"
     return {"link": link, "ratio": family.ratio_name or "", "response": family.mean_name}[scale]

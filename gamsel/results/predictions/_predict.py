@@ -22,14 +22,18 @@ _NOISE_STREAM = 7_000_002  # a seed of its own, so that noise is independent of 
 _RESPONSES = 12_000  # behind an interval for a new response: its width is then good to about 1%
 
 
-def choose(fit: Fit, which: Any, *also: str) -> str:
-    """Check that the fit can predict `which`."""
+def choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
+    """Check `which`. One such as "sigma~linear" is about a part of the fit, which is returned."""
     design, family = fit.design, fit.design.family
+    before, tilde, after = str(which).partition("~")
+    if tilde and before in fit.further:
+        return choose(fit.further[before], after, *also)
     names = ["mean", "linear", *also, *fit.further, *family.dispersion_powers]
-    names += (
-        ["prob"] if family.categories else [] if family.is_survival else constants(design, fit.mean)
-    )
-    return choice("which", str(which) if family.causes else which, list(dict.fromkeys(names)))
+    if family.categories:
+        names.append("prob")
+    elif not family.is_survival:
+        names += constants(design, fit.mean)
+    return fit, choice("which", str(which) if family.causes else which, list(dict.fromkeys(names)))
 
 
 def _draws(fit: Fit, rows: Rows, which: str) -> Iterator[tuple[slice, Array]]:
@@ -56,7 +60,8 @@ def _draws(fit: Fit, rows: Rows, which: str) -> Iterator[tuple[slice, Array]]:
 def predict(fit: Fit, rows: Rows, which: str) -> pd.Series | pd.DataFrame:
     family = fit.design.family
     if which == "terms":
-        return pd.DataFrame(fit.of_all(lambda part: _terms(part, rows)), rows.index)
+        found = fit.of_all(lambda part: _terms(part, rows)) if family.causes else _terms(fit, rows)
+        return pd.DataFrame(found, rows.index)
     if family.causes and which not in fit.further:
         return pd.DataFrame(
             {name: predict(part, rows, which) for name, part in fit.further.items()}
