@@ -110,6 +110,17 @@ MODELS = {
         families=("zip", "zinb"),
         further=("zi ~ lin(x) + sex",),
     ),
+    "cycles and slopes": Model(
+        "sel(u, period=1, k=5) + x + re(site) + re(site, slope=z) + s(v, by=w, k=4)",
+        ("u", "x", "site"),
+        families=("gaussian", "poisson", "cox"),
+    ),
+    "always-in interactions": Model(
+        "ti(x, k=5) + s(x, by=g, k=4) + te(u, v, k=4)",
+        differences=(("x:g", "x", "g"),),
+        joint=(("u:v", "u", "v", ("u", "v")),),
+        families=("gaussian", "binomial"),
+    ),
     "strata": Model("sel(x, k=5) + z + strata(arm)", ("x", "z"), families=tuple(SURVIVAL)),
     "time-varying": Model(
         "x * sex + tv(sex, k=4) + C(site) + tv(site, k=4)",
@@ -180,6 +191,13 @@ def curves(name, **options):
     return Method(call, "row", survival=True)
 
 
+def averaged(average):
+    def call(res, data, label):
+        return average(res, data, time=1.0 if "Surv" in str(res.model.formula) else None)
+
+    return Method(call, "cohort")
+
+
 def plain(name, *arguments, per="model", survival=False):
     def call(res, data, label):
         found = getattr(res, name)
@@ -202,6 +220,13 @@ METHODS = {
     "effect": Method(lambda res, data, label: res.effect(label, simultaneous=True)),
     "effect, response": Method(lambda res, data, label: res.effect(label, scale="response")),
     "plot": Method(lambda res, data, label: drawn(res.plot())),
+    "effect, derivative": Method(lambda res, data, label: res.effect("x", [50], derivative=True)),
+    "tidy": plain("tidy"),
+    "avg_predictions": averaged(lambda res, data, **time: res.avg_predictions(data, "sex", **time)),
+    "avg_comparisons": averaged(
+        lambda res, data, **time: res.avg_comparisons("x", [30, 60], data=data, **time)
+    ),
+    "avg_slopes": averaged(lambda res, data, **time: res.avg_slopes("x", data, **time)),
     "predict": Method(lambda res, data, label: res.predict(data), "row"),
     "predict, terms": Method(lambda res, data, label: res.predict(data, "terms"), "row"),
     "get_prediction": Method(

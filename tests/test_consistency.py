@@ -47,6 +47,7 @@ def fit(family, name, data, response=None, **options):
 def short_fits_may_warn():
     with warnings.catch_warnings():
         about = "loo.. is unreliable|overdispersed|separated|knot interval|holds back"
+        about += "|against the average row"
         about += "|robust=True|sandwich rests"  # most of these models leave out a true effect
         about += "|range of .I.w . e"  # some rows have no such product at the ends of w
         warnings.filterwarnings("ignore", f".*({about})")

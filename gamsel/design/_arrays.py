@@ -30,7 +30,10 @@ def build_target(design: Design, training: Training, prior: Prior) -> tuple[list
     likelihood = design.likelihood(training, prior)
     offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
     grouped = {
-        term.effects[0]: term.matrices(columns)[0].indices.astype(np.intp)
+        term.effects[0]: (
+            term.matrices(columns)[0].indices.astype(np.intp),
+            term.loadings(columns) if term.per_unit[0] else None,
+        )
         for term in design.static
         if term.effects[0].is_grouped
         and _needs_level_steps(term.effects[0].width, likelihood, offset, direct_mean)

@@ -241,17 +241,21 @@ class Design:
             )
         return np.array([position[levels] for levels in rows], dtype=np.intp)
 
+    def warn_if_beyond(self, columns: Columns) -> bool:
+        """Of values outside the training range. Returns whether there were any."""
+        designs = [design for _, design in self.predictors]
+        plain = (self.expressions[label] for one in designs for label in one.plain_variables)
+        axes = {key: axis for one in designs for key, axis in one.axes.items()}
+        return _ranges.warn_if_beyond(
+            _ranges.beyond_terms((term for _, term in self.all_terms), columns),
+            _ranges.beyond_plain(plain, axes, columns),
+        )
+
     def read(self, data: Any, variables: Sequence[str]) -> Rows:
         """The `variables` of new data, with one warning if any lie beyond the training range."""
         frame = as_frame(data)
         columns, kept = self.reader.read(variables, frame)
-        designs = [design for _, design in self.predictors]
-        plain = (self.expressions[label] for one in designs for label in one.plain_variables)
-        axes = {key: axis for one in designs for key, axis in one.axes.items()}
-        _ranges.warn_if_beyond(
-            _ranges.beyond_terms((term for _, term in self.all_terms), columns),
-            _ranges.beyond_plain(plain, axes, columns),
-        )
+        self.warn_if_beyond(columns)
         # The predictor needs no stratum, but a new one is a mistake, unless it is a matched set.
         present = all(name in frame for s in self.strata for name in self.expressions[s].inputs)
         if present and not self.is_matched and not set(self.strata) <= set(variables):

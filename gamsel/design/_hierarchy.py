@@ -6,7 +6,7 @@ from gamsel.core._column import Columns
 from gamsel.core._errors import FormulaError
 from gamsel.formula._parse import Formula, TermSpec
 from gamsel.terms._interaction import is_continuous
-from gamsel.terms._kinds import KINDS, Role, main_effects, role_of
+from gamsel.terms._kinds import KINDS, Role, covariates_of, main_effects, role_of
 
 
 def main_covariates(formula: Formula) -> list[tuple[str, str]]:
@@ -47,18 +47,29 @@ def _plain_mains(formula: Formula) -> set[str]:
     return {formula.expressions[term[0]].covariate for term in formula.plain if len(term) == 1}
 
 
-def complete_hierarchy(formula: Formula) -> list[TermSpec]:
-    """Add sel() for each main effect that an interaction leaves to a term that is not there."""
+def complete_hierarchy(formula: Formula, columns: Columns) -> list[TermSpec]:
+    """Add each main effect that an interaction leaves to a term that is not there."""
     present, added = {covariate for covariate, _ in main_covariates(formula)}, []
     present |= {formula.expressions[term[0]].line_in for term in formula.plain if len(term) == 1}
     for term in formula.terms:
-        has_fixed_basis = term.options.get("bs", "auto") != "auto"
-        for label in term.variables if role_of(term) is Role.MODIFIER else ():
+        for label in covariates_of(term) if role_of(term) is Role.MODIFIER else ():
             if (covariate := formula.expressions[label].covariate) not in present:
                 present.add(covariate)
-                added.append(TermSpec("sel", (label,), {"bs": "ps"} if has_fixed_basis else {}))
+                added.append(_main_effect_for(term, label, columns))
     formula.terms += added
     return added
+
+
+def _main_effect_for(term: TermSpec, label: str, columns: Columns) -> TermSpec:
+    declared = KINDS[term.kind]
+    if declared.takes_labels or (
+        declared.always_in and label == term.by and is_continuous(columns[label])
+    ):
+        return TermSpec("lin", (label,), {"select": False})  # the mean of the slopes that vary
+    options = {"bs": "ps"} if term.options.get("bs", "auto") != "auto" else {}
+    if "period" in term.options and label != term.by:
+        options = {"period": term.options["period"]}
+    return TermSpec("s" if declared.always_in else "sel", (label,), options)
 
 
 def refuse_repeats(formula: Formula) -> None:
@@ -91,7 +102,7 @@ def _further_claims(formula: Formula) -> Iterator[tuple[Hashable, str]]:
             raise FormulaError(f"{term} uses the same covariate twice.")
         if role_of(term) is Role.MAIN_EFFECT:
             continue
-        claim = term.kind, covariates(term.variables)
+        claim = "sel" if KINDS[term.kind].always_in else term.kind, covariates(term.variables)
         yield claim, str(term)
         for plain in formula.plain if term.by is not None else ():  # by= includes the plain x:g
             if covariates(plain) == covariates(term.variables):

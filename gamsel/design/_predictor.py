@@ -75,7 +75,7 @@ def build_predictor(
     """`modelled` names the model's further predictors; for one of those, `parameter` is its own."""
     (table, counting, response), family = reading, FamilyInterface(public_family)
     formula = replace(formula, terms=list(formula.terms))  # causes may share it
-    added = complete_hierarchy(formula)
+    added = complete_hierarchy(formula, table.columns)
     strata = read_strata(formula, table, family)
     absorbed = absorbed_by(strata, formula, table)
     left_out = leave_to_strata(formula, added, absorbed)

@@ -69,11 +69,11 @@ def beyond_plain(
             yield found[-1][0], np.all([rows for _, rows in found], axis=0)
 
 
-def warn_if_beyond(special: Beyond, plain: Beyond) -> None:
-    """One warning for all."""
+def warn_if_beyond(special: Beyond, plain: Beyond) -> bool:
+    """One warning for all. Returns whether it was given."""
     smooth, formula = ([pair for pair in pairs if pair[1].any()] for pairs in (special, plain))
     if not (smooth or formula):
-        return
+        return False
     axes, rows = zip(*smooth, *formula, strict=True)
     ranges = dict.fromkeys(f"{a.label!r} ({a.lower:g} to {a.upper:g})" for a in axes)
     text = f"{count(int(np.any(rows, axis=0).sum()), 'row')} beyond the training range of "
@@ -86,3 +86,4 @@ def warn_if_beyond(special: Beyond, plain: Beyond) -> None:
     if formula:
         text += " A plain term follows its formula there, and a polynomial soon runs wild."
     warn(text)
+    return True

@@ -12,16 +12,14 @@ _SEPARATORS = (";", "\t", ",", "|", " ")
 _HEAD = 20  # rows in which to look for the real header
 
 _SMOOTH = "Write s(x) for a smooth that is always in, or sel(x) to select it."
-_CYCLIC = (
-    "Write the plain term cc(x, df=6, lower_bound=0, upper_bound=24), with two bounds that are "
-    "the same point of your cycle: 0.5 and 12.5 for months."
-)
+_CYCLIC = "Write s(x, period=24), with the length of your cycle: 12 for months."
 _FACTOR = "Write C(g); C(g, levels=[...]) sets the order of its levels."
-_RANDOM = "Write re(g, select=False) for a normal random intercept or frailty."
+_RANDOM = (
+    "Write re(g, select=False) for a normal random intercept or frailty, and re(g, slope=x) for a "
+    "slope."
+)
 _FROM_R = {
-    "te": "Write sel(x) + sel(z) + sel(x, z), or spat(x, z) for a map.",
-    "t2": "Write sel(x) + sel(z) + sel(x, z), or spat(x, z) for a map.",
-    "ti": "Write sel(x, z) for a smooth interaction, and sel(x) for a main effect.",
+    "t2": "Write te(x, z), or spat(x, z) for a map.",
     **dict.fromkeys(("pspline", "lo", "loess", "ps", "pb", "fp", "smooth"), _SMOOTH),
     **dict.fromkeys(("ns", "rcs", "nsk"), f"cr(x, df=4) is a natural cubic spline. {_SMOOTH}"),
     **dict.fromkeys(("as.factor", "as.character", "ordered", "as.ordered"), _FACTOR),

@@ -39,6 +39,7 @@ class TermSpec:
 
     def __str__(self) -> str:
         by = "" if self.by is None else f", by={self.by}"
+        by += ", select=False" * (self.kind == "lin" and self.options.get("select") is False)
         return f"{self.kind}({', '.join(self.arguments)}{by})"
 
 
@@ -194,8 +195,8 @@ class _Parser:
     def _check_tokens(self, tokens: list[str]) -> None:
         if any(re.fullmatch(r"\W*[|~]\W*", token) for token in tokens):
             raise FormulaError(
-                "'|' has no meaning in a formula. Write re(g) for (1 | g); there are no random "
-                "slopes."
+                "'|' has no meaning in a formula. Write re(g) for (1 | g), and "
+                "re(g) + re(g, slope=x) for (x | g)."
             )
         if _most_terms(tokens) > _MOST_TERMS:
             raise FormulaError(f"The formula expands to more than {_MOST_TERMS:,} terms.")
@@ -226,6 +227,8 @@ class _Parser:
             labels.extend(self._variable(argument) for argument in node.args)
             return
         named = {str(keyword.arg): keyword.value for keyword in node.keywords}
+        if kind == "re" and "slope" in named:
+            node.args.append(named.pop("slope"))
         by = self._variable(named.pop("by")) if "by" in named else None
         options = {key: self._option(value, written) for key, value in named.items()}
         if kind in ("sel", "lin", "s") and [dotted_name(arg) for arg in node.args] == [DOT]:

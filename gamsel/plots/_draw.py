@@ -1,6 +1,6 @@
 """One function per kind of panel. Users' text is never parsed as mathematics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import singledispatch
 from typing import Any
 
@@ -17,6 +17,7 @@ from gamsel.plots import _panels as panels
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _GREY, _MOST_NAMES = "#8c8c8c", 25
+_LEGEND_WIDTH = 48  # characters across a curve's panel
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -39,18 +40,54 @@ def _finish(panel: panels.Panel, ax: Axes, handles: dict[str, Any] | None = None
     if panel.neutral is not None:
         ax.axhline(panel.neutral, color=_GREY, linewidth=0.7, linestyle="--", zorder=0)
     if handles and any(handles) and len(handles) <= len(_COLOURS):
-        legend = ax.legend(list(handles.values()), [" "] * len(handles), frameon=False, fontsize=8)
-        for text, name in zip(legend.get_texts(), handles, strict=True):
-            text.set(text=name, **TEXT)  # set late, or a leading underscore would hide the entry
+        _legend(panel, ax, handles)
 
 
-def _ratio_ticks(axis: Any, lower: float, upper: float) -> None:
+def _legend(panel: panels.Panel, ax: Axes, handles: dict[str, Any]) -> None:
+    """Between the title and the axes, where it covers nothing."""
+    columns = int(
+        np.clip(_LEGEND_WIDTH * panel.width // (max(map(len, handles)) + 6), 1, len(handles))
+    )
+    legend = ax.legend(
+        list(handles.values()),
+        [" "] * len(handles),
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize=8,
+        borderpad=0,
+        borderaxespad=0.3,
+        handlelength=1.2,
+        columnspacing=1,
+    )
+    ax.set_title(panel.title, pad=6 + 12 * -(-len(handles) // columns), fontsize=9, **TEXT)
+    for text, name in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=name, **TEXT)  # set late, or a leading underscore would hide the entry
+
+
+def ratio_ticks(axis: Any, lower: float, upper: float) -> None:
     """Plain numbers on a logarithmic axis, however narrow its range."""
     decades = np.log10(upper / lower)
     steps = (1.0,) if decades > 2.5 else (1.0, 2.0, 5.0)
     axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.8 else ticker.AutoLocator())
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def _log_time(ax: Axes, shift: float, first: float, last: float) -> None:
+    """The scale log(t + shift), with round times at about equal distances."""
+
+    def forward(times: Array) -> Array:
+        return np.log(np.maximum(times + shift, shift / 100))
+
+    ax.set_xscale("function", functions=(forward, lambda u: np.exp(u) - shift))
+    even = np.geomspace(first + shift, last + shift, 6) - shift
+    units = 10 ** np.floor(np.log10(np.gradient(even)))
+    marks = np.unique(np.round(even / units) * units)
+    ax.set_xticks(marks[(marks >= 0.9 * first) & (marks <= last)])
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.set_xlim(min(first, marks[0]), last)
 
 
 @draw_panel.register
@@ -73,6 +110,11 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
             known = frame["kaplan_meier"].notna().to_numpy()
             style = "steps-post" if known.all() else "default"  # join across what is undefined
             ax.plot(x[known], frame["kaplan_meier"][known], ds=style, color=shade, linewidth=0.8)
+    if panel.points is not None:
+        x, y = position(panel.points["x"]), panel.points["y"]
+        ax.plot(x, y, ".", color=_GREY, markersize=2, alpha=0.4, zorder=0.5)
+    if panel.shift is not None:
+        _log_time(ax, panel.shift, panel.frame.iloc[:, 0].min(), panel.frame.iloc[:, 0].max())
     if panel.rug is not None:
         rug = position(panel.rug)
         ax.vlines(
@@ -80,7 +122,7 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
         )
     if panel.logarithmic:
         ax.set_yscale("log")
-        _ratio_ticks(ax.yaxis, *ax.get_ylim())
+        ratio_ticks(ax.yaxis, *ax.get_ylim())
     if panel.epoch is not None:
         ax.tick_params(axis="x", labelrotation=30)
     _finish(panel, ax, handles)
@@ -137,19 +179,26 @@ def _levels(panel: panels.Levels, ax: Axes) -> None:
         style: dict[str, Any] = {"alpha": 0.3, "linewidth": 0.8} if many else {"linewidth": 1.6}
         ax.vlines(x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, **style)
         (handles[name],) = ax.plot(x, frame["mean"], "o", color=colour, markersize=2 if many else 5)
-    if many:
-        ax.set_xticks([])
-        ax.set_xlabel(f"{panel.xlabel} ({len(names):,} levels, sorted)", **TEXT)
-    else:
-        crowded = sum(len(name) + 1 for name in names) > 32
-        turn: dict[str, Any] = {
-            "rotation": 90 if len(names) > 8 else 30,
-            "ha": "center" if len(names) > 8 else "right",
-        }
-        ax.set_xticks(range(len(names)), names, **TEXT, **(turn if crowded else {}))
-        ax.tick_params(axis="x", labelsize=min(8, 140 / len(names)))
-        ax.set_xlim(-0.6, len(names) - 0.4)
+    _name_levels(panel, ax, names, ", sorted" * (len(groups) == 1))
+    if panel.logarithmic:
+        ax.set_yscale("log")
+        ratio_ticks(ax.yaxis, *ax.get_ylim())
     _finish(panel, ax, handles)
+
+
+def _name_levels(panel: panels.Panel, ax: Axes, names: Sequence[str], order: str) -> None:
+    if len(names) > _MOST_NAMES:
+        ax.set_xticks([])
+        ax.set_xlabel(f"{panel.xlabel} ({len(names):,} levels{order})", **TEXT)
+        return
+    crowded = (max(map(len, names)) + 1) * len(names) > 36 * panel.width
+    turn: dict[str, Any] = {
+        "rotation": 90 if len(names) > 8 else 30,
+        "ha": "center" if len(names) > 8 else "right",
+    }
+    ax.set_xticks(range(len(names)), names, **TEXT, **(turn if crowded else {}))
+    ax.tick_params(axis="x", labelsize=min(8, 180 / len(names)))
+    ax.set_xlim(-0.6, len(names) - 0.4)
 
 
 def _shading(panel: panels.Panel, values: Array) -> dict[str, Any]:
@@ -169,7 +218,7 @@ def _colour_bar(ax: Axes, shaded: Any, label: str) -> None:
     bar.set_label(label, fontsize=9, **TEXT)
     bar.ax.tick_params(labelsize=8)
     if isinstance(shaded.norm, colors.LogNorm):
-        _ratio_ticks(bar.ax.yaxis, *shaded.get_clim())
+        ratio_ticks(bar.ax.yaxis, *shaded.get_clim())
 
 
 @draw_panel.register
@@ -181,9 +230,11 @@ def _surface(panel: panels.Surface, ax: Axes) -> None:
         x, y, values, shading="nearest", rasterized=True, **_shading(panel, values)
     )
     if np.nanmax(values) > np.nanmin(values):
-        ax.contour(x, y, values, levels=6, colors="black", linewidths=0.4, alpha=0.5)
+        colour = "black" if panel.neutral is not None else "white"
+        lines = ax.contour(x, y, values, levels=6, colors=colour, linewidths=0.4, alpha=0.7)
+        ax.clabel(lines, fmt="%.3g", fontsize=6, inline_spacing=2)
     # Coordinates in very different units would make a sliver of an equal aspect.
-    if panel.equal_aspect and 0.1 < np.ptp(x) / np.ptp(y) < 10:
+    if panel.equal_aspect and 0.25 < np.ptp(x) / np.ptp(y) < 4:
         ax.set_aspect("equal")
     _colour_bar(ax, mesh, panel.label)
 
@@ -240,6 +291,8 @@ def _scatter(panel: panels.Scatter, ax: Axes) -> None:
     if not isinstance(panel, panels.OverTime) and panel.frame["y"].abs().max() > 6:
         ax.set_yscale("symlog", linthresh=1)
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    if panel.levels:
+        _name_levels(panel, ax, panel.levels, "")
     binned = panel.binned
     ax.errorbar(
         binned["x"], binned["mean"], binned["error"], fmt="o", color=_COLOURS[1], ms=3, lw=1

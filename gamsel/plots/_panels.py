@@ -19,12 +19,18 @@ class Panel:
     frame: pd.DataFrame
     neutral: float | None
 
+    @property
+    def width(self) -> float:
+        """The room that it needs, where a curve needs 1."""
+        return 1.0
+
 
 @dataclass(frozen=True)
 class Curves(Panel):
     """`series` names each row's curve. `comparable` panels share a least vertical range.
 
     For dates, `epoch` is the day that the first column counts from, in days since 1970-01-01.
+    With `shift`, time runs as log(t + shift). `points` has residuals `x`, `y`.
     """
 
     series: pd.Series | None = None
@@ -32,6 +38,8 @@ class Curves(Panel):
     logarithmic: bool = False
     comparable: bool = False
     epoch: float | None = None
+    shift: float | None = None
+    points: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,11 @@ class Survival(Curves):
 class Levels(Panel):
     series: pd.Series | None = None
     comparable: bool = False
+    logarithmic: bool = False
+
+    @property
+    def width(self) -> float:
+        return _room_for(self.frame.iloc[:, 0].nunique())
 
 
 @dataclass(frozen=True)
@@ -58,6 +71,10 @@ class Surface(Panel):
 
     label: str
     equal_aspect: bool
+
+    @property
+    def width(self) -> float:
+        return 1.15
 
 
 @dataclass(frozen=True)
@@ -69,6 +86,10 @@ class Regions(Panel):
 class Bars(Panel):
     """Names, then probabilities."""
 
+    @property
+    def width(self) -> float:
+        return min(0.7 + self.frame.iloc[:, 0].str.len().max() / 45, 1.6)
+
 
 @dataclass(frozen=True)
 class Trace(Panel):
@@ -77,9 +98,17 @@ class Trace(Panel):
 
 @dataclass(frozen=True)
 class Scatter(Panel):
-    """Points `x`, `y`; and `binned` has `x`, `mean` and `error`."""
+    """Points `x`, `y`; and `binned` has `x`, `mean` and `error`.
+
+    For a factor, `x` is about the place of a row's level among `levels`.
+    """
 
     binned: pd.DataFrame
+    levels: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> float:
+        return _room_for(len(self.levels)) if self.levels else 1.0
 
 
 @dataclass(frozen=True)
@@ -90,3 +119,7 @@ class OverTime(Scatter):
 @dataclass(frozen=True)
 class Diagonal(Panel):
     """Points `x`, `y`, which should lie on the diagonal."""
+
+
+def _room_for(levels: int) -> float:
+    return min(0.5 + 0.07 * levels, 1.3)

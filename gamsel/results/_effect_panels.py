@@ -1,20 +1,27 @@
 """The panels that show covariates and terms."""
 
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
+from gamsel.core._column import Level
+from gamsel.design._design import Design
+from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import is_date, origin
 from gamsel.plots import _panels as panels
 from gamsel.results.predictions import _effects
 from gamsel.results.predictions._averaged import AveragedPredictor
 from gamsel.results.predictions._effects import View
-from gamsel.results.predictions._focus import Focus
+from gamsel.results.predictions._focus import ByLevel, Covariates, Focus
 from gamsel.results.tables._selection import selection
-from gamsel.terms._axis import Axis
+from gamsel.terms._axis import TIME, Axis
+from gamsel.terms._term import Term
+
+_LEAST_WEIGHT = 0.2  # of the mean; a row with next to none would have a residual without bound
 
 
 def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
@@ -24,12 +31,12 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
     selectable = any(piece.name in verdicts.index for piece in moved)
     lines = [f"{focus.label}: {'all its terms' if selectable else 'always in'}"]
     if focus.term is not None and focus.label not in verdicts.index:
-        lines = [f"{focus.label}: always in"]
+        lines = [f"{focus.label}: always in{_edf(fit, focus)}"]
     elif focus.term is not None:
         row = verdicts.loc[focus.label]
         shown = ", ".join(f"P({name[2:]}) = {p:.2f}" for name, p in row.iloc[1:].dropna().items())
         shown = shown.replace("(group)", "").replace("linear", "lin")
-        lines = [f"{focus.label}: {row['verdict']}", shown]
+        lines = [f"{focus.label}: {row['verdict']}{_edf(fit, focus)}", shown]
     axes = focus.set_axes
     covariates = [design.covariate_of(axis.key) for axis in axes]
     variables = dict.fromkeys(variable for piece in moved for variable in piece.variables)
@@ -40,7 +47,8 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
         for term in design.terms
         if focus.label in term.variables
         and not term.is_map
-        and (len(term.axes) > 1 or term.modifies)
+        and (len(term.variables) > 1 or term.modifies)
+        and not (isinstance(focus, ByLevel) and _is_among(design, term, covariates))
     ]
     notes = {
         "with": further if focus.term is not None else [],
@@ -55,34 +63,113 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
     return design.prefix + "\n".join(lines)
 
 
-def effect_panel(fit: Fit, focus: Focus, view: View) -> panels.Panel:
-    verdicts = selection(fit)
-    frame, first = _effects.effect(fit, focus, None, view), focus.axes[0]
+def _is_among(design: Design, term: Term, covariates: list[str]) -> bool:
+    among = all(design.covariate_of(variable) in covariates for variable in term.variables)
+    return among and not term.varies_in_time
+
+
+def _edf(fit: Fit, focus: Focus) -> str:
+    edf = dict(zip(fit.design.effects, fit.edf, strict=True))
+    effects = () if focus.term is None or isinstance(focus, ByLevel) else focus.term.effects
+    return f", edf {sum(edf[effect] for effect in effects):.1f}" * bool(effects)
+
+
+def effect_panel(
+    fit: Fit, focus: Focus, view: View, centred: bool = False, at: Expansion | None = None
+) -> panels.Panel:
+    """With `at`, a curve gets its partial residuals there."""
+    first, term, modified = focus.axes[0], focus.term, focus.modified
+    reference = None if centred or view.scale != "ratio" else _reference_level(fit, focus)
+    if reference is not None and view.reference is None:
+        view = replace(view, reference=reference)
+    frame = _effects.effect(fit, focus, None, view)
+    if view.scale == "ratio" and reference is not None:  # as in the summary
+        link = _effects.effect(fit, focus, None, replace(view, scale="link"))
+        frame["median"] = np.exp(link["mean"])
     if view.has_median:  # a ratio's mean is pulled far above its curve where the band is wide
         frame["mean"] = frame.pop("median")
-    title, label = _title(fit, focus, verdicts), _effects.scale_label(fit, view.scale)
-    neutral = {"link": 0.0, "ratio": 1.0}.get(view.scale)
-    names, term = [axis_label(axis) for axis in focus.axes], focus.term
+    title, label = _title(fit, focus, selection(fit)), _effects.scale_label(fit, view.scale)
+    neutral = 0.0 if view.derivative else {"link": 0.0, "ratio": 1.0}.get(view.scale)
+    names, logarithmic = [axis_label(axis) for axis in focus.axes], view.scale == "ratio"
     if term is not None and (outlines := term.outlines()) is not None:
         return panels.Regions(title, "", label, frame, neutral, outlines)
     if "supported" in frame:
         is_map = term is not None and term.is_map
         return panels.Surface(title, names[0], names[1], frame, neutral, label, is_map)
-    series, modified = None, focus.modified
-    if modified is not None and modified.levels is None:
-        label += f" per unit of {modified.key}"
-    elif modified is not None:
-        label += f" of {modified.key}"
-        series = frame.iloc[:, 1].map(lambda level: f"{level} vs {(modified.levels or ())[0]}")
-    comparable = view.scale == "link" and modified is None
+    label, series = _comparison(focus, frame, view, label)
+    comparable = view.scale != "response" and modified is None and not view.derivative
+    comparable = comparable and not (term is not None and term.per_unit[0])
     if first.levels is not None:
-        return panels.Levels(title, names[0], label, frame, neutral, series, comparable)
+        return panels.Levels(
+            title, names[0], label, frame, neutral, series, comparable, logarithmic
+        )
     epoch = origin(first.unit) if is_date(first.unit) else None
     names[0] = names[0] if epoch is None else f"{first.label} (date; slopes are per day)"
-    logarithmic, rug = view.scale == "ratio", _rug(fit, first)
     return panels.Curves(
-        title, names[0], label, frame, neutral, series, rug, logarithmic, comparable, epoch
+        *(title, names[0], label, frame, neutral, series, _rug(fit, first)),
+        logarithmic=logarithmic,
+        comparable=comparable,
+        epoch=epoch,
+        shift=fit.design.baseline.clock.shift if first.key == TIME and epoch is None else None,
+        points=None if at is None else _partial_residuals(at, focus, frame, view),
     )
+
+
+def uncertainty_of(surface: panels.Surface, scale: str) -> panels.Surface:
+    frame, label = surface.frame.assign(mean=surface.frame["mean_se"]), "posterior sd"
+    if scale == "ratio":
+        spread = np.log(frame["mean_ci_upper"] / frame["mean_ci_lower"])
+        frame["mean"], label = np.exp(spread / 2), "factor to each end of the band"
+    title = f"{surface.title.partition(': ')[0]}: uncertainty"
+    return replace(surface, title=title, frame=frame, neutral=None, label=label)
+
+
+def _comparison(
+    focus: Focus, frame: pd.DataFrame, view: View, label: str
+) -> tuple[str, pd.Series | None]:
+    """The axis label with what is compared, and each line's series."""
+    modified, slope_in = focus.modified, "" if focus.term is None else focus.term.per_unit[0]
+    if view.derivative:
+        label = f"slope of {label}"
+    if isinstance(focus, ByLevel):
+        return label, frame.iloc[:, 1].map(lambda level: f"{focus.axes[1].label} = {level}")
+    if modified is None:
+        return label + f"\nper unit of {slope_in}" * bool(slope_in), None
+    if modified.levels is None:
+        return f"{label}\nper unit of {modified.key}", None
+    series = frame.iloc[:, 1].map(lambda level: f"{level} vs {(modified.levels or ())[0]}")
+    return f"{label}\nbetween levels of {modified.key}", series
+
+
+def _reference_level(fit: Fit, focus: Focus) -> Level | None:
+    """Of a factor that the table of coefficients measures against one of its levels."""
+    design, axis = fit.design, focus.axes[0]
+    if not isinstance(focus, Covariates) or len(focus.axes) > 1 or axis.levels is None:
+        return None
+    for product in () if design.plain is None else design.plain.products:
+        (coding, *others) = product.factors
+        same = design.covariate_of(coding.variable) == design.covariate_of(axis.key)
+        if same and not others and coding.levels is not None and coding.contrasts is not None:
+            zeros = np.flatnonzero(~coding.contrasts.any(axis=1))
+            return coding.levels[zeros[0]] if len(zeros) else axis.levels[0]
+    return axis.levels[0]
+
+
+def _partial_residuals(
+    at: Expansion, focus: Focus, frame: pd.DataFrame, view: View
+) -> pd.DataFrame | None:
+    """The curve plus the working residuals, with very small weights raised."""
+    axis = focus.axes[0]
+    if len(focus.axes) > 1 or focus.modified is not None or axis.key not in at.columns:
+        return None
+    x, occurrences = at.columns[axis.key].numbers(), at.training.outcome.weights
+    score, weight = (values / occurrences for values in at.derivatives)
+    working = score / weight.clip(_LEAST_WEIGHT * np.average(np.abs(weight), weights=occurrences))
+    if axis.repeats:
+        x = axis.lower + np.mod(x - axis.lower, axis.upper - axis.lower)
+    curve = np.interp(x, frame.iloc[:, 0], frame["mean"])
+    y = curve * np.exp(working) if view.scale == "ratio" else curve + working
+    return pd.DataFrame({"x": x, "y": y})
 
 
 def _rug(fit: Fit, axis: Axis) -> Array | None:

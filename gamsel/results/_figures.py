@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from gamsel.core._errors import GamselError, suggest, warn
+from gamsel.core._options import flag
 from gamsel.design._fit import Fit
 from gamsel.plots import _panels as panels
-from gamsel.results._effect_panels import effect_panel
+from gamsel.results._effect_panels import effect_panel, uncertainty_of
 from gamsel.results._residual_panels import residual_panels
 from gamsel.results._survival_panels import (
     baseline_panel,
@@ -18,7 +19,7 @@ from gamsel.results._survival_panels import (
     survival_panel,
 )
 from gamsel.results.checks import _diagnostics
-from gamsel.results.predictions._catalogue import Catalogue, find_in
+from gamsel.results.predictions._catalogue import Catalogue, by_level, find_in
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import Focus
 from gamsel.results.predictions._survival import warn_of_strata
@@ -35,19 +36,34 @@ PLOT_KINDS = (
     "incidence",
 )
 _MOST_PANELS, _MOST_BARS, _MOST_TRACES = 14, 30, 9  # what stays legible in one figure
+_MOST_POINTS = 3000
 
 
-def gather(
-    fit: Fit, term: Any, kind: str, view: View, by: Any, data: Any, residuals: Any
-) -> tuple[list[panels.Panel], str]:
+class Request(NamedTuple):
+    """The arguments of plot(). `has_room` says that the figure is ours to add panels to."""
+
+    view: View
+    by: Any
+    data: Any
+    residuals: Any
+    centred: bool
+    has_room: bool
+
+
+def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panels.Panel], str]:
     """The panels, and a note on what they leave out."""
     names = None if term is None else [term] if isinstance(term, str) else list(term)
-    if kind not in ("survival", "incidence") and not (by is None and data is None):
-        raise GamselError("by and data belong to plot(kind='survival') and kind='incidence'.")
-    if kind != "residuals" and residuals is not None:
-        raise GamselError("residuals belongs to plot(kind='residuals').")
+    view, by, data, residuals, *_ = request
+    by_of_term = kind == "effects" and names is not None
+    if kind not in ("survival", "incidence") and not (data is None and (by is None or by_of_term)):
+        raise GamselError(
+            "by and data belong to plot(kind='survival') and kind='incidence'. by also goes with "
+            "a term, as in plot('age', by='sex')."
+        )
     if kind == "effects":
-        return _effect_panels(fit, names, view)
+        return _effect_panels(fit, names, request)
+    if residuals is not None and not (kind == "residuals" and isinstance(residuals, str)):
+        raise GamselError("residuals is True for effects, or a kind for plot(kind='residuals').")
     if kind == "trace":
         return _traces(fit, names), ""
     if kind == "residuals":
@@ -69,11 +85,30 @@ def gather(
     return [survival_panel(fit, by, data, view.alpha)], ""
 
 
+def _panels_of(fit: Fit, part: Fit, focus: Focus, request: Request) -> list[panels.Panel]:
+    """A focus of one `part` of the fit; for a surface, its uncertainty too."""
+    view, at = request.view, None
+    if request.residuals:
+        whole = part if fit.design.family.causes else fit
+        each = whole.at_mean(_MOST_POINTS).predictors()
+        at = next(one for _, one in each if one.design is part.design)
+    panel = effect_panel(part, focus, view, request.centred, at)
+    if isinstance(panel, panels.Surface) and request.has_room:
+        return [panel, uncertainty_of(panel, view.scale)]
+    return [panel]
+
+
 def _effect_panels(
-    fit: Fit, names: Sequence[str] | None, view: View
+    fit: Fit, names: Sequence[str] | None, request: Request
 ) -> tuple[list[panels.Panel], str]:
+    view = request.view
+    wants_points = request.residuals is not None and flag("residuals", request.residuals)
+    if wants_points and (view.scale == "response" or view.derivative):
+        raise GamselError("Partial residuals go with a curve on the scale 'link' or 'ratio'.")
     if names is not None:
-        return [effect_panel(*find_in(fit, name), view) for name in names], ""
+        named = [find_in(fit, name) for name in names]
+        shown = [(part, by_level(part, focus, request.by)) for part, focus in named]
+        return [panel for pair in shown for panel in _panels_of(fit, *pair, request)], ""
     if view.reference is not None:
         raise GamselError("A reference belongs to one term, as in plot('age', reference=50).")
     if view.scale == "ratio" and fit.design.family.ratio_name is None:
@@ -81,11 +116,12 @@ def _effect_panels(
     foci, note = _default_foci(fit, view.part)
     found = []
     for label, (part, focus) in foci.items():
+        if view.derivative and focus.axes[0].levels is not None:
+            continue
         difference = view.scale == "response" and focus.modified is not None
+        own = request._replace(view=replace(view, scale="link")) if difference else request
         try:
-            found.append(
-                effect_panel(part, focus, replace(view, scale="link") if difference else view)
-            )
+            found += _panels_of(fit, part, focus, own)
         except GamselError as error:
             warn(f"The plot leaves out {label!r}. {error}")
     for _, part in fit.predictors:

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from gamsel.core import _averages as averages
 from gamsel.core._arrays import Array, spaced
+from gamsel.core._column import Column
 from gamsel.core._errors import GamselError
 from gamsel.design._fit import Fit
 from gamsel.plots import _panels as panels
@@ -37,19 +38,14 @@ def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> 
         foci = list({focus.label: focus for focus in shown}.values())[:_MOST_COVARIATES]
     else:
         foci = [find_in(fit, name)[1] for name in names]
-    against = {} if names else {"linear predictor": mean_predictor(fit, training.rows)}
-    for focus in foci:
-        for axis in focus.set_axes:
-            if axis.key in columns and columns[axis.key].levels is None:
-                against[axis.key] = columns[axis.key].numbers()
+    against = {a.key: columns[a.key] for f in foci for a in f.set_axes if a.key in columns}
+    if not names:
+        eta = Column("linear predictor", mean_predictor(fit, training.rows))
+        against = {eta.label: eta} | against
     if not against:
-        raise GamselError("Residuals are plotted against numeric covariates, and these have none.")
-    found: list[panels.Panel] = []
-    some = spaced(len(values), _MOST_POINTS)
-    for label, x in against.items():
-        means = binned(x, values, weights)
-        points = pd.DataFrame({"x": x[some], "y": values[some]})
-        found.append(panels.Scatter("", label, f"{kind} residual".capitalize(), points, 0.0, means))
+        raise GamselError("Residuals are plotted against covariates, and these terms have none.")
+    ylabel = f"{kind} residual".capitalize()
+    found = [_against(name, column, values, weights, ylabel) for name, column in against.items()]
     if names is None and kind == "quantile":
         found.append(_normal_plot(values, weights))
     elif names is None and training.outcome.last_seen is None:  # intervals blur Cox and Snell's
@@ -57,11 +53,29 @@ def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> 
     return found
 
 
+def _against(name: str, column: Column, values: Array, weights: Array, ylabel: str) -> panels.Panel:
+    some = spaced(len(values), _MOST_POINTS)
+    if column.levels is None and len(np.unique(column.values)) > 2:
+        x = column.numbers()
+        points = pd.DataFrame({"x": x[some], "y": values[some]})
+        return panels.Scatter("", name, ylabel, points, 0.0, binned(x, values, weights))
+    levels = column.categories()
+    codes = column.codes(levels)
+    spread = np.random.default_rng(0).uniform(-0.25, 0.25, len(some))
+    points = pd.DataFrame({"x": codes[some] + spread, "y": values[some]})
+    means = _means_in(codes, codes, values, weights)
+    return panels.Scatter("", name, ylabel, points, 0.0, means, tuple(map(str, levels)))
+
+
 def binned(x: Array, residuals: Array, weights: Array) -> pd.DataFrame:
     """The mean residual in bins of equal weight along x, with twice its standard error."""
     number = int(np.clip(weights.sum() // _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS))
     edges = averages.quantile(x, weights, np.linspace(0, 1, number + 1)[1:-1])
     _, bins = np.unique(np.searchsorted(edges, x), return_inverse=True)
+    return _means_in(bins, x, residuals, weights)
+
+
+def _means_in(bins: Array, x: Array, residuals: Array, weights: Array) -> pd.DataFrame:
     total = np.bincount(bins, weights)
     place, mean, square = (
         np.bincount(bins, weights * v) / total for v in (x, residuals, residuals**2)

@@ -16,16 +16,18 @@ from gamsel.core._settings import as_seed
 from gamsel.design._fit import Fit
 from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
+from gamsel.results._average_methods import AverageMethods
 from gamsel.results._matrices import DesignMatrices
 from gamsel.results._survival_methods import SurvivalMethods
 from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
 from gamsel.results.predictions import _effects, _predict
-from gamsel.results.predictions._catalogue import averages_to_save, find_in
+from gamsel.results.predictions._catalogue import averages_to_save, by_level, find_in
+from gamsel.results.predictions._excluding import excluding
 from gamsel.results.predictions._incidence import first_cause
 from gamsel.results.predictions._jumps import jumps_to_save
 from gamsel.results.predictions._predictor import rows_of
 from gamsel.results.predictions._replicate import replicate
-from gamsel.results.tables import _parameters, _selection, _summary
+from gamsel.results.tables import _parameters, _selection, _summary, _tidy
 from gamsel.results.tables._render import Summary
 from gamsel.storage import _file
 
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Results(SurvivalMethods):
+class Results(AverageMethods, SurvivalMethods):
     """A fitted model. `gamsel.fit` and `gamsel.load` make one.
 
     Intervals are equal-tailed posterior intervals of level 1 - `alpha`. Where a method takes
@@ -103,6 +105,15 @@ class Results(SurvivalMethods):
         )
         return estimates.iloc[:, 2:].set_axis([0, 1], axis=1)
 
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One frame of `params`, with their ratios, inclusion probabilities and verdicts.
+
+        After the four `mean*` columns come `ratio`, `ratio_ci_lower` and `ratio_ci_upper`, as in
+        the summary: NaN for an intercept, for the trend of a curve, and where the family has no
+        ratios. `inclusion` is that of the coefficient's own effect, and 1 if it is always in.
+        """
+        return _tidy.tidy(self._fit, level(alpha))
+
     def cov_params(self) -> pd.DataFrame:
         """The posterior covariance of `params`."""
         return self._parameter_draws.cov()
@@ -137,6 +148,8 @@ class Results(SurvivalMethods):
         simultaneous: bool = False,
         alpha: float = 0.05,
         median: bool | None = None,
+        by: str | None = None,
+        derivative: bool = False,
     ) -> pd.DataFrame:
         """A covariate's curve or levels, or a term's surface, with a band.
 
@@ -163,6 +176,11 @@ class Results(SurvivalMethods):
         median : bool, optional
             Add the column `median`. By default only ratios have it: report it for those, since a
             wide band pulls a ratio's mean far above exp of the curve.
+        by : str, optional
+            A factor of the model. Each of its levels gets the covariate's whole curve, with the
+            level's own effect and their interactions, selectable ones too.
+        derivative : bool
+            Give the curve's slope, for each unit of the covariate.
 
         Returns
         -------
@@ -170,13 +188,16 @@ class Results(SurvivalMethods):
             The covariates, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`. For a surface,
             `supported` says which points lie near the data.
         """
-        view = _effects.View(part, reference, scale, simultaneous, alpha, median)
+        view = _effects.View(part, reference, scale, simultaneous, alpha, median, derivative)
         fit, focus = find_in(self._fit, term)
+        focus = by_level(fit, focus, by)
         _effects.warn_if_tied(focus)
         _effects.warn_if_level_is_arbitrary(fit, focus, reference)
         return _effects.effect(fit, focus, at, view)
 
-    def predict(self, data: Any = None, which: str = "mean") -> pd.Series | pd.DataFrame:
+    def predict(
+        self, data: Any = None, which: str = "mean", *, exclude: Any = None
+    ) -> pd.Series | pd.DataFrame:
         """Posterior means, one row per row of `data` and on its index; NaN for incomplete rows.
 
         `which` is "mean" for the response's scale, "linear" for the predictor, or "terms" for a
@@ -188,13 +209,18 @@ class Results(SurvivalMethods):
         `which` can also name another parameter, such as "sigma" or "zi"; or a cause; or be "prob"
         for a frame with the probability of each ordinal category. "sigma~linear" and "sigma~terms"
         are those of a further predictor.
+
+        `exclude` lists terms to set to zero, such as `["re(g)"]` for a typical group. `data` then
+        needs no column for them.
         """
-        fit, which = _predict.choose(self._fit, which, "terms")
+        fit, which = _predict.choose(excluding(self._fit, exclude), which, "terms")
         return _predict.predict(fit, rows_of(fit, data), which)
 
-    def get_prediction(self, data: Any = None, which: str = "mean") -> _predict.Prediction:
-        """Predictions with intervals. `which` is as in `predict`, except for "terms"."""
-        fit, which = _predict.choose(self._fit, which)
+    def get_prediction(
+        self, data: Any = None, which: str = "mean", *, exclude: Any = None
+    ) -> _predict.Prediction:
+        """Predictions with intervals. The arguments are those of `predict`, but for "terms"."""
+        fit, which = _predict.choose(excluding(self._fit, exclude), which)
         return _predict.Prediction(fit, rows_of(fit, data), which)
 
     def cause(self, cause: Any) -> "Results":
@@ -251,6 +277,8 @@ class Results(SurvivalMethods):
         by: Any = None,
         data: Any = None,
         residuals: Any = None,
+        derivative: bool = False,
+        centred: bool = False,
     ) -> "Figure":
         """Draw the fit.
 
@@ -264,19 +292,25 @@ class Results(SurvivalMethods):
             cumulative incidence of competing risks.
         ax : Axes or list of Axes, optional
             One for each panel.
-        part, reference, scale, simultaneous, alpha
-            As in `effect`. Ratios are drawn at their median.
+        part, reference, scale, simultaneous, alpha, derivative
+            As in `effect`. A curve of ratios is drawn at its median. A factor's ratios are those of
+            the summary, against its reference level.
+        centred : bool
+            Draw a factor's ratios against the mean over the rows instead, as a curve's are.
         by, data
             For "survival" and "incidence". `by` gives each group its curve, as in `kaplan_meier`.
             With `data`, the curves are those of its rows; with both, their mean in each group.
-        residuals : str, optional
-            For "residuals", their kind. By default "quantile".
+            For a named term, `by` is as in `effect`.
+        residuals : bool or str, optional
+            For "effects", True adds partial residuals to the curves. For "residuals", their kind;
+            by default "quantile".
         """
         from gamsel.plots._figure import draw
 
-        view = _effects.View(part, reference, scale, simultaneous, alpha)
+        view = _effects.View(part, reference, scale, simultaneous, alpha, None, derivative)
+        request = _figures.Request(view, by, data, residuals, flag("centred", centred), ax is None)
         choice("kind", kind, _figures.PLOT_KINDS)
-        return draw(*_figures.gather(self._fit, term, kind, view, by, data, residuals), ax)
+        return draw(*_figures.gather(self._fit, term, kind, request), ax)
 
     def diagnostics(self) -> pd.DataFrame:
         """`mean`, `sd`, `mcse`, `ess_bulk`, `ess_tail` and `r_hat` for each monitored quantity.

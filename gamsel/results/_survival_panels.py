@@ -55,7 +55,8 @@ def baseline_panel(fit: Fit, alpha: float) -> panels.Panel:
     times = times[times > baseline.clock.first]
     frame = _survival.baseline_frame(fit, times, "log_hazard", alpha, strata)
     series = frame.pop("stratum") if "stratum" in frame else None
-    return panels.Curves(title, _time_label(fit), "log hazard", frame, None, series)
+    shift = None if is_date(fit.design.time_unit) else baseline.clock.shift
+    return panels.Curves(title, _time_label(fit), "log hazard", frame, None, series, shift=shift)
 
 
 def survival_panel(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:

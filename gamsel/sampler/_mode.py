@@ -79,6 +79,6 @@ def _climb_group(target: Target, state: State, index: int, precision: Array) -> 
     score, curvature = target.likelihood.derivatives(
         state.eta, target.direct(state.coef), state.dispersion
     )
-    pull = group.sums(score) - (precision * state.coef)[group.part]
-    step = pull / (np.abs(group.sums(curvature)) + precision[group.part])
+    pull = group.scores(score) - (precision * state.coef)[group.part]
+    step = pull / (np.abs(group.curvatures(curvature)) + precision[group.part])
     return float(pull @ step) * _climb(target, state, step, group.part, precision)

@@ -77,7 +77,9 @@ def large_spread(target: Target, pilot: Pilot, j: int) -> float:
             _, curvature = target.likelihood.derivatives(
                 state.eta, target.direct(state.coef), state.dispersion
             )
-            sharpness = groups[0].sums(curvature) if groups else np.diag(quadratic.curvature)[part]
+            sharpness = (
+                groups[0].curvatures(curvature) if groups else np.diag(quadratic.curvature)[part]
+            )
             effective = np.sum(1 - 1 / (1 + state.variance[j] * np.abs(sharpness)))
             variance = np.sum(state.coef[part] ** 2) / effective
             if not variance > _GROWING * state.variance[j]:

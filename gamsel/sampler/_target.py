@@ -19,14 +19,29 @@ _COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of
 
 @dataclass(frozen=True)
 class Group:
-    """An effect with one coefficient per level, and each row's level."""
+    """An effect with one coefficient per level, and each row's level.
+
+    A slope has `loadings`, which multiply the level in each row.
+    """
 
     effect: int
     part: slice
     codes: Array
+    loadings: Array | None = None
+
+    def in_rows(self, levels: Array) -> Array:
+        """What the levels (..., d) add to the predictor."""
+        added = levels[..., self.codes]
+        return added if self.loadings is None else added * self.loadings
 
     def sums(self, rows: Array) -> Array:
         return np.bincount(self.codes, rows, self.part.stop - self.part.start)
+
+    def scores(self, of_rows: Array) -> Array:
+        return self.sums(of_rows if self.loadings is None else of_rows * self.loadings)
+
+    def curvatures(self, of_rows: Array) -> Array:
+        return self.sums(of_rows if self.loadings is None else of_rows * self.loadings**2)
 
 
 @dataclass(frozen=True)
@@ -53,6 +68,8 @@ class Target:
         The design matrix, transposed.
     direct_mean
         Added to the direct coefficients, so that every prior is centred at zero.
+    groups
+        The `codes` and `loadings` of each `Group`.
     widths
         The number of coefficients of each effect.
     """
@@ -62,7 +79,7 @@ class Target:
         columns: Array,
         offset: Array,
         direct_mean: Array,
-        groups: Sequence[Array],
+        groups: Sequence[tuple[Array, Array | None]],
         widths: Sequence[int],
         likelihood: Likelihood,
     ) -> None:
@@ -71,9 +88,7 @@ class Target:
         self.starts = np.concatenate([[0], np.cumsum(widths)]).astype(np.int64)
         self.dense, self.width = len(columns), len(columns) + len(direct_mean)
         self.size, self.effects = int(self.starts[-1]), len(widths) - len(groups)
-        self.groups = [
-            Group(j, self.part(j), codes) for j, codes in enumerate(groups, self.effects)
-        ]
+        self.groups = [Group(j, self.part(j), *rows) for j, rows in enumerate(groups, self.effects)]
 
     def part(self, effect: int) -> slice:
         return slice(int(self.starts[effect]), int(self.starts[effect + 1]))
@@ -88,14 +103,14 @@ class Target:
         eta = coef[..., : self.dense] @ self.columns
         eta += self.offset
         for group in self.groups:
-            eta += coef[..., group.part][..., group.codes]
+            eta += group.in_rows(coef[..., group.part])
         return eta
 
     def shift(self, change: Array, part: slice) -> Any:
         """How eta moves when the coefficients `part`, which lie within one group or none, do."""
         for group in self.groups:
             if group.part == part:
-                return change[..., group.codes]
+                return group.in_rows(change)
         columns = self.columns[part]
         return change[..., : len(columns)] @ columns
 

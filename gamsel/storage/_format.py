@@ -46,6 +46,7 @@ from gamsel.smooths._basis import Basis
 from gamsel.smooths._clock import Clock
 from gamsel.smooths._mixed import Eilers, Spectral
 from gamsel.smooths._osullivan import OSullivan
+from gamsel.smooths._periodic import Periodic
 from gamsel.smooths._pspline import PSpline
 from gamsel.smooths._skewed import SkewedSpline
 from gamsel.smooths._smooth import Smooth
@@ -69,12 +70,13 @@ from gamsel.storage._record import FamilyRecord, Field, Record, restored
 from gamsel.terms._axis import Axis
 from gamsel.terms._by_group import ByGroup
 from gamsel.terms._curve import Curve, Line
+from gamsel.terms._cycle import Cycle
 from gamsel.terms._factor import Factor
 from gamsel.terms._interaction import Margin
 from gamsel.terms._joint import Joint
 from gamsel.terms._mrf import Regions
 from gamsel.terms._plain import Plain
-from gamsel.terms._random import RandomIntercept
+from gamsel.terms._random import RandomIntercept, RandomSlope
 from gamsel.terms._support import CELLS, Support
 from gamsel.terms._surface import Surface
 from gamsel.terms._term import Term
@@ -299,6 +301,15 @@ _TERMS = [
     Record("factor", Factor, **_LOOKUP),
     Record("regions", Regions, **_LOOKUP, polygons=maybe(keyed(many(array("vertices", 2))))),
     Record("random", RandomIntercept, **_TERM),
+    Record("random-slope", RandomSlope, **_TERM, covariate=of(Axis), mean=NUMBER, step=NUMBER),
+    Record("cycle", Cycle, **_TERM, basis=of(Periodic)),
+    Record(
+        "periodic",
+        Periodic,
+        period=NUMBER,
+        transition=array("raw", "columns"),
+        gram=array("columns"),
+    ),
     Record(
         "surface",
         Surface,
@@ -322,9 +333,23 @@ _TERMS = [
         knots=array("knots"),
         transition=array("raw", "columns"),
     ),
-    Record("axis", Axis, key=TEXT, lower=NUMBER, upper=NUMBER, levels=maybe(_LEVELS), unit=TEXT),
     Record(
-        "margin", Margin, axis=of(Axis), smooth=maybe(of(Smooth)), factors=maybe(array("columns"))
+        "axis",
+        Axis,
+        key=TEXT,
+        lower=NUMBER,
+        upper=NUMBER,
+        levels=maybe(_LEVELS),
+        unit=TEXT,
+        repeats=Field(FLAG, default=lambda: False),
+    ),
+    Record(
+        "margin",
+        Margin,
+        axis=of(Axis),
+        smooth=maybe(of(Smooth)),
+        factors=maybe(array("columns")),
+        cycle=Field(maybe(of(Periodic)), default=lambda: None),
     ),
     Record("support", Support, near=array(CELLS, CELLS, kinds="b")),
 ]

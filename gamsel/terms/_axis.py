@@ -16,13 +16,17 @@ GRID = 100  # the points at which a curve is shown by default; a surface has hal
 
 @dataclass(frozen=True)
 class Axis:
-    """One direction in which a term is shown: a range of numbers, or `levels`."""
+    """One direction in which a term is shown: a range of numbers, or `levels`.
+
+    A range that `repeats` is one cycle, and no value lies beyond it.
+    """
 
     key: str
     lower: float = 0.0
     upper: float = 0.0
     levels: tuple[Level, ...] | None = None
     unit: str = ""
+    repeats: bool = False
 
     @classmethod
     def spanning(cls, column: Column) -> "Axis":
@@ -64,7 +68,7 @@ class Axis:
 
     def beyond(self, column: Column, margin: float = 1e-9) -> Array:
         """Which values lie outside the range by more than `margin` times its length."""
-        if self.is_categorical:
+        if self.is_categorical or self.repeats:
             return np.zeros(len(column), dtype=bool)
         x, slack = column.numbers(), margin * (self.upper - self.lower)
         return (x < self.lower - slack) | (x > self.upper + slack)

@@ -1,4 +1,4 @@
-"""sel(x, by=g): how the effect of x differs between groups."""
+"""sel(x, by=g): how the effect of x differs between groups, or the slope of a numeric g along x."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +22,7 @@ from gamsel.terms._interaction import (
     redundant,
     what_is_added,
 )
-from gamsel.terms._term import MODIFIER_SIZE, Sample
+from gamsel.terms._term import MODIFIER_SIZE, Sample, selectable
 
 _MOST_GROUPS = 30
 _MOST_TESTED = 200  # columns, in the check of the basis and in a basis that is enlarged unasked
@@ -32,24 +32,31 @@ _MOST_TESTED = 200  # columns, in the check of the basis and in a basis that is 
 class ByGroup(Interaction):
     @classmethod
     def fit(
-        cls, sample: Sample, x: Column, by: Column, options: dict[str, Any], orthogonal: bool
+        cls,
+        sample: Sample,
+        x: Column,
+        by: Column,
+        options: dict[str, Any],
+        orthogonal: bool,
+        select: bool,
     ) -> "ByGroup":
-        if is_continuous(by) or len(by.categories()) > _MOST_GROUPS:
+        if not is_continuous(by) and len(by.categories()) > _MOST_GROUPS:
             raise FormulaError(
-                f"by= needs a two-valued or categorical column of at most {_MOST_GROUPS} levels. "
-                f"Write by=C({by.label}) for numbered groups, or sel({x.label}, {by.label})."
+                f"by= takes at most {_MOST_GROUPS} groups. For a slope in each of many, write "
+                f"re({by.label}) + re({by.label}, slope={x.label})."
             )
         mains = (Margin.main(sample, x, options["bs"]), Margin.main(sample, by, None))
-        margins = (Margin.fit(sample, x, options), mains[1])
+        across = Margin.line(sample, by) if is_continuous(by) else mains[1]
+        margins = (Margin.fit(sample, x, options), across)
         columns, label = {x.label: x, by.label: by}, f"{x.label}:{by.label}"
         gram, first = raw_moments(mains, margins, columns, sample.weights)
         curves = [] if orthogonal else curve_positions(mains, columns)
         products = np.zeros((len(gram), len(gram) - first))
         if curves:
-            products = _centred_products(mains[0], margins, columns, sample.weights)
+            products = _centred_products(mains, margins, columns, sample.weights)
         effects: list[Effect] = []
         transitions = []
-        for prefix, part, start, stop in _parts(x, by, first, len(gram)):
+        for prefix, part, start, stop in _parts(x, margins, first, len(gram)):
             transition = what_is_added(
                 gram, start, stop, curves, products[:, start - first : stop - first]
             )
@@ -58,20 +65,26 @@ class ByGroup(Interaction):
                 size = 1.0 if effects else MODIFIER_SIZE
                 moment = diagonal(transition, gram)
                 effects.append(
-                    Effect(f"{prefix}({label})", moment, "select", part, relative_size=size)
+                    Effect(
+                        f"{prefix}({label})", moment, selectable(select), part, relative_size=size
+                    )
                 )
                 transitions.append(transition)
         if not effects:
             raise redundant(x, by)
-        axes = tuple(margin.axis for margin in margins)
+        axes = tuple(margin.axis for margin in margins[: 1 if is_continuous(by) else 2])
         return cls(label, axes, tuple(effects), mains, margins, tuple(transitions))
 
     @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(margin.axis.key for margin in self.margins)
+
+    @property
     def modifies(self) -> Axis | None:
-        return self.axes[1]
+        return self.margins[1].axis
 
     def grid(self) -> list[Column]:
-        return grid_by_group(*self.axes)
+        return super().grid() if len(self.axes) == 1 else grid_by_group(*self.axes)
 
     def richer(self, columns: Columns) -> Array | None:
         along, groups = self.margins
@@ -93,11 +106,16 @@ class ByGroup(Interaction):
         )
 
     def compared(self, points: Columns) -> tuple[Columns, Columns | None]:
-        return points, in_first_group(self.axes[1], points)
+        """A group against the first, or one unit more of a number."""
+        across = self.margins[1]
+        if across.smooth is None:
+            return points, in_first_group(across.axis, points)
+        key, mean = across.axis.key, np.full(len(points[self.axes[0].key]), across.smooth.mean)
+        return {**points, key: Column(key, mean + 1)}, {**points, key: Column(key, mean)}
 
 
 def _centred_products(
-    main: Margin, margins: tuple[Margin, Margin], columns: Columns, weights: Array
+    mains: tuple[Margin, Margin], margins: tuple[Margin, Margin], columns: Columns, weights: Array
 ) -> Array:
     """The transition to the columns of x times the contrasts less their means.
 
@@ -105,8 +123,8 @@ def _centred_products(
     that it explains would, where the groups overlap little, leave columns that are tiny on the data
     and huge for any other row; and a straight main effect would have to bend.
     """
-    one = take(columns, [0])
-    known, along, across = (m.matrix(one).shape[1] for m in (main, *margins))
+    main, one = mains[0], take(columns, [0])
+    known, other, along, across = (m.matrix(one).shape[1] for m in (*mains, *margins))
 
     def factors(rows: slice) -> Array:
         blocks = [margin.matrix(take(columns, rows)) for margin in (main, *margins)]
@@ -116,14 +134,21 @@ def _centred_products(
     of_main, of_x = slice(0, 1 + known), slice(1 + known, 1 + known + along)
     inverse = gram_inverse(gram[of_main, of_main])
     averaged = np.kron(inverse @ gram[of_main, of_x], gram[0, -across:])
-    return np.vstack([-averaged, np.zeros((across, along * across)), np.eye(along * across)])
+    return np.vstack([-averaged, np.zeros((other, along * across)), np.eye(along * across)])
 
 
-def _parts(x: Column, by: Column, first: int, end: int) -> list[tuple[str, Any, int, int]]:
+def _parts(
+    x: Column, margins: tuple[Margin, Margin], first: int, end: int
+) -> list[tuple[str, Any, int, int]]:
     """Each effect's prefix and part, and where its products start and stop in the raw columns."""
     if x.levels is not None and len(x.levels) > 2:
         return [("fac", "group", first, end)]
     if not is_continuous(x):
         return [("lin", "linear", first, end)]
-    curves = first + len(by.categories()) - 1  # after a line for each contrast between groups
+    if margins[0].cycle is not None:
+        return [("cyc", "group", first, end)]
+    groups = margins[1].axis.levels
+    curves = first + (
+        1 if groups is None else len(groups) - 1
+    )  # after a line for each contrast between groups
     return [("lin", "linear", first, curves), ("nonlin", "nonlinear", curves, end)]

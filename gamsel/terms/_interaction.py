@@ -9,10 +9,13 @@ import numpy as np
 from gamsel.core._arrays import Array, row_products, spaced
 from gamsel.core._column import Column, Columns, take
 from gamsel.core._errors import DataError
+from gamsel.smooths._periodic import Periodic
 from gamsel.smooths._reparam import contrasts, fix_signs, second_moments, unit_trace
 from gamsel.smooths._smooth import Smooth, has_three_values, smooth
 from gamsel.terms._axis import Axis
 from gamsel.terms._curve import on_ranks
+from gamsel.terms._cycle import SPLINES as CYCLE_SPLINES
+from gamsel.terms._cycle import periodic
 from gamsel.terms._term import Sample, Term
 
 _CURVE_SIZE = 0.5  # a priori, of a margin's curve against its line
@@ -23,23 +26,34 @@ _SWINGS = 1.5  # how much larger between the data than on them a column may be
 class Margin:
     """The columns of one variable: contrasts of its levels, or its line and then its curve.
 
-    The curve's columns are those of `smooth`, times `factors`.
+    The curve's columns are those of `smooth`, times `factors`; without any, it is a line. A
+    variable with a period has the columns of its `cycle`.
     """
 
     axis: Axis
     smooth: Smooth | None = None
     factors: Array | None = None
+    cycle: Periodic | None = None
 
     @classmethod
     def fit(cls, sample: Sample, column: Column, options: Any) -> "Margin":
         """For a product. A priori its curve is half as large as its line."""
         if not is_continuous(column):
             return cls(Axis.listing(column))
-        main_basis = sample.splines.get(column.label, {}).get("bs")
+        options, of_main = dict(options), sample.splines.get(column.label, {})
+        if period := options.pop("period", None) or of_main.get("period"):
+            axis, cycle = periodic(sample, column, period, options["k"] or CYCLE_SPLINES)
+            return cls(axis, cycle=cycle)
+        main_basis = of_main.get("bs")
         if options["bs"] is None and main_basis not in (None, "auto"):  # one scale for both
             options = options | {"bs": "ps"}
         fitted = smooth(column.numbers(), weights=sample.weights, **options)
         return cls(Axis.spanning(column), fitted, np.full(len(fitted.gram), _CURVE_SIZE))
+
+    @classmethod
+    def line(cls, sample: Sample, column: Column) -> "Margin":
+        straight = smooth(column.numbers(), k=4, weights=sample.weights)
+        return cls(Axis.spanning(column), straight, np.zeros(0))
 
     @classmethod
     def main(cls, sample: Sample, column: Column, bs: str | None) -> "Margin":
@@ -50,7 +64,8 @@ class Margin:
         """
         plain = column.label not in sample.splines
         usual = {"k": None, "bs": "ps" if plain and bs is not None else None}
-        margin = cls.fit(sample, column, usual | dict(sample.splines.get(column.label, {})))
+        given = {k: v for k, v in sample.splines.get(column.label, {}).items() if k != "select"}
+        margin = cls.fit(sample, column, usual | given)
         if margin.smooth is None:
             return margin
         values = np.unique(column.numbers())
@@ -62,10 +77,12 @@ class Margin:
 
     def matrix(self, columns: Columns) -> Array:
         column, levels = columns[self.axis.key], self.axis.levels or ()
-        if self.smooth is None:
+        if self.cycle is not None:
+            return self.cycle.matrix(column.numbers())
+        if self.smooth is None or self.factors is None:
             return contrasts(len(levels))[column.codes(levels)]
-        x = column.numbers()
-        return np.hstack([self.smooth.linear(x), self.smooth.nonlinear(x) * self.factors])
+        curve = self.smooth.nonlinear(column.numbers())[:, : len(self.factors)]
+        return np.hstack([self.smooth.linear(column.numbers()), curve * self.factors])
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +139,8 @@ def curve_positions(mains: tuple[Margin, ...], columns: Columns) -> list[int]:
         stop = start + main.matrix(take(columns, [0])).shape[1]
         if main.smooth is not None:
             positions += range(start + 1, stop)
+        elif main.cycle is not None:
+            positions += range(start, stop)
         start = stop
     return positions
 

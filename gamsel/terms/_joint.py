@@ -25,7 +25,7 @@ from gamsel.terms._interaction import (
     what_is_added,
 )
 from gamsel.terms._support import Support
-from gamsel.terms._term import MODIFIER_SIZE, Sample
+from gamsel.terms._term import MODIFIER_SIZE, Sample, selectable
 
 _SPLINES, _FIXED_SPLINES, _MOST_ENLARGED = 7, 5, 19
 # Ways to weigh a margin's curve against its line: its size, and a power of its columns' variances.
@@ -39,7 +39,13 @@ class Joint(Interaction):
 
     @classmethod
     def fit(
-        cls, sample: Sample, x: Column, y: Column, options: dict[str, Any], orthogonal: bool
+        cls,
+        sample: Sample,
+        x: Column,
+        y: Column,
+        options: dict[str, Any],
+        orthogonal: bool,
+        select: bool,
     ) -> "Joint":
         for one, other in ((y, x), (x, y)):
             if not is_continuous(one):
@@ -61,7 +67,7 @@ class Joint(Interaction):
         if transition is None:
             raise redundant(x, y)
         name, moment = f"ti({x.label}, {y.label})", diagonal(transition, gram)
-        effect = Effect(name, moment, "select", relative_size=MODIFIER_SIZE)
+        effect = Effect(name, moment, selectable(select), relative_size=MODIFIER_SIZE)
         axes = tuple(margin.axis for margin in margins)
         return cls(
             label, axes, (effect,), mains, margins, (transition,), Support.fit(axes, columns)
@@ -72,6 +78,8 @@ class Joint(Interaction):
 
     def richer(self, columns: Columns) -> Array | None:
         """Detail along each covariate, times the broad shapes of the other."""
+        if self._has_cycle:
+            return None
         (x, y), k = (columns[axis.key].numbers() for axis in self.axes), self._k
         fine = [on_ranks(values, min(2 * k, 30)) for values in (x, y)]
         broad = [margin.matrix(columns)[:, :3] for margin in self.margins]
@@ -79,7 +87,11 @@ class Joint(Interaction):
 
     @property
     def larger_k(self) -> int | None:
-        return finer(self._k, _MOST_ENLARGED, 2)
+        return None if self._has_cycle else finer(self._k, _MOST_ENLARGED, 2)
+
+    @property
+    def _has_cycle(self) -> bool:
+        return any(margin.cycle is not None for margin in self.margins)
 
     @property
     def _k(self) -> int:
@@ -91,6 +103,8 @@ class Joint(Interaction):
         One prior variance scales all the products, where mgcv has one for each direction. So their
         proportions are chosen from a few, by the marginal likelihood.
         """
+        if self._has_cycle:
+            return self
         (effect,), (transition,) = self.effects, self.transitions
         to_products = transition[-effect.width :].T  # a multiple of an orthogonal matrix
         changes = [

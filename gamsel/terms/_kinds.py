@@ -39,9 +39,11 @@ class Kind:
     of_one, of_two
         Its role when it has one variable, and when it has two, `by=` included.
     takes_labels
-        Its variable names groups, so may well be an identifier.
+        Its first variable names groups, so may well be an identifier.
     bends
         It can bend around a single far value.
+    always_in
+        It has no verdict, and nor have the main effects that are added for it.
     """
 
     builder: Callable[..., Term]
@@ -49,6 +51,7 @@ class Kind:
     of_two: Role = Role.APART
     takes_labels: bool = False
     bends: bool = True
+    always_in: bool = False
 
 
 KINDS: dict[str, Kind] = {}
@@ -81,7 +84,7 @@ def main_effects(spec: TermSpec) -> tuple[str, ...]:
 
 def covariates_of(spec: TermSpec) -> tuple[str, ...]:
     """The variables that are covariates rather than labels, and so must not be identifiers."""
-    return () if KINDS[spec.kind].takes_labels else spec.variables
+    return spec.variables[1:] if KINDS[spec.kind].takes_labels else spec.variables
 
 
 def build(

@@ -1,58 +1,80 @@
-"""sel(), lin() and s(): the term that each means for the columns it is given."""
+"""sel(), lin(), s(), te() and ti(): the term that each means for the columns it is given."""
 
+from collections.abc import Callable
 from typing import Any
 
 from gamsel.core._column import Column
 from gamsel.core._errors import FormulaError
-from gamsel.core._options import choice, flag, whole
+from gamsel.core._options import between, choice, flag, whole
 from gamsel.smooths._basis import BASES
 from gamsel.smooths._smooth import has_three_values
 from gamsel.terms._by_group import ByGroup
 from gamsel.terms._curve import Curve, Line
+from gamsel.terms._cycle import Cycle
 from gamsel.terms._factor import Factor
 from gamsel.terms._joint import Joint
 from gamsel.terms._kinds import Role, kind
 from gamsel.terms._term import Sample, Term
 
 
-@kind("sel", of_one=Role.MAIN_EFFECT, of_two=Role.MODIFIER)
-def sel(
-    sample: Sample,
-    x: Column,
-    second: Column | None = None,
-    /,
-    *,
-    by: Column | None = None,
-    k: int | None = None,
-    bs: str | None = None,
-    degree: int = 3,
-    orthogonal: bool | None = None,
-) -> Term:
-    fully = orthogonal is not None and flag("orthogonal", orthogonal)
-    options = _spline_options(k, bs, degree)
-    if second is not None and by is not None:
-        raise FormulaError("by= goes with one covariate, as in sel(x, by=g).")
-    if second is not None:
-        return Joint.fit(sample, x, second, options, fully)
-    if by is not None:
-        return ByGroup.fit(sample, x, by, options, fully)
-    if orthogonal is not None:
-        raise FormulaError("orthogonal= goes with an interaction: sel(x, by=g) or sel(x, z).")
-    return _main_effect(sample, x, True, options)
+def _builder(select: bool) -> Callable[..., Term]:
+    def build(
+        sample: Sample,
+        x: Column,
+        second: Column | None = None,
+        /,
+        *,
+        by: Column | None = None,
+        k: Any = None,
+        bs: str | None = None,
+        degree: int = 3,
+        orthogonal: bool | None = None,
+        period: float | None = None,
+    ) -> Term:
+        fully = orthogonal is not None and flag("orthogonal", orthogonal)
+        if second is not None and isinstance(k, list | tuple) and len(k) == 2:
+            k = max(whole("k", one, 3, 30) for one in k)  # mgcv has one for each covariate
+        options = _spline_options(k, bs, degree)
+        if period is not None:
+            options["period"] = _checked_period(period, options, second)
+        if second is not None and by is not None:
+            raise FormulaError("by= goes with one covariate, as in sel(x, by=g).")
+        if second is not None:
+            return Joint.fit(sample, x, second, options, fully, select)
+        if by is not None:
+            return ByGroup.fit(sample, x, by, options, fully, select)
+        if orthogonal is not None:
+            raise FormulaError("orthogonal= goes with an interaction: sel(x, by=g) or sel(x, z).")
+        if period is not None:
+            return Cycle.fit(sample, x, select, options["period"], options["k"])
+        return _main_effect(sample, x, select, options)
+
+    return build
 
 
-@kind("s", of_one=Role.MAIN_EFFECT)
-def always(
-    sample: Sample, x: Column, /, *, k: int | None = None, bs: str | None = None, degree: int = 3
-) -> Term:
-    return _main_effect(sample, x, False, _spline_options(k, bs, degree))
+kind("sel", of_one=Role.MAIN_EFFECT, of_two=Role.MODIFIER)(_builder(select=True))
+for name in ("s", "te", "ti"):  # these differ in mgcv by their main effects, which are added here
+    kind(name, of_one=Role.MAIN_EFFECT, of_two=Role.MODIFIER, always_in=True)(
+        _builder(select=False)
+    )
 
 
 @kind("lin", of_one=Role.MAIN_EFFECT, bends=False)
-def lin(sample: Sample, x: Column, /) -> Term:
+def lin(sample: Sample, x: Column, /, *, select: bool = True) -> Term:
     if x.levels is not None and len(x.levels) <= 2:
-        return Factor.fit(sample, x, True)
-    return Line.fit(sample, x, True)
+        return Factor.fit(sample, x, select)
+    return Line.fit(sample, x, select)
+
+
+def _checked_period(period: Any, options: dict[str, Any], second: Column | None) -> float:
+    if second is not None:
+        raise FormulaError(
+            "Give the period to the main effect, as in sel(x, period=24) + sel(x, z). The "
+            "interaction then has it too."
+        )
+    if options["bs"] is not None or options["degree"] != 3:
+        raise FormulaError("A cycle has cubic splines of its own. Leave out bs and degree.")
+    return between("period", period, 0)
 
 
 def _spline_options(k: int | None, bs: str | None, degree: int) -> dict[str, Any]:

@@ -84,6 +84,15 @@ class Term(ABC):
         """For a term whose levels are a sample from a population, the name of their sd."""
         return None
 
+    def loadings(self, columns: Columns) -> Array:
+        """For such a term, what multiplies the level in each row."""
+        return np.ones(len(columns[self.axes[0].key]))
+
+    @property
+    def per_unit(self) -> tuple[str, float]:
+        """If its levels are slopes: their covariate, and the factor to that one's units."""
+        return "", 1.0
+
     @property
     def is_main_effect(self) -> bool:
         """Whether it stands for its variable in effect() and plot(), as its label then shows."""

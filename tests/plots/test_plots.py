@@ -144,3 +144,55 @@ def test_survival_over_dates_starts_at_the_first_entry(frame):
     marks = [np.datetime64(label.get_text()) for label in ax.get_xticklabels()]
     men = data[data.sex == "m"]
     assert texts(ax)[-len(marks) :] == [str(((men.a < m) & (men.b >= m)).sum()) for m in marks]
+
+
+def test_a_factors_ratios_are_those_of_the_table(frame):
+    res = quick("hit ~ s(x) + C(g, Treatment('b')) + sel(sex)", frame, "binomial")
+    curve, sex, g = render(res.plot(scale="ratio")).axes[:3]
+    table = res.tidy().ratio
+    assert {ax.get_yscale() for ax in (curve, sex, g)} == {"log"}
+    np.testing.assert_allclose(g.lines[0].get_ydata(), [table.iloc[1], 1, table.iloc[2]])
+    np.testing.assert_allclose(sex.lines[0].get_ydata(), [1, table["sex"]])
+    assert curve.get_ylabel() == "odds ratio of hit"
+    assert f"edf {res.anova().edf[:2].sum():.1f}" in curve.get_title()
+    assert sex.get_position().width < 0.7 * curve.get_position().width
+    centred = res.plot("sex", scale="ratio", centred=True).axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(centred, res.effect("sex", scale="ratio")["median"])
+
+
+def test_legends_lie_outside_their_axes(fits):
+    figure = render(fits("binomial").plot("x", by="sex"))
+    (ax,) = figure.axes
+    legend = ax.get_legend().get_window_extent()
+    assert ax.get_window_extent().y1 <= legend.y0 < legend.y1 <= ax.title.get_window_extent().y0
+
+
+def test_partial_residuals_are_the_curve_plus_the_residuals(frame):
+    res = quick("y ~ s(x) + g", frame)
+    x, y = res.plot("x", residuals=True).axes[0].lines[1].get_data()
+    np.testing.assert_allclose(x, frame.x)
+    np.testing.assert_allclose(
+        y, res.predict(which="terms").x + res.residuals("response"), atol=2e-3
+    )
+
+
+def test_factors_in_residual_plots_and_time_on_the_baselines_scale(fits):
+    res = fits("cox")
+    ax = render(res.plot("g", kind="residuals")).axes[0]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["a", "b", "c"]
+    varying, baseline = (
+        render(f).axes[0] for f in (res.plot("tv(sex)"), res.plot(kind="baseline"))
+    )
+    times = np.array([0.1, 0.2, 1.0, 2.0])
+    places = [ax.xaxis.get_transform().transform(times) for ax in (varying, baseline)]
+    np.testing.assert_allclose(*places)
+    assert places[0][3] - places[0][2] < 2 * (places[0][1] - places[0][0])
+
+
+def test_a_surface_has_labelled_contours_and_a_map_of_its_uncertainty(fits):
+    res = fits("gaussian")
+    surface, spread = render(res.plot("spat(u, v)")).axes
+    frame = res.effect("spat(u, v)")
+    assert texts(surface)
+    assert spread.collections[0].get_array().max() == frame.mean_se[frame.supported].max()
+    assert res.plot("spat(u, v)", ax=pyplot.subplots()[1]).axes[0].has_data()

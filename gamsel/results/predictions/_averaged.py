@@ -187,7 +187,7 @@ class AveragedPredictor:
         def compute() -> Array:
             values, shares = self._distribution(moving.key)
             points = {moving.key: Column(moving.key, values)}
-            x = values if through is None else self._variable(axis.key, points).numbers()
+            x = values if through is None else self.variable(axis.key, points).numbers()
             centred = x - averages.mean(x, shares)
             slope, row = shares * centred / (shares @ centred**2), np.zeros(self.design.width)
             for effect, matrix in self.at(
@@ -288,14 +288,14 @@ class AveragedPredictor:
         lacks_rows = needs_rows and self.fit.spec.training is None
         return lacks_rows or not all(expression.is_supplied for expression in computed)
 
-    def _variable(self, label: str, given: Columns) -> Column:
+    def variable(self, label: str, given: Columns) -> Column:
         covariate = self.design.covariate_of(label)
         return given[covariate] if covariate in given else self.design.reader.compute(label, given)
 
     def _separately(self, piece: Piece, given: Columns) -> Array:
         """Where each variable is either set or left, the average is a product with a mean."""
         moving = [v for v in piece.variables if self.design.depends_on(v, given)]
-        columns = {variable: self._variable(variable, given) for variable in moving}
+        columns = {variable: self.variable(variable, given) for variable in moving}
         if isinstance(piece.source, Term) or len(moving) == len(piece.variables):
             return piece.matrix(columns)
         factors = piece.source.factors
@@ -330,7 +330,7 @@ class AveragedPredictor:
             some = np.arange(number)[points]
             columns = take(training, np.tile(np.arange(n), len(some)))
             columns |= take(given, np.repeat(some, n))
-            columns |= {variable: self._variable(variable, columns) for variable in moving}
+            columns |= {variable: self.variable(variable, columns) for variable in moving}
             sums.append(shares @ piece.matrix(columns).reshape(len(some), n, -1))
         return np.vstack(sums) / shares.sum()
 

@@ -12,7 +12,7 @@ from gamsel.results.predictions._averaged import (
     AveragedPredictor,
     Saving,
 )
-from gamsel.results.predictions._focus import Covariates, Difference, Focus, SingleTerm
+from gamsel.results.predictions._focus import ByLevel, Covariates, Difference, Focus, SingleTerm
 from gamsel.terms._axis import Axis
 from gamsel.terms._term import Term
 
@@ -164,6 +164,29 @@ def find_in(fit: Fit, name: Any) -> tuple[Fit, Focus]:
     same = [label for label in labels if label.endswith(f"~{name}")]
     hint = f"Name its predictor: {listing(same)}." if same else suggest(name, labels)
     raise GamselError(f"The model has no term {name!r} to show. {hint}")
+
+
+def by_level(fit: Fit, focus: Focus, by: Any) -> Focus:
+    """The covariate of `focus` in each group of the variable `by`."""
+    if by is None:
+        return focus
+    design = fit.design
+    if not isinstance(focus, Covariates) or len(focus.axes) > 1:
+        raise GamselError(
+            f"by goes with one covariate, as in effect('age', by='sex'); not {focus.label!r}."
+        )
+    groups = {
+        design.covariate_of(other.axes[0].key): other.axes[0]
+        for other in Catalogue(design).by_label.values()
+        if isinstance(other, Covariates) and len(other.axes) == 1 and other.axes[0].levels
+    }
+    groups.pop(design.covariate_of(focus.axes[0].key), None)
+    if not isinstance(by, str) or design.covariate_of(by) not in groups:
+        raise GamselError(
+            f"by must name a factor or a two-valued covariate of the model. {suggest(by, groups)}"
+        )
+    axes = focus.axes[0], groups[design.covariate_of(by)]
+    return ByLevel(focus.label, axes, focus.term, focus.tied_to)
 
 
 def averages_to_save(fit: Fit, remove_data: bool) -> dict[str, Array]:

@@ -18,8 +18,11 @@ from gamsel.results._intervals import COLUMNS, band
 from gamsel.results.predictions._averaged import AveragedPredictor, Matrices, difference
 from gamsel.results.predictions._catalogue import Catalogue
 from gamsel.results.predictions._distribution import Distribution, constants
-from gamsel.results.predictions._focus import Focus
+from gamsel.results.predictions._focus import ByLevel, Focus
 from gamsel.terms._axis import Axis
+
+_STEP = 1e-6  # of an axis, for a derivative
+_LONGEST_NAME = 30
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,15 @@ class View:
     simultaneous: bool = False
     alpha: float = 0.05
     median: bool | None = None
+    derivative: bool = False
 
     def __post_init__(self) -> None:
         choice("part", self.part, ("total", "linear", "nonlinear"))
         choice("scale", self.scale, ("link", "ratio", "response"))
         flag("simultaneous", self.simultaneous)
         level(self.alpha)
+        if flag("derivative", self.derivative) and self.scale == "ratio":
+            raise GamselError("A derivative is on the scale 'link' or 'response', not 'ratio'.")
 
     @property
     def has_median(self) -> bool:
@@ -61,14 +67,22 @@ def effect(fit: Fit, focus: Focus, at: Any, view: View) -> pd.DataFrame:
     if view.simultaneous:
         room(4.0 * number * len(fit.draws), "A simultaneous band", "Ask for fewer points.")
         parts = [slice(0, number)]
-    values = []
-    for rows in parts:
-        curves = _draws(predictor, focus, take(points, rows), reference, view.part)
+
+    def curves_at(some: Columns) -> Array:
+        curves = _draws(predictor, focus, some, reference, view.part)
         if view.scale == "response":
             curves += _level(predictor, focus)
             if fit.design.family.mean_needs_parameters:
-                curves = _mean_response(fit, focus, take(points, rows), curves)
-        values.append(band(curves, view.alpha, view.simultaneous, transform))
+                curves = _mean_response(fit, focus, some, curves)
+        return curves
+
+    values = []
+    for some in (take(points, rows) for rows in parts):
+        if view.derivative:
+            slopes = _slopes(lambda moved: transform(curves_at(moved)), focus, some)
+            values.append(band(slopes, view.alpha, view.simultaneous, np.asarray))
+        else:
+            values.append(band(curves_at(some), view.alpha, view.simultaneous, transform))
     frame = pd.DataFrame(np.vstack(values), columns=[*COLUMNS, "median"])
     frame = frame if view.has_median else frame.drop(columns="median")
     for i, axis in enumerate(focus.axes):
@@ -79,6 +93,18 @@ def effect(fit: Fit, focus: Focus, at: Any, view: View) -> pd.DataFrame:
     if (supported := focus.supported(predictor, points)) is not None:
         frame["supported"] = supported
     return frame
+
+
+def _slopes(curves_at: Callable[[Columns], Array], focus: Focus, points: Columns) -> Array:
+    """By differences along the first axis, which at its ends look inwards only."""
+    axis = focus.axes[0]
+    if axis.is_categorical:
+        raise GamselError(f"{axis.label!r} has levels, and so no derivative.")
+    x, step = points[axis.key].numbers(), _STEP * (axis.upper - axis.lower)
+    lower = np.maximum(x - step, np.where(x < axis.lower, -np.inf, axis.lower))
+    upper = np.minimum(x + step, np.where(x > axis.upper, np.inf, axis.upper))
+    below, above = (curves_at({**points, axis.key: Column(axis.key, at)}) for at in (lower, upper))
+    return (above - below) / (upper - lower)[:, None]
 
 
 def warn_if_tied(focus: Focus) -> None:
@@ -133,7 +159,11 @@ def _mean_response(fit: Fit, focus: Focus, points: Columns, eta: Array) -> Array
     """The further predictors move with the covariate too."""
     values = constants(fit.design, fit.draws[None])
     for name, part in fit.further.items():
-        predictor, own = AveragedPredictor(part), Catalogue(part.design).by_label.get(focus.label)
+        predictor, known = AveragedPredictor(part), Catalogue(part.design).by_label
+        shared = [known[axis.key] for axis in focus.axes if axis.key in known]
+        own = shared[0] if shared else None
+        if len(shared) > 1:
+            own = ByLevel(focus.label, focus.axes)
         moving = 0.0 if own is None else _draws(predictor, own, points, {}, "total")
         values[name] = part.design.family.mean(np.asarray(moving + _level(predictor, own)))
     return Distribution(fit.design.family, eta, np.ones(1), values).mean()
@@ -223,8 +253,17 @@ def _transform(predictor: AveragedPredictor, focus: Focus, view: View) -> Callab
 
 
 def scale_label(fit: Fit, scale: str) -> str:
-    family = fit.design.family
-    link = "effect" if family.scale_name == "response" else family.scale_name
-    if fit.design.name and not family.is_relative:  # a bare "log sigma" would read as a level
-        link = f"effect on {link}"
-    return {"link": link, "ratio": family.ratio_name or "", "response": family.mean_name}[scale]
+    """What an axis shows, and of which response."""
+    family, name = fit.design.family, fit.design.name
+    label = {"link": family.scale_name, "ratio": family.ratio_name, "response": family.mean_name}[
+        scale
+    ]
+    if name and not family.is_relative:  # a bare "log sigma" would read as a level
+        return f"effect on {label}" if scale == "link" else str(label)
+    response = fit.spec.formula.partition("~")[0].strip().strip("`")
+    if family.is_survival:
+        return f"{label} of cause {name}" if name else str(label)
+    response = response if len(response) <= _LONGEST_NAME else f"{response[: _LONGEST_NAME - 3]}..."
+    if label == "response":
+        return f"effect on {response}"
+    return f"{label} of {response}" if " of " not in str(label) else f"{label}: {response}"

@@ -111,6 +111,41 @@ class Covariates(Focus):
         )
 
 
+class ByLevel(Focus):
+    """A covariate's whole effect in each group, with the group's own and their interactions."""
+
+    def moved(self, predictor: AveragedPredictor) -> list[Piece]:
+        return list(dict.fromkeys(piece for a in self.axes for piece in predictor.moved_by(a)))
+
+    def absorbed_in(self, design: Design) -> list[str]:
+        return _absorbed(design, self.axes)
+
+    def grid(self) -> list[Column]:
+        along = default_grid(self.axes[:1]) if self.term is None else self.term.grid()
+        return [*along, self.axes[1].points(0)]
+
+    def has(self, part: str) -> bool:
+        return part == "total"
+
+    def supported(self, predictor: AveragedPredictor, points: Columns) -> Array | None:
+        return None
+
+    def matrices(self, predictor: AveragedPredictor, points: Columns, part: str) -> Matrices:
+        design = predictor.design
+        given = {design.covariate_of(axis.key): points[axis.key] for axis in self.axes}
+        found = predictor.at(self.moved(predictor), self.axes, points, part)
+        for term in design.static:
+            if len(term.variables) > 1 and all(_follows(design, v, given) for v in term.variables):
+                columns = {v: predictor.variable(v, given) for v in term.variables}
+                found |= dict(zip(term.effects, map(dense, term.matrices(columns)), strict=True))
+        return found
+
+
+def _follows(design: Design, variable: str, given: Columns) -> bool:
+    expression = design.expressions[variable]
+    return expression.covariate in given or set(expression.inputs) <= given.keys()
+
+
 @dataclass(frozen=True, eq=False)
 class Difference(Focus):
     """The whole effect of a covariate, as it varies along the first axis.

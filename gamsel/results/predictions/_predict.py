@@ -36,11 +36,11 @@ def choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
     return fit, choice("which", str(which) if family.causes else which, list(dict.fromkeys(names)))
 
 
-def _draws(fit: Fit, rows: Rows, which: str) -> Iterator[tuple[slice, Array]]:
+def draws_of(fit: Fit, rows: Rows, which: str) -> Iterator[tuple[slice, Array]]:
     """Chunks of shape (rows, draws); for "prob", (rows, categories, draws)."""
     family = fit.design.family
     if which in fit.further:
-        yield from _draws(fit.further[which], rows, "mean")
+        yield from draws_of(fit.further[which], rows, "mean")
     elif which == "linear":
         zero = _parameters.zero_of_thresholds(fit).ravel()
         yield from ((some, eta - zero) for some, eta in predictor_draws(fit, rows))
@@ -71,7 +71,7 @@ def predict(fit: Fit, rows: Rows, which: str) -> pd.Series | pd.DataFrame:
     else:
         values = np.empty((rows.number, len(family.categories)) if which == "prob" else rows.number)
         with np.errstate(over="ignore"):
-            for some, draws in _draws(fit, rows, which):
+            for some, draws in draws_of(fit, rows, which):
                 values[some] = draws.mean(axis=-1)
     if which == "prob":
         return pd.DataFrame(rows.spread(values), rows.index, list(family.categories))
@@ -133,7 +133,7 @@ class Prediction:
         each = (len(categories),) if self._which == "prob" else ()
         values = np.empty((rows.number, *each, len(names)))
         with np.errstate(over="ignore"):
-            for some, draws in _draws(fit, rows, self._which):
+            for some, draws in draws_of(fit, rows, self._which):
                 values[some, ..., :4] = summarise(draws, alpha)
             for some, distribution in distribution_draws(fit, rows) if observed else ():
                 values[some, 4:] = _response_intervals(distribution, alpha)

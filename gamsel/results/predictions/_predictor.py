@@ -92,7 +92,10 @@ def new_groups(fit: Fit, columns: Columns, chosen: Any, joint: bool) -> dict[int
             continue
         column = columns[term.variables[0]]
         new = np.flatnonzero(np.diff(term.matrices(columns)[0].indptr) == 0)
-        variance = fit.variance_of(term.effects[0]).ravel()[chosen]
+        variance, loadings = (
+            fit.variance_of(term.effects[0]).ravel()[chosen],
+            term.loadings(columns),
+        )
         for row, name in zip(new.tolist(), column.take(new).labels(), strict=True):
             key = fit.design.prefix + (str(name) if joint else "")
             rng = np.random.default_rng([_GROUP_STREAM, j, *key.encode()])
@@ -100,7 +103,9 @@ def new_groups(fit: Fit, columns: Columns, chosen: Any, joint: bool) -> dict[int
             drawn = np.sqrt(variance) * ndtri(
                 (rng.permutation(len(variance)) + 0.5) / len(variance)
             )
-            drawn = drawn if joint else drawn - drawn.mean()
+            drawn = loadings[row] * (drawn if joint else drawn - drawn.mean())
             earlier = found.get(row, NewGroup(0 * drawn, 0 * drawn))
-            found[row] = NewGroup(earlier.intercept + drawn, earlier.variance + variance)
+            found[row] = NewGroup(
+                earlier.intercept + drawn, earlier.variance + loadings[row] ** 2 * variance
+            )
     return found

@@ -20,10 +20,10 @@ def unused(name: str, taken: Container[str], mark: str) -> str:
 
 def parameters(fit: Fit) -> dict[str, Array]:
     """Draws (chain, draw) of the intercept, the plain terms and the slopes, in the user's units."""
-    return fit.of_all(_of_predictor)
+    return fit.of_all(of_predictor)
 
 
-def _of_predictor(fit: Fit) -> dict[str, Array]:
+def of_predictor(fit: Fit) -> dict[str, Array]:
     design, plain, found = fit.design, fit.design.plain, {}
     level: Any = 0.0 if design.intercept is None else fit.coef[..., 0]
     if plain is not None:
@@ -67,7 +67,7 @@ def _auxiliary_of_predictor(fit: Fit) -> dict[str, Array]:
         found |= {name: draws - zero for name, draws in own.items()}
     for term in design.terms:
         if term.spread_name is not None:
-            found[term.spread_name] = np.sqrt(fit.variance_of(term.effects[0]))
+            found[term.spread_name] = term.per_unit[1] * np.sqrt(fit.variance_of(term.effects[0]))
     return found
 
 

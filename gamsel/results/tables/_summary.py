@@ -37,8 +37,8 @@ def summarise_fit(
         smooths = smooths.drop(verdicts.index.difference(shown.index), errors="ignore")
         verdicts = shown
         notes.append(note)
-    trends = [name for name in _trends(fit, verdicts) if name in coefficients.index]
-    if trends:
+    bent = [name for name in trends(fit, verdicts) if name in coefficients.index]
+    if bent:
         notes.append(
             "(trend) marks the average trend of a curve: the slope of the best line through it. "
             "It is not the effect of one more unit; see effect() and plot()."
@@ -62,7 +62,7 @@ def summarise_fit(
         )
     tables = [
         _verdict_table(verdicts),
-        *_coefficient_tables(fit, coefficients, alpha, trends),
+        *_coefficient_tables(fit, coefficients, alpha, bent),
         _smooth_table(smooths, verdicts, alpha),
         _estimate_table(
             "Other parameters", _parameters.estimates(fit, _parameters.auxiliary(fit), alpha), alpha
@@ -175,7 +175,7 @@ def _smooth_table(smooths: pd.DataFrame, verdicts: pd.DataFrame, alpha: float) -
     return Table("Smooth terms", ["term", "verdict", "edf", "size", *_ends(alpha)], rows, left=2)
 
 
-def _trends(fit: Fit, verdicts: pd.DataFrame) -> list[str]:
+def trends(fit: Fit, verdicts: pd.DataFrame) -> list[str]:
     """The slopes of the curves that are always in, or that were found to bend."""
     return [
         prefix + name

@@ -1,0 +1,145 @@
+"""The methods of the results class that average predictions over rows, as marginaleffects does."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamsel.core._arrays import Array
+from gamsel.core._errors import GamselError
+from gamsel.core._options import choice, level
+from gamsel.design._fit import Fit
+from gamsel.results._standardiser import Standardiser
+from gamsel.results.predictions._counterfactual import axis_of, check_column
+
+_STEP = 1e-6  # of a covariate's range
+
+
+class AverageMethods:
+    """Each result is computed draw by draw, and its interval takes the rows as fixed."""
+
+    _fit: Fit
+
+    def avg_predictions(
+        self,
+        data: Any = None,
+        by: Any = None,
+        at: Mapping[str, Any] | None = None,
+        *,
+        which: str = "mean",
+        time: Any = None,
+        weights: Any = None,
+        exclude: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The mean response over the rows.
+
+        Parameters
+        ----------
+        by : str, Series or list, optional
+            Average within each of these groups of rows.
+        at : dict, optional
+            Columns to set in every row, each to a value or a list. Each combination gets a line.
+        which, exclude
+            As in `predict`.
+        time : float, optional
+            For survival models: average the risk of the event by then; under competing risks, of
+            each cause. Without it, such a model gives only hazard ratios.
+        weights : str or array, optional
+            How often each row occurs. By default the fit's own column, if `data` has it.
+        """
+        if not isinstance(at, Mapping | None):
+            raise GamselError("at must be a dict, as in at={'age': [50, 70]}.")
+        lists = {
+            check_column(self._fit.design, name): list(values) if np.ndim(values) else [values]
+            for name, values in (at or {}).items()
+        }
+        if not all(lists.values()):
+            raise GamselError("at has an empty list. Give each column at least one value.")
+        points = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+        over = Standardiser(self._fit, data, by, which, time, weights, exclude, points[0])
+        over.warn_if_relative()
+        return over.frame([(point, over.at(point)) for point in points], level(alpha))
+
+    def avg_comparisons(
+        self,
+        variable: str,
+        values: Any = None,
+        comparison: str = "difference",
+        data: Any = None,
+        by: Any = None,
+        *,
+        which: str = "mean",
+        time: Any = None,
+        weights: Any = None,
+        exclude: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The mean response with `variable` set in every row, against that with another value.
+
+        For a binary response these are risk differences and risk ratios by standardisation. The
+        other arguments are those of `avg_predictions`.
+
+        Parameters
+        ----------
+        values : list or float, optional
+            Each of a list is compared with its first. A number is a step from each row's own value.
+            By default the levels, or a step of 1.
+        comparison : {"difference", "ratio"}
+            A ratio is that of the two means, and has a column `median` to report.
+        """
+        is_ratio = choice("comparison", comparison, ("difference", "ratio")) == "ratio"
+        name = check_column(self._fit.design, variable)
+        axis = axis_of(self._fit.design, name)
+        if values is None:
+            values = 1 if axis is None or axis.levels is None else axis.levels
+        is_step = np.ndim(values) == 0
+        if is_step and (isinstance(values, str) or (axis is not None and axis.is_categorical)):
+            raise GamselError(f"Give two or more values of {name!r}, the reference first.")
+        if not is_step and len(values := list(values)) < 2:
+            raise GamselError("values needs two or more entries, the reference first.")
+        fixed = {} if is_step else {name: values[0]}
+        over = Standardiser(self._fit, data, by, which, time, weights, exclude, fixed)
+        base, sign = over.at(fixed), "/" if is_ratio else "-"
+        if is_step:
+            others = {f"{float(values):+g}": over.moved(name, float(values))}
+        else:
+            others = {f"{value} {sign} {values[0]}": over.at({name: value}) for value in values[1:]}
+        if not is_ratio:
+            over.warn_if_relative()
+        elif not all(np.all(means > 0) for means in (base, *others.values())):
+            raise GamselError("A mean is not surely above zero, so use comparison='difference'.")
+        found = [
+            ({"term": name, "contrast": label}, means / base if is_ratio else means - base)
+            for label, means in others.items()
+        ]
+        return over.frame(found, level(alpha), median=is_ratio)
+
+    def avg_slopes(
+        self,
+        variable: str,
+        data: Any = None,
+        by: Any = None,
+        *,
+        which: str = "mean",
+        time: Any = None,
+        weights: Any = None,
+        exclude: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The average marginal effect: the mean response's slope in `variable`, over the rows.
+
+        A factor has none, and gets `avg_comparisons`. The arguments are those of `avg_predictions`.
+        """
+        name = check_column(self._fit.design, variable)
+        axis = axis_of(self._fit.design, name)
+        if axis is not None and axis.is_categorical:
+            shared = {"which": which, "time": time, "weights": weights, "exclude": exclude}
+            return self.avg_comparisons(name, data=data, by=by, alpha=alpha, **shared)
+        over = Standardiser(self._fit, data, by, which, time, weights, exclude, {})
+        over.warn_if_relative()
+        step = _STEP * (1.0 if axis is None else axis.upper - axis.lower)
+        slopes: Array = (over.moved(name, step, tiny=True) - over.at({})) / step
+        return over.frame([({"term": name}, slopes)], level(alpha))
