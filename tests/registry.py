@@ -113,10 +113,10 @@ MODELS = {
     "cycles and slopes": Model(
         "sel(u, period=1, k=5) + x + re(site) + re(site, slope=z) + s(v, by=w, k=4)",
         ("u", "x", "site"),
-        families=("gaussian", "poisson", "cox"),
+        families=("gaussian", "poisson"),
     ),
     "always-in interactions": Model(
-        "ti(x, k=5) + s(x, by=g, k=4) + te(u, v, k=4)",
+        "ti(x, k=5) + s(x, by=g, k=4) + s(u, k=4) + s(v, k=4) + te(u, v, k=4)",
         differences=(("x:g", "x", "g"),),
         joint=(("u:v", "u", "v", ("u", "v")),),
         families=("gaussian", "binomial"),

@@ -64,7 +64,7 @@ def assemble(
     )
     table = read_training(formulas.whole, frame, given, missing)
     formulas.drop_skipped()
-    counting = Counting.of(frame, given, formulas.first.times)
+    counting = Counting.of(frame, given, formulas.first)
     with table.naming_stray_text():
         return _assemble(formulas, table, counting, family, prior)
 

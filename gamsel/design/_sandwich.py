@@ -23,6 +23,7 @@ _NO_DIRECTION = 1e-9  # an eigenvalue of the curvature, scaled to a unit diagona
 _UNITS_PER_LINE, _UNITS_PER_CURVE_COLUMN = 0.7, 5.0
 _CAUTION = 2.0  # leaving units out errs on the safe side, so spikes need widen by only half as much
 _FEWEST_DEGREES = 20.0  # of freedom; a direction with less rests on the model's variance too
+_ASTRAY = 3.0  # a factor on the total curvature
 _FIRST_DRAWS, _FIRST_WARMUP = 300, 50
 _DOUBT = 3.0  # for each column, the units' worth of belief that no variance is below the model's
 
@@ -37,7 +38,11 @@ def robust_fit(fit: Fit, scores: Scores, settings: Settings, n_jobs: int | None)
         settings, draws=min(_FIRST_DRAWS, settings.draws), warmup=_FIRST_WARMUP, chains=1
     )
     first = _drawn(fit, scores, scores, short, 1)
-    again = Scores(first, scores.expansion.moved_to(first.mean))
+    moved = scores.expansion.moved_to(first.mean)
+    with np.errstate(all="ignore"):
+        before, after = (np.abs(at.derivatives[1]).sum() for at in (scores.expansion, moved))
+    # Where the likelihood is far from quadratic, that mean can lie where it says next to nothing.
+    again = Scores(first, moved) if 1 / _ASTRAY < after / before < _ASTRAY else scores
     # The gradient of a sample of rows is known at the model-based mean alone.
     return _drawn(fit, scores if scores.is_sample else again, again, settings, n_jobs)
 

@@ -47,13 +47,13 @@ class CompetingRisks(BaseFamily):
     mean_name = "hazard ratio"
     ratio_name = "hazard ratio"
     _is_relative = True
-    causes: tuple[Level, ...] = ()
 
     def __init__(self, censored: Any = 0, hazard: SurvivalFamily | None = None) -> None:
         if not isinstance(hazard, SurvivalFamily | None):
             raise GamselError(f"hazard must be gamsel.Cox() or gamsel.Weibull(), not {hazard!r}.")
         self.censored = None if censored is None else as_level(censored)
         self.hazard = Cox() if hazard is None else hazard
+        self.causes: tuple[Level, ...] = ()
 
     def mean(self, eta: Array) -> Array:
         """The hazard ratio."""

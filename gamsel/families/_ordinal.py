@@ -57,8 +57,10 @@ class Ordinal(Family):
     mean_name = "mean category"
     ratio_name = "odds ratio"
     _mean_needs_parameters = True
-    levels: tuple[Level, ...] = (1, 2, 3)
     _cuts: Array = np.array([-1.0, 1.0])
+
+    def __init__(self) -> None:
+        self.levels: tuple[Level, ...] = (1, 2, 3)
 
     def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return _log_chance(*self._ends(y), eta)

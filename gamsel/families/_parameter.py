@@ -53,14 +53,20 @@ class Constant(ParameterBlock):
         return {self.effects[0].name: LINKS[self.link].mean(coef[..., 0])}
 
 
+@dataclass(eq=False)
 class ParameterScale(BaseFamily):
     """Stands in for the family of a further predictor: it has a link and names, but no response."""
 
-    def __init__(self, parameter: str, link: str) -> None:
-        self.parameter, self.link = parameter, link
-        ratio = "odds ratio" if link == "logit" else f"ratio of {parameter}"
-        names = {"scale_name": f"{link} {parameter}", "mean_name": parameter, "ratio_name": ratio}
-        vars(self).update(names, name=parameter)
+    parameter: str
+    link: str
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            name=self.parameter,
+            scale_name=f"{self.link} {self.parameter}",
+            mean_name=self.parameter,
+            ratio_name=f"{'odds ratio' if self.link == 'logit' else 'ratio'} of {self.parameter}",
+        )
 
     def mean(self, eta: Array) -> Array:
         return LINKS[self.link].mean(eta)

@@ -9,6 +9,7 @@ import pandas as pd
 from gamsel.core._arrays import Array
 from gamsel.core._averages import follow_up_shares
 from gamsel.core._errors import DataError
+from gamsel.formula._parse import Formula
 from gamsel.formula._reader import Reader
 from gamsel.formula._table import PerRow, per_row, read_weights
 from gamsel.formula._values import to_column
@@ -22,15 +23,18 @@ class Counting:
     ----------
     follow_up
         The variables at which a row starts and stops, if subjects are split into such rows.
+    trials
+        The variables of a binomial row's successes and failures.
     """
 
     weights: str | None = None
     subject: str | None = None
     follow_up: tuple[str, ...] = ()
     sampling: str | None = None
+    trials: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, given: PerRow, times: tuple[str, ...]) -> "Counting":
+    def of(cls, frame: pd.DataFrame, given: PerRow, formula: Formula) -> "Counting":
         """From the arguments of fit(). A Series counts as the frame's column if it equals that."""
 
         def column(value: Any) -> str | None:
@@ -38,9 +42,12 @@ class Counting:
                 return str(value.name) if value.equals(frame[str(value.name)]) else None
             return value if isinstance(value, str) else None
 
+        times, trials = formula.times, formula.response if formula.form == "cbind" else ()
         split = given.subject is not None and len(times) == 2
         subject, follow_up = (column(given.subject), times) if split else (None, ())
-        return cls(column(given.weights), subject, follow_up, column(given.sampling_weights))
+        return cls(
+            column(given.weights), subject, follow_up, column(given.sampling_weights), trials
+        )
 
     def weights_in(self, frame: pd.DataFrame, given: Any, kept: Array) -> Array | None:
         """Of the rows `kept`: those `given`, or else the fit's own columns that the frame has."""
@@ -51,6 +58,19 @@ class Counting:
             for one in (own if given is None else [given])
         ]
         return np.prod(factors, axis=0) if factors else None
+
+    def trials_in(self, frame: pd.DataFrame, reader: Reader, kept: Array) -> Array | None:
+        """Each kept row's trials, if the frame has its successes and failures."""
+        inputs = [name for label in self.trials for name in reader.expressions[label].inputs]
+        if not inputs or not all(name in frame.columns for name in inputs):
+            return None
+        columns, complete = reader.read(self.trials, frame[kept])
+        if not complete.all():
+            raise DataError(
+                "Rows count by their trials, which some lack. Pass weights= with how much each "
+                "counts, or weights=1 for once."
+            )
+        return np.sum([columns[label].numbers() for label in self.trials], axis=0)
 
     def parts_in(self, frame: pd.DataFrame, reader: Reader, kept: Array) -> Array | None:
         """Each kept row's part of its subject, if the frame names subjects."""

@@ -16,7 +16,8 @@ from gamsel.formula._resolve import dotted_name, read_expression
 from gamsel.formula._text import DOT, Aliases
 
 _MOST_TERMS = 5000
-_TRUTH = {"TRUE": True, "FALSE": False, "T": True, "F": False}
+_FROM_R: dict[str, Any] = {"c": lambda *items: list(items)}
+_FROM_R |= {"TRUE": True, "FALSE": False, "T": True, "F": False}
 _CROSSED_GROUPS = re.compile(r"\b(re|strata)\( *(_gamsel_\d+_) *[:/*+] *(_gamsel_\d+_) *[,)]")
 _RESPONSES = {"Surv": (2, 3), "cbind": (2,)}
 _SURV_TYPES = {"right": (2,), "counting": (3,), "left": (2,), "interval2": (2,)}  # their arguments
@@ -196,7 +197,7 @@ class _Parser:
         if any(re.fullmatch(r"\W*[|~]\W*", token) for token in tokens):
             raise FormulaError(
                 "'|' has no meaning in a formula. Write re(g) for (1 | g), and "
-                "re(g) + re(g, slope=x) for (x | g)."
+                "re(g) + re(g, slope=x) for (x | g); select=False keeps each in, as in lme4."
             )
         if _most_terms(tokens) > _MOST_TERMS:
             raise FormulaError(f"The formula expands to more than {_MOST_TERMS:,} terms.")
@@ -252,7 +253,7 @@ class _Parser:
         shadowed = {
             self.aliases.alias(n): self.scope[n] for n in self.aliases.columns if n in self.scope
         }
-        names: Any = ChainMap(shadowed, self.scope, _TRUTH)  # type: ignore[arg-type]
+        names: Any = ChainMap(shadowed, self.scope, _FROM_R)  # type: ignore[arg-type]
         try:
             return eval(ast.unparse(node), {}, names)
         except Exception as error:  # the code is the user's, so anything can go wrong in it

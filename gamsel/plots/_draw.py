@@ -84,9 +84,12 @@ def _log_time(ax: Axes, shift: float, first: float, last: float) -> None:
     ax.set_xscale("function", functions=(forward, lambda u: np.exp(u) - shift))
     even = np.geomspace(first + shift, last + shift, 6) - shift
     units = 10 ** np.floor(np.log10(np.gradient(even)))
-    marks = np.unique(np.round(even / units) * units)
+    marks = np.unique(
+        np.append(np.round(even / units)[:-1], np.floor(even[-1] / units[-1] + 1e-9)) * units
+    )
     ax.set_xticks(marks[(marks >= 0.9 * first) & (marks <= last)])
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.set_xlabel(f"{ax.get_xlabel()} (log scale)".replace(") (", ", "), **TEXT)
     ax.set_xlim(min(first, marks[0]), last)
 
 

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamsel.core._arrays import Array
 from gamsel.core._errors import GamselError
 from gamsel.core._options import choice, level
 from gamsel.design._fit import Fit
 from gamsel.results._standardiser import Standardiser
+from gamsel.results.predictions import _differences
 from gamsel.results.predictions._counterfactual import axis_of, check_column
-
-_STEP = 1e-6  # of a covariate's range
 
 
 class AverageMethods:
@@ -48,7 +46,8 @@ class AverageMethods:
             For survival models: average the risk of the event by then; under competing risks, of
             each cause. Without it, such a model gives only hazard ratios.
         weights : str or array, optional
-            How often each row occurs. By default the fit's own column, if `data` has it.
+            How much each row counts. By default the fit's own weights and binomial trials, if
+            `data` has their columns.
         """
         if not isinstance(at, Mapping | None):
             raise GamselError("at must be a dict, as in at={'age': [50, 70]}.")
@@ -71,6 +70,7 @@ class AverageMethods:
         data: Any = None,
         by: Any = None,
         *,
+        at: Mapping[str, Any] | None = None,
         which: str = "mean",
         time: Any = None,
         weights: Any = None,
@@ -80,7 +80,7 @@ class AverageMethods:
         """The mean response with `variable` set in every row, against that with another value.
 
         For a binary response these are risk differences and risk ratios by standardisation. The
-        other arguments are those of `avg_predictions`.
+        other arguments are those of `avg_predictions`, with one value for each column in `at`.
 
         Parameters
         ----------
@@ -101,7 +101,9 @@ class AverageMethods:
         if not is_step and len(values := list(values)) < 2:
             raise GamselError("values needs two or more entries, the reference first.")
         fixed = {} if is_step else {name: values[0]}
-        over = Standardiser(self._fit, data, by, which, time, weights, exclude, fixed)
+        held = self._held(at)
+        over = Standardiser(self._fit, data, by, which, time, weights, exclude, held | fixed)
+        over.hold(held)
         base, sign = over.at(fixed), "/" if is_ratio else "-"
         if is_step:
             others = {f"{float(values):+g}": over.moved(name, float(values))}
@@ -123,6 +125,7 @@ class AverageMethods:
         data: Any = None,
         by: Any = None,
         *,
+        at: Mapping[str, Any] | None = None,
         which: str = "mean",
         time: Any = None,
         weights: Any = None,
@@ -131,15 +134,34 @@ class AverageMethods:
     ) -> pd.DataFrame:
         """The average marginal effect: the mean response's slope in `variable`, over the rows.
 
-        A factor has none, and gets `avg_comparisons`. The arguments are those of `avg_predictions`.
+        A factor has none, and gets `avg_comparisons`. The arguments are those of that method.
         """
         name = check_column(self._fit.design, variable)
         axis = axis_of(self._fit.design, name)
         if axis is not None and axis.is_categorical:
-            shared = {"which": which, "time": time, "weights": weights, "exclude": exclude}
+            shared = {
+                "at": at,
+                "which": which,
+                "time": time,
+                "weights": weights,
+                "exclude": exclude,
+            }
             return self.avg_comparisons(name, data=data, by=by, alpha=alpha, **shared)
-        over = Standardiser(self._fit, data, by, which, time, weights, exclude, {})
+        if axis is None:
+            raise GamselError(
+                f"{name!r} was constant, or is only an offset. Use avg_comparisons()."
+            )
+        held = self._held(at)
+        over = Standardiser(self._fit, data, by, which, time, weights, exclude, held)
+        over.hold(held)
         over.warn_if_relative()
-        step = _STEP * (1.0 if axis is None else axis.upper - axis.lower)
-        slopes: Array = (over.moved(name, step, tiny=True) - over.at({})) / step
+        base = over.at({})
+        slopes = _differences.slopes(lambda step: (over.moved(name, step) - base) / step, axis)
         return over.frame([({"term": name}, slopes)], level(alpha))
+
+    def _held(self, at: Any) -> dict[str, Any]:
+        if not isinstance(at, Mapping | None) or any(np.ndim(v) for v in (at or {}).values()):
+            raise GamselError(
+                "Here at is a dict with one value for each column, as in {'age': 50}."
+            )
+        return {check_column(self._fit.design, name): v for name, v in (at or {}).items()}

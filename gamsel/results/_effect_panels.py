@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import Level
-from gamsel.design._design import Design
+from gamsel.core._errors import GamselError
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import is_date, origin
@@ -19,8 +19,8 @@ from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import ByLevel, Covariates, Focus
 from gamsel.results.tables._selection import selection
 from gamsel.terms._axis import TIME, Axis
-from gamsel.terms._term import Term
 
+_MOST_GROUPS = 7
 _LEAST_WEIGHT = 0.2  # of the mean; a row with next to none would have a residual without bound
 
 
@@ -35,7 +35,7 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
     elif focus.term is not None:
         row = verdicts.loc[focus.label]
         shown = ", ".join(f"P({name[2:]}) = {p:.2f}" for name, p in row.iloc[1:].dropna().items())
-        shown = shown.replace("(group)", "").replace("linear", "lin")
+        shown = shown.replace("group", "present").replace("linear", "lin")
         lines = [f"{focus.label}: {row['verdict']}{_edf(fit, focus)}", shown]
     axes = focus.set_axes
     covariates = [design.covariate_of(axis.key) for axis in axes]
@@ -48,7 +48,7 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
         if focus.label in term.variables
         and not term.is_map
         and (len(term.variables) > 1 or term.modifies)
-        and not (isinstance(focus, ByLevel) and _is_among(design, term, covariates))
+        and term not in focus.interactions(design)
     ]
     notes = {
         "with": further if focus.term is not None else [],
@@ -61,11 +61,6 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
         if names:
             lines.append(textwrap.shorten(f"{words} {', '.join(names)}", 44, placeholder=" ..."))
     return design.prefix + "\n".join(lines)
-
-
-def _is_among(design: Design, term: Term, covariates: list[str]) -> bool:
-    among = all(design.covariate_of(variable) in covariates for variable in term.variables)
-    return among and not term.varies_in_time
 
 
 def _edf(fit: Fit, focus: Focus) -> str:
@@ -97,14 +92,19 @@ def effect_panel(
         is_map = term is not None and term.is_map
         return panels.Surface(title, names[0], names[1], frame, neutral, label, is_map)
     label, series = _comparison(focus, frame, view, label)
-    comparable = view.scale != "response" and modified is None and not view.derivative
+    comparable = (
+        view.scale != "response" and modified is None and not view.derivative and at is None
+    )
     comparable = comparable and not (term is not None and term.per_unit[0])
     if first.levels is not None:
         return panels.Levels(
             title, names[0], label, frame, neutral, series, comparable, logarithmic
         )
     epoch = origin(first.unit) if is_date(first.unit) else None
-    names[0] = names[0] if epoch is None else f"{first.label} (date; slopes are per day)"
+    if epoch is not None:
+        names[0] = first.label + (
+            " (one cycle)" if first.repeats else " (date; slopes are per day)"
+        )
     return panels.Curves(
         *(title, names[0], label, frame, neutral, series, _rug(fit, first)),
         logarithmic=logarithmic,
@@ -132,6 +132,11 @@ def _comparison(
     if view.derivative:
         label = f"slope of {label}"
     if isinstance(focus, ByLevel):
+        if (groups := len(focus.axes[1].levels or ())) > _MOST_GROUPS:
+            raise GamselError(
+                f"One panel can tell {_MOST_GROUPS} groups apart, not {groups}. effect() has the "
+                "curves of all."
+            )
         return label, frame.iloc[:, 1].map(lambda level: f"{focus.axes[1].label} = {level}")
     if modified is None:
         return label + f"\nper unit of {slope_in}" * bool(slope_in), None
@@ -165,8 +170,7 @@ def _partial_residuals(
     x, occurrences = at.columns[axis.key].numbers(), at.training.outcome.weights
     score, weight = (values / occurrences for values in at.derivatives)
     working = score / weight.clip(_LEAST_WEIGHT * np.average(np.abs(weight), weights=occurrences))
-    if axis.repeats:
-        x = axis.lower + np.mod(x - axis.lower, axis.upper - axis.lower)
+    x = axis.folded(x)
     curve = np.interp(x, frame.iloc[:, 0], frame["mean"])
     y = curve * np.exp(working) if view.scale == "ratio" else curve + working
     return pd.DataFrame({"x": x, "y": y})
@@ -178,7 +182,7 @@ def _rug(fit: Fit, axis: Axis) -> Array | None:
         return None
     columns, outcome = fit.spec.training.rows.columns, fit.spec.training.outcome
     if axis.key in columns:
-        values = np.unique(columns[axis.key].numbers())
+        values = np.unique(axis.folded(columns[axis.key].numbers()))
     else:
         assert outcome.stop is not None
         values = np.unique(outcome.stop[outcome.y == 1])

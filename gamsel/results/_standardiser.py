@@ -1,6 +1,7 @@
 """Draws of a prediction's mean over groups of rows, with some covariates set or moved."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,10 @@ from gamsel.results._intervals import COLUMNS, band
 from gamsel.results.predictions import _incidence, _predict, _survival
 from gamsel.results.predictions._counterfactual import constant, with_columns
 from gamsel.results.predictions._excluding import excluding
+from gamsel.results.predictions._jumps import drawn_jumps
 from gamsel.results.predictions._predictor import rows_of
 from gamsel.results.predictions._shares import shares_of
 from gamsel.results.tables._parameters import unused
-
-_JUMP = 0.01  # of a variable's range; a tiny step that moves it so far has crossed a threshold
 
 
 class Standardiser:
@@ -38,8 +38,10 @@ class Standardiser:
         exclude: Any,
         fixed: Mapping[str, Any],
     ) -> None:
-        if time is not None and (exclude is not None or which != "mean" or np.ndim(time)):
-            raise GamselError("time is a single number, and goes with neither which nor exclude.")
+        if time is not None and (which != "mean" or np.ndim(time)):
+            raise GamselError("time is a single number, and does not go with which.")
+        if time is not None and exclude is not None:  # the baseline is that of the whole model
+            fit = replace(fit, averages=fit.averages | fit.of_all(drawn_jumps))
         self.fit, self.which = _predict.choose(excluding(fit, exclude), which)
         if data is not None:
             data = as_frame(data)
@@ -51,6 +53,12 @@ class Standardiser:
         if not all(shares[rows].any() for rows in self.members):
             raise GamselError("Every row of one group has a weight of zero.")
         self.shares, self._has_warned = shares, False
+        varying = [term.label for _, term in fit.design.all_terms if term.varies_in_time]
+        if varying and time is None:
+            warn(
+                f"This leaves out {', '.join(varying)}, and so is an average over the event times "
+                "of hazard ratios that change. Pass time= for risks, or see effect() of that term."
+            )
 
     def _read(self, data: Any, time: Any) -> tuple[Rows, Array | None]:
         fit = self.fit
@@ -87,28 +95,28 @@ class Standardiser:
 
     def at(self, values: Mapping[str, Any]) -> Array:
         """The means with these columns set, of shape (groups, outputs, draws)."""
+        return self._means(self._set(values))
+
+    def hold(self, values: Mapping[str, Any]) -> None:
+        """Set these columns for all that follows."""
+        self.rows = self._set(values)
+
+    def _set(self, values: Mapping[str, Any]) -> Rows:
         design, number = self.fit.design, self.rows.number
         changed = {name: constant(design, name, value, number) for name, value in values.items()}
         rows = with_columns(design, self.rows, changed)
         if changed and not self._has_warned:
             new = {k: c for k, c in rows.columns.items() if c is not self.rows.columns.get(k)}
             self._has_warned = design.warn_if_beyond(new)
-        return self._means(rows)
+        return rows
 
-    def moved(self, name: str, step: float, tiny: bool = False) -> Array:
+    def moved(self, name: str, step: float) -> Array:
         """As `at`, with each row's own value of a column raised by `step`."""
         if name not in self.rows.columns:
             raise GamselError(f"The fit does not hold the column {name!r}. Pass data.")
         old = self.rows.columns[name]
         new = Column(name, old.numbers() + step, unit=old.unit)
-        rows = with_columns(self.fit.design, self.rows, {name: new})
-        for label, column in rows.columns.items() if tiny else ():
-            before = self.rows.columns[label].values
-            if label != name and np.abs(column.values - before).max() > _JUMP * np.ptp(before) > 0:
-                raise GamselError(
-                    f"{label} jumps as {name} moves, so there is no slope. Use avg_comparisons()."
-                )
-        return self._means(rows)
+        return self._means(with_columns(self.fit.design, self.rows, {name: new}))
 
     def _means(self, rows: Rows) -> Array:
         means = []

@@ -264,6 +264,7 @@ _FORMULA = [
         weights=maybe(TEXT),
         subject=maybe(TEXT),
         follow_up=_TEXTS,
+        trials=Field(_TEXTS, default=tuple),
         sampling=Field(maybe(TEXT), default=lambda: None),
     ),
     Record("product", Product, factors=many(of(Coding))),

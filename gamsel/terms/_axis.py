@@ -66,6 +66,10 @@ class Axis:
             return Column.of(self.key, self.levels)
         return Column(self.key, np.linspace(self.lower, self.upper, number))
 
+    def folded(self, x: Array) -> Array:
+        """The same points of a cycle, within its range."""
+        return self.lower + np.mod(x - self.lower, self.upper - self.lower) if self.repeats else x
+
     def beyond(self, column: Column, margin: float = 1e-9) -> Array:
         """Which values lie outside the range by more than `margin` times its length."""
         if self.is_categorical or self.repeats:

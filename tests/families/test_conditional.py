@@ -65,7 +65,7 @@ def test_results_are_odds_ratios_and_never_probabilities(rng):
     ratios = [res.effect("x", new.x, scale=scale)["mean"] for scale in ("ratio", "response")]
     np.testing.assert_allclose(ratios, [res.predict(new)] * 2)
     np.testing.assert_allclose(res.residuals("response").groupby(data.s).sum(), 0, atol=1e-10)
-    assert res.plot(kind="residuals").axes[-1].get_ylabel() == "share of cases"
+    assert res.plot(kind="residuals", residuals="pearson").axes[-1].get_ylabel() == "share of cases"
     with pytest.raises(GamselError, match="odds ratios"):
         res.posterior_predictive()
 

@@ -157,7 +157,7 @@ def test_backticked_names_are_not_mixed_up(frame):
         ("Surv(t, d) ~ I(g == 'a') + strata(g)", "span of the strata"),
         ("y ~ x + strata(g)", "survival"),
         ("y ~ x + tv(x)", "Surv"),
-        ("y ~ sel(x, by=z)", r"sel\(x, z\)"),
+        ("y ~ sel(x, by=C(round(x)))", "at most 30 groups"),
         ("y ~ sel(x, g)", r"sel\(x, by=g\)"),
         ("y ~ sel(x, k=2)", "k must be from 4 to 200"),
         ("y ~ sel(x, k=10**9)", "k must be from 4 to 200"),
@@ -241,7 +241,7 @@ def test_dates_and_durations_become_days(frame, unit):
     same_draws(res, quick("Surv(wait, d) ~ sel(when)", days))
     assert "wait in days; when in days since 1970-01-01" in res.summary().as_text()
     labels = [ax.get_xlabel() for ax in res.plot().axes]
-    assert labels[:2] == ["when (date; slopes are per day)", "time (days)"]
+    assert labels[:2] == ["when (date; slopes are per day)", "time (days, log scale)"]
     assert res.baseline(pd.to_timedelta([48], unit="h")).time[0] == 2
 
 
@@ -511,8 +511,8 @@ def test_a_model_too_large_for_memory(frame, monkeypatch):
 def test_statsmodels_family_with_another_link(frame):
     import statsmodels.api as sm
 
-    with pytest.raises(GamselError, match="probit link"):
-        quick("hit ~ x", frame, sm.families.Binomial(sm.families.links.Probit()))
+    with pytest.raises(GamselError, match="cauchy link"):
+        quick("hit ~ x", frame, sm.families.Binomial(sm.families.links.Cauchy()))
 
 
 def test_huge_integer_labels_stay_distinct(frame):

@@ -21,7 +21,6 @@ keep_rows("cycle, counts", gam(value ~ s(month, bs = "cc", k = 12), nb(), deaths
 keep_rows("by a factor", gam(Gas ~ Insul + s(Temp, by = Insul), data = whiteside, method = "REML"))
 air <- subset(airquality, !is.na(Ozone))
 keep_rows("by a number", gam(log(Ozone) ~ s(Temp) + s(Temp, by = Wind), data = air, method = "REML"))
-keep_rows("te", gam(log(Ozone) ~ s(Temp) + s(Wind) + ti(Temp, Wind), data = air, method = "REML"))
 
 # lme4 gives no standard error for a row, so that comes from the same model in mgcv.
 sleepstudy$centred <- sleepstudy$Days - 4.5

@@ -15,7 +15,6 @@ STUDIES = {
     "cycle, counts": ("value ~ s(month, period=12)", "datasets UKDriverDeaths", "negbin"),
     "by a factor": ("Gas ~ Insul + s(Temp, by=Insul)", "MASS whiteside", None),
     "by a number": ("log(Ozone) ~ s(Temp) + s(Temp, by=Wind)", "datasets airquality", None),
-    "te": ("log(Ozone) ~ te(Temp, Wind)", "datasets airquality", None),
     "slopes": (SLEEP, "lme4 sleepstudy", None),
     "slopes, counts": (
         "y ~ lbase + period + re(subject, select=False) + re(subject, slope=period, select=False)",

@@ -156,8 +156,11 @@ class AveragedPredictor:
         variables = {variable for piece in self.moved_by(axis) for variable in piece.variables}
         return all(v == axis.key or not self.design.depends_on(v, covariate) for v in variables)
 
-    def rest(self, moved: list[Piece]) -> Matrices:
-        """The mean over the rows of all but the `moved` pieces. Most terms are centred at zero."""
+    def rest(self, moved: list[Piece], shown: Collection[Effect] = ()) -> Matrices:
+        """The mean over the rows of all but the `moved` pieces. Most terms are centred at zero.
+
+        Random slopes are not, and count unless their group is set or they are among those `shown`.
+        """
         design, plain = self.design, self.design.plain
         found: Matrices = {} if design.intercept is None else {design.intercept: np.ones((1, 1))}
         others = [piece for piece in self.pieces if piece not in moved]
@@ -165,6 +168,10 @@ class AveragedPredictor:
             if isinstance(piece.source, Term) and piece.source.spread_name is not None:
                 (effect,) = piece.source.effects
                 found[effect] = effect.gram[None]  # each group's share of the rows
+        for term in (term for term in design.static if term.per_unit[0]):
+            is_set = any(piece.variables == term.variables[:1] for piece in moved)
+            if not (is_set or term.effects[0] in shown):
+                found[term.effects[0]] = self._mean_of_slopes(term)[None]
         if plain is not None and design.intercept is None:
             means = np.zeros((1, len(plain.centre)))
             for piece in others:
@@ -316,6 +323,13 @@ class AveragedPredictor:
             return averages.mean(product.matrix(columns), shares)
 
         return self.remembered(f"mean of {product.key}", compute)
+
+    def _mean_of_slopes(self, term: Term) -> Array:
+        def compute() -> Array:
+            columns, shares = self.training(term.variables)
+            return shares @ term.matrices(columns)[0] / shares.sum()
+
+        return self.remembered(f"mean of {term.label}", compute)
 
     def _over_rows(self, piece: Piece, given: Columns) -> Array:
         """For a variable such as I(a * b) with only `a` set: every row is tried at every point."""

@@ -34,6 +34,7 @@ def check_column(design: Design, name: Any) -> str:
 def axis_of(design: Design, name: str) -> Axis | None:
     """Its training values; as levels, if any term takes it as a factor."""
     axes = [axis for _, term in design.all_terms for axis in term.axes]
+    axes += [term.modifies for _, term in design.all_terms if term.modifies is not None]
     for _, one in design.predictors:
         axes += one.axes.values()
         for label, levels in zip(one.strata, zip(*one.strata_levels, strict=True), strict=True):

@@ -15,14 +15,14 @@ from gamsel.design import _ranges
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import as_frame, in_unit, lookup, read_values
 from gamsel.results._intervals import COLUMNS, band
+from gamsel.results.predictions import _differences
 from gamsel.results.predictions._averaged import AveragedPredictor, Matrices, difference
 from gamsel.results.predictions._catalogue import Catalogue
 from gamsel.results.predictions._distribution import Distribution, constants
 from gamsel.results.predictions._focus import ByLevel, Focus
 from gamsel.terms._axis import Axis
 
-_STEP = 1e-6  # of an axis, for a derivative
-_LONGEST_NAME = 30
+_LONGEST_NAME = 22
 
 
 @dataclass(frozen=True)
@@ -100,11 +100,17 @@ def _slopes(curves_at: Callable[[Columns], Array], focus: Focus, points: Columns
     axis = focus.axes[0]
     if axis.is_categorical:
         raise GamselError(f"{axis.label!r} has levels, and so no derivative.")
-    x, step = points[axis.key].numbers(), _STEP * (axis.upper - axis.lower)
-    lower = np.maximum(x - step, np.where(x < axis.lower, -np.inf, axis.lower))
-    upper = np.minimum(x + step, np.where(x > axis.upper, np.inf, axis.upper))
-    below, above = (curves_at({**points, axis.key: Column(axis.key, at)}) for at in (lower, upper))
-    return (above - below) / (upper - lower)[:, None]
+    x = points[axis.key].numbers()
+
+    def over(step: float) -> Array:
+        lower = np.maximum(x - step, np.where(x < axis.lower, -np.inf, axis.lower))
+        upper = np.minimum(x + step, np.where(x > axis.upper, np.inf, axis.upper))
+        below, above = (
+            curves_at({**points, axis.key: Column(axis.key, v)}) for v in (lower, upper)
+        )
+        return (above - below) / (upper - lower)[:, None]
+
+    return _differences.slopes(over, axis)
 
 
 def warn_if_tied(focus: Focus) -> None:
@@ -150,8 +156,11 @@ def _times_draws(fit: Fit, matrices: Matrices) -> Array:
 
 def _level(predictor: AveragedPredictor, focus: Focus | None) -> Array | float:
     """The rest of the predictor, averaged over the rows. A ratio has no level."""
+    if predictor.design.family.is_relative:
+        return 0.0
     moved = [] if focus is None else focus.moved(predictor)
-    rest = {} if predictor.design.family.is_relative else predictor.rest(moved)
+    terms = [] if focus is None else focus.interactions(predictor.design)
+    rest = predictor.rest(moved, [effect for term in terms for effect in term.effects])
     return _times_draws(predictor.fit, rest) if rest else 0.0
 
 
@@ -244,7 +253,10 @@ def _transform(predictor: AveragedPredictor, focus: Focus, view: View) -> Callab
         if family.ratio_name is None:
             raise GamselError(f"The {family.name} family has no ratio scale. Use scale='link'.")
         return np.exp
-    if not family.is_relative and (view.reference is not None or focus.modified is not None):
+    is_slope = focus.term is not None and bool(focus.term.per_unit[0])
+    if not family.is_relative and (
+        view.reference is not None or focus.modified is not None or is_slope
+    ):
         raise GamselError(
             "scale='response' shows a level, and this is a difference. Use scale='link'"
             + (" or 'ratio'." if family.ratio_name else ".")
@@ -261,6 +273,8 @@ def scale_label(fit: Fit, scale: str) -> str:
     if name and not family.is_relative:  # a bare "log sigma" would read as a level
         return f"effect on {label}" if scale == "link" else str(label)
     response = fit.spec.formula.partition("~")[0].strip().strip("`")
+    if response.startswith(("cbind(", "C(")) and response.count("(") == 1:
+        response = response.partition("(")[2].partition(",")[0].rstrip(")")
     if family.is_survival:
         return f"{label} of cause {name}" if name else str(label)
     response = response if len(response) <= _LONGEST_NAME else f"{response[: _LONGEST_NAME - 3]}..."

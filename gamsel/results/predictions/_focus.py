@@ -46,6 +46,10 @@ class Focus(ABC):
         """The covariates whose own effect this focus would show, did the strata not absorb it."""
         return []
 
+    def interactions(self, design: Design) -> list[Term]:
+        """The terms of several variables that it moves besides its own."""
+        return []
+
     def has(self, part: str) -> bool:
         effects = () if self.term is None else self.term.effects
         return part == "total" or any(effect.part == part for effect in effects)
@@ -130,20 +134,22 @@ class ByLevel(Focus):
     def supported(self, predictor: AveragedPredictor, points: Columns) -> Array | None:
         return None
 
+    def interactions(self, design: Design) -> list[Term]:
+        given = {design.covariate_of(axis.key) for axis in self.axes}
+
+        def follows(variable: str) -> bool:
+            expression = design.expressions[variable]
+            return expression.covariate in given or set(expression.inputs) <= given
+
+        return [t for t in design.static if len(t.variables) > 1 and all(map(follows, t.variables))]
+
     def matrices(self, predictor: AveragedPredictor, points: Columns, part: str) -> Matrices:
-        design = predictor.design
-        given = {design.covariate_of(axis.key): points[axis.key] for axis in self.axes}
+        given = {predictor.design.covariate_of(axis.key): points[axis.key] for axis in self.axes}
         found = predictor.at(self.moved(predictor), self.axes, points, part)
-        for term in design.static:
-            if len(term.variables) > 1 and all(_follows(design, v, given) for v in term.variables):
-                columns = {v: predictor.variable(v, given) for v in term.variables}
-                found |= dict(zip(term.effects, map(dense, term.matrices(columns)), strict=True))
+        for term in self.interactions(predictor.design):
+            columns = {v: predictor.variable(v, given) for v in term.variables}
+            found |= dict(zip(term.effects, map(dense, term.matrices(columns)), strict=True))
         return found
-
-
-def _follows(design: Design, variable: str, given: Columns) -> bool:
-    expression = design.expressions[variable]
-    return expression.covariate in given or set(expression.inputs) <= given.keys()
 
 
 @dataclass(frozen=True, eq=False)

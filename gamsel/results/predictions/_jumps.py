@@ -37,6 +37,14 @@ def jumps_to_save(fit: Fit) -> dict[str, Array]:
             f"baselines have {baseline.size:,} jumps, too many to save for every draw."
         )
         return {}
+    return drawn_jumps(fit)
+
+
+def drawn_jumps(fit: Fit) -> dict[str, Array]:
+    """As an entry of `Fit.averages`; none for a baseline that was sampled."""
+    baseline = fit.design.baseline if fit.design.family.is_survival else None
+    if not isinstance(baseline, StepBaseline):
+        return {}
     return {_KEY: fit.remembered(_KEY, lambda: _draw(fit, baseline))}
 
 

@@ -17,7 +17,7 @@ def shares_of(fit: Fit, data: Any, rows: Rows, weights: Any) -> Array:
     if not rows.number:
         raise DataError("There is no complete row to standardise over.")
     if incomplete := len(rows.index) - rows.number:
-        warn(f"The standardised curve leaves out {count(incomplete, 'row')} with missing values.")
+        warn(f"The mean over the rows leaves out {count(incomplete, 'row')} with missing values.")
     shares = (
         _of_training(fit, rows, weights) if data is None else _of_frame(fit, data, rows, weights)
     )
@@ -35,7 +35,7 @@ def _of_training(fit: Fit, rows: Rows, weights: Any) -> Array:
     if isinstance(weights, str):
         raise DataError(f"weights={weights!r} names a column, so pass the data that have it.")
     given = counting.weights_in(pd.DataFrame(index=rows.index), weights, rows.kept)
-    return given * outcome.shares / outcome.weights
+    return given * outcome.shares / outcome.counts
 
 
 def _of_frame(fit: Fit, data: Any, rows: Rows, weights: Any) -> Array:
@@ -43,6 +43,8 @@ def _of_frame(fit: Fit, data: Any, rows: Rows, weights: Any) -> Array:
     frequencies = counting.weights_in(frame, weights, rows.kept)
     parts = counting.parts_in(frame, fit.design.reader, rows.kept)
     if weights is None:
+        if (trials := counting.trials_in(frame, fit.design.reader, rows.kept)) is not None:
+            frequencies = trials if frequencies is None else frequencies * trials
         _warn_if_uncounted(fit, frame, frequencies is None, parts is None)
     shares = np.ones(rows.number) if frequencies is None else frequencies
     return shares if parts is None else shares * parts
@@ -54,7 +56,7 @@ def _warn_if_uncounted(fit: Fit, frame: pd.DataFrame, no_weights: bool, no_subje
     if training is None or not training.rows.index.isin(frame.index).all():
         return
     outcome = training.outcome
-    lacking = ["weights"] * bool(no_weights and np.ptp(outcome.weights) > 0)
+    lacking = ["weights"] * bool(no_weights and np.ptp(outcome.counts) > 0)
     lacking += ["subjects"] * (no_subjects and not np.allclose(outcome.shares, outcome.counts))
     if lacking:
         warn(

@@ -45,6 +45,8 @@ def test_averages_are_those_of_predictions(logistic, frame):
         levels = logistic.avg_comparisons("g", data=data, by=by)
         assert list(levels.contrast) == ["b - a", "b - a", "c - a", "c - a"]
         np.testing.assert_allclose(levels["mean"][2:], mean(g="c") - mean(g="a"))
+    held = logistic.avg_comparisons("g", ["a", "c"], by=frame.arm, at={"w": 2})
+    np.testing.assert_allclose(held["mean"], mean(g="c", w=2) - mean(g="a", w=2))
     moved, _ = caught(lambda: mean(w=frame.w + 1) - mean())
     np.testing.assert_allclose(logistic.avg_comparisons("w", by=frame.arm)["mean"], moved)
     slope, _ = caught(lambda: (mean(x=frame.x + 1e-4) - mean(x=frame.x - 1e-4)) / 2e-4)
@@ -64,6 +66,7 @@ def test_a_risk_ratio_in_a_saturated_model_is_that_of_the_table(rng):
     assert difference.mean_se == pytest.approx(np.sqrt((0.21 + 0.1275) / 1000), rel=0.06)
 
 
+@pytest.mark.filterwarnings("ignore:This leaves out tv")
 def test_survival_risks_at_a_time(fits, frame):
     res = fits("cox")
     curves = res.survival_difference(frame.assign(sex="f"), frame.assign(sex="m"), [1.0])
@@ -71,7 +74,8 @@ def test_survival_risks_at_a_time(fits, frame):
     np.testing.assert_allclose(risks.iloc[:, 2:], curves.iloc[:, 1:])
     with pytest.warns(GamselWarning, match="pass time="):
         res.avg_comparisons("g")
-    ratio = res.avg_comparisons("g", comparison="ratio")["median"][1]
+    with pytest.warns(GamselWarning, match="leaves out tv"):
+        ratio = res.avg_comparisons("g", comparison="ratio")["median"][1]
     assert ratio == pytest.approx(np.exp(res.params["g[T.c]"]), rel=0.02)
 
 
@@ -142,3 +146,36 @@ def test_a_value_beyond_the_data_warns_and_a_threshold_has_no_slope(logistic, fr
         logistic.avg_predictions(at={"x": 200})
     with pytest.raises(GamselError, match="jumps"):
         quick("y ~ I(site > 4)", frame).avg_slopes("site")
+    with pytest.raises(GamselError, match="infinitely steep"):
+        quick("y ~ sqrt(count)", frame).avg_slopes("count")
+
+
+def test_slopes_of_a_logarithm_over_many_orders_of_magnitude():
+    data = real_data("MASS", "mammals")
+    res = quick("log(brain) ~ log(body)", data)
+    slope, at = res.params["log(body)"], np.array([0.005, 0.1, 1000])
+    np.testing.assert_allclose(
+        res.effect("body", at, derivative=True)["mean"], slope / at, rtol=1e-3
+    )
+    assert res.avg_slopes("body")["mean"][0] == pytest.approx(slope * (1 / data.body).mean(), 1e-3)
+
+
+def test_binomial_rows_count_by_their_trials():
+    data = real_data("datasets", "esoph")
+    res, trials = (
+        quick("cbind(ncases, ncontrols) ~ agegp + alcgp + tobgp", data),
+        data.ncases + data.ncontrols,
+    )
+    expected = np.average(res.predict(data), weights=trials)
+    for rows in (None, data):
+        for weights in (None, trials):
+            assert res.avg_predictions(rows, weights=weights)["mean"][0] == pytest.approx(expected)
+
+
+def test_a_typical_centres_risk_keeps_the_whole_models_baseline(frame):
+    data = frame.assign(t=frame.t * np.exp(np.cos(frame.site)))
+    res, _ = caught(quick, "Surv(t, d) ~ sex + re(site)", data, gamsel.Cox(baseline="partial"))
+    risk = res.avg_predictions({"sex": ["f"]}, time=1, exclude="re(site)")["mean"][0]
+    levels = res.posterior["coef"][..., res.coef_slices["re(site)"]][..., 0].ravel()
+    in_first = res.survival_draws({"sex": ["f"], "site": 1}, [1]).ravel()
+    assert risk == pytest.approx(1 - np.mean(in_first ** np.exp(-levels)))

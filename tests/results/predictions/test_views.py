@@ -49,7 +49,8 @@ def test_mean_wages_are_those_of_least_squares(wage, terms, column, at):
     ],
 )
 def test_a_panel_for_each_covariate(frame, terms, panels):
-    assert [title.split(": ")[0] for title in titles(quick(f"y ~ {terms}", frame))] == panels
+    shown = [title for title in titles(quick(f"y ~ {terms}", frame)) if "uncertainty" not in title]
+    assert [title.split(": ")[0] for title in shown] == panels
 
 
 def test_titles_say_what_moves_and_what_does_not(frame):
