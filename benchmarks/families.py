@@ -16,7 +16,7 @@ import gamsel
 from gamsel.datasets._simulate import true_predictor
 
 # For calibration: each further parameter's prior mean on the scale of its link, and their sd.
-CENTRES, SD = {"sigma2": 0.0, "df": 1.5, "phi": 0.0, "power": 0.0, "zi": -1.0, "alpha": -1.0}, 0.5
+CENTRES, SD = {"sigma2": 0.0, "df": 1.5, "phi": 1.0, "power": 0.0, "zi": -1.0, "alpha": -1.0}, 0.5
 CENTRES |= {"sigma": 0.0}
 CUTS = np.array([-1.0, 0.3, 1.5])
 FAMILIES = {
@@ -32,7 +32,7 @@ FAMILIES = {
     "location and scale": (gamsel.Gaussian,),
 }
 OWN = {"t": "df", "tweedie": "power", "zip": "zi", "zinb": "alpha", "ordinal": "cuts"}
-OWN |= {"location and scale": "sigma~lin(z)"}
+OWN |= {"beta": "phi", "location and scale": "sigma~lin(z)"}
 
 
 def respond(rng: np.random.Generator, name: str, eta: np.ndarray, own: dict[str, Any]) -> Any:
@@ -90,8 +90,8 @@ def calibrate(seed: int, name: str) -> list[float]:
         (slab, drawn, eta), level = draw_effects(rng, x, z), rng.normal(0, 0.5)
         own = {key: rng.normal(centre, SD) for key, centre in CENTRES.items()}
         own["cuts"] = rng.normal(0, SD, len(CUTS))
-        if name in ("gamma", "beta"):
-            own["phi"] = np.log(rng.exponential() ** (2 if name == "gamma" else -2))
+        if name == "gamma":
+            own["phi"] = np.log(rng.exponential() ** 2)
         if name == "ordinal":
             level, settings = 0.0, {"scales": SCALES, "sd": {"cuts": SD}}
         if name == "location and scale":

@@ -58,11 +58,15 @@ class Problem:
             )
             pilot = sampled_pilot(target, provisional, state, quadratic, rows, scale)
         else:
+            limited = [e for b in design.blocks if b.may_lie_at_limit for e in b.effects]
             pilot = ridge_pilot(
                 target,
                 state,
                 quadratic,
-                lambda j, coef: _is_far(effects[j], coef, prior, scales[effects[j].name]),
+                lambda j, coef: (
+                    effects[j] not in limited
+                    and _is_far(effects[j], coef, prior, scales[effects[j].name])
+                ),
                 family.has_scale,
             )
             for j, effect in enumerate(effects):

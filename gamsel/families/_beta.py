@@ -15,8 +15,7 @@ from gamsel.families._registry import FAMILIES
 class Beta(Family):
     """Shares strictly between 0 and 1, with the logit link.
 
-    The variance is mu (1 - mu) / (1 + phi), so phi is a precision, as in R's betareg. A priori
-    1 / sqrt(phi) is Exponential(1).
+    The variance is mu (1 - mu) / (1 + phi), so phi is a precision, as in R's betareg.
     """
 
     name = "beta"
@@ -24,6 +23,7 @@ class Beta(Family):
     ratio_name = "odds ratio"
     dispersion_name = "phi"
     _has_density = True
+    _has_costly_density = True
     _mean_response_is_best_level = False
 
     def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:

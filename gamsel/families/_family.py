@@ -47,6 +47,7 @@ class Family(BaseFamily):
     _mean_sets_distribution: ClassVar[bool] = False
     _line_of_fit_name: ClassVar[str] = "deviance explained"
     _mean_response_is_best_level: ClassVar[bool] = True
+    _has_costly_density: ClassVar[bool] = False
     _sd_of_log_dispersion: ClassVar[float] = 10.0
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -111,8 +112,11 @@ class Family(BaseFamily):
         )
 
     def _parameter_blocks(self, outcome: Outcome, setting: Setting) -> tuple[ParameterBlock, ...]:
-        """Beside other parameters, the dispersion is sampled with them, as it moves with them."""
-        if not (self._sampled_constants or setting.modelled):
+        """Beside other parameters, the dispersion is sampled with them, as it moves with them.
+
+        So it is where the several passes of a step of its own would cost too much.
+        """
+        if not (self._sampled_constants or setting.modelled or self._has_costly_density):
             return ()
         taken = [self._names_for_formulas[name] for name in setting.modelled]
         names = [

@@ -65,7 +65,7 @@ class _Squares(RowLikelihood):
     def precision(self, dispersion: float) -> float:
         return 1 / dispersion
 
-    def best_dispersion(self, eta: Array) -> float:
+    def best_dispersion(self, eta: Array, spent: float = 0.0) -> float:
         return self._posterior_scale(eta) / self.shape
 
     def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:

@@ -45,6 +45,7 @@ class JointLikelihood(Likelihood):
         self.parts = [
             slice(end - len(one.columns), end) for one, end in zip(self.further, ends, strict=True)
         ]
+        self.can_collapse = family._has_density
 
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         return self.counts * self.pointwise(eta, direct, dispersion)
@@ -61,6 +62,15 @@ class JointLikelihood(Likelihood):
     def derivatives_in(self, name: str, eta: Array, direct: Array) -> tuple[Array, Array]:
         j, others = self.names.index(name), self._predictors(direct)
         return self._score(eta, others, j), self._curvature(eta, others, j)
+
+    def spread_gradient(self, weights: Array, direct: Array) -> Array:
+        gradient, powers = np.zeros(len(direct)), self.family._dispersion_as_power_of
+        for j, name in enumerate(self.names):
+            if name in powers:  # the dispersion may itself be a precision
+                gradient[self.parts[j]] = (
+                    powers["dispersion"] * powers[name] * self._columns(j) @ weights
+                )
+        return gradient
 
     def typical_dispersion(self, direct: Array, dispersion: float) -> float:
         _, each = self._bound(self._predictors(direct), {})

@@ -48,6 +48,9 @@ class Likelihood(ABC):
     ignores_level = False
     """Raising eta by one in every row changes nothing."""
 
+    can_collapse = False
+    """It has no upper limit: the spread falls to zero wherever the predictor can meet every row."""
+
     separable = True
     """`as_rows` can make the rows independent."""
 
@@ -107,11 +110,16 @@ class Likelihood(ABC):
         """Each row's score and curvature in the further predictor `name`."""
         raise TypeError("This likelihood has one predictor.")
 
+    def spread_gradient(self, weights: Array, direct: Array) -> Array:
+        """Of the weighted sum of the rows' log variances, in the direct coefficients."""
+        return np.zeros(len(direct))
+
     def typical_dispersion(self, direct: Array, dispersion: float) -> float:
         """Its geometric mean over the rows, where the direct coefficients set it."""
         return dispersion
 
-    def best_dispersion(self, eta: Array) -> float:
+    def best_dispersion(self, eta: Array, spent: float = 0.0) -> float:
+        """Once the predictor has `spent` so many degrees of freedom, if it `can_collapse`."""
         return 1.0
 
     def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:

@@ -15,6 +15,7 @@ class RowLikelihood(Likelihood):
         self.family, self.outcome = family, outcome
         self.y, self.counts = outcome.y, outcome.counts
         self.dispersed = family.dispersion_name is not None
+        self.can_collapse = family._has_density and self.dispersed and not self.quadratic
 
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         return self.counts * self.family._kernel(self.y, eta, dispersion)
@@ -31,12 +32,15 @@ class RowLikelihood(Likelihood):
         score, curvature = self.family.derivatives(self.y, eta, dispersion)
         return self.counts * score, self.counts * curvature
 
-    def best_dispersion(self, eta: Array) -> float:
+    def best_dispersion(self, eta: Array, spent: float = 0.0) -> float:
         if not self.dispersed:
             return 1.0
         from scipy.optimize import minimize_scalar
 
-        best = minimize_scalar(lambda s: -self._log_dispersion(s, eta), bounds=self._log_bounds())
+        slope = spent / 2 * self.family._dispersion_as_power_of["dispersion"]
+        best = minimize_scalar(
+            lambda s: -self._log_dispersion(s, eta) - slope * s, bounds=self._log_bounds()
+        )
         return float(np.exp(best.x))
 
     def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:

@@ -20,7 +20,7 @@ _BUILT_ON = {
         "_line_of_fit_name",
         "_chances_beyond",
     ),
-    "log_prior": ("_likelihood", "_takes_variance_prior"),
+    "log_prior": ("_likelihood", "_takes_variance_prior", "_has_costly_density"),
     "mean": (
         "_identity_link",
         "_has_scale",

@@ -31,6 +31,7 @@ class Tweedie(LogLinked):
     name = "tweedie"
     dispersion_name = "phi"
     _has_density = True
+    _has_costly_density = True
     power: float | None = None
     _power: Any = 1.5
 

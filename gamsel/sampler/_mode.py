@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, chunks
+from gamsel.core._errors import DataError
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Quadratic, Target
 
@@ -23,6 +24,11 @@ def solver(curvature: Array, precision: Array) -> Callable[[Array], Array]:
             break
         except linalg.LinAlgError:
             continue
+    else:
+        raise DataError(
+            "The likelihood has no usable maximum: the model can meet the data exactly. Use fewer "
+            "terms or a lower k."
+        )
     return lambda y: linalg.cho_solve(factor, y)
 
 
@@ -32,35 +38,69 @@ def find_mode(
     """Climb from `state`. The curvature of `quadratic` is reused while it gives quick progress.
 
     The quadratic returned has the gradient at the mode, and the last curvature used.
+
+    A spread that can collapse is set as by REML: the objective gains half of each row's leverage
+    times its log variance.
     """
     likelihood, width = target.likelihood, target.width
     precision = target.per_column(1 / state.variance)
     curvature, solve, previous = quadratic.curvature, None, np.inf
     for _ in range(_MOST_STEPS):
+        spent, tilt = 0.0, np.zeros(target.size)
+        if likelihood.can_collapse:
+            leverages = _leverages(target, state, precision)
+            spent = float(leverages.sum())
+            tilt[target.dense : width] = likelihood.spread_gradient(
+                leverages / 2, target.direct(state.coef)
+            )
         if likelihood.dispersed:
-            dispersion = likelihood.best_dispersion(state.eta)
+            dispersion = likelihood.best_dispersion(state.eta, spent)
             state = replace(state, dispersion=dispersion)
             state.value = target.value(state.eta, state.coef, dispersion)
         gain = sum(_climb_group(target, state, j, precision) for j in range(len(target.groups)))
         scale = likelihood.precision(state.dispersion)
         gradient = target.gradient(state.eta, state.coef, state.dispersion, slice(0, width))
         centre = state.coef
-        pull = scale * gradient - (precision * state.coef)[:width]
+        pull = scale * gradient + (tilt - precision * state.coef)[:width]
         if solve is None or likelihood.quadratic:
             solve = solver(scale * curvature, precision[:width])
         decrement = pull @ solve(pull)
         if decrement + gain < tolerance:
             break
-        if decrement > _QUICK * previous and not likelihood.quadratic:
+        if (decrement > _QUICK * previous or likelihood.can_collapse) and not likelihood.quadratic:
             curvature = target.expand(state.coef[None], [state.dispersion]).curvature
             solve = solver(scale * curvature, precision[:width])
         previous = decrement
-        if not _climb(target, state, solve(pull), slice(0, width), precision) and gain < tolerance:
+        climbed = _climb(target, state, solve(pull), slice(0, width), precision, tilt)
+        if not climbed and gain < tolerance:
             break
     return state, Quadratic(centre, gradient + curvature @ centre[:width], curvature)
 
 
-def _climb(target: Target, state: State, step: Array, part: slice, precision: Array) -> bool:
+def _leverages(target: Target, state: State, precision: Array) -> Array:
+    """Of each row in the first predictor, as if its groups were orthogonal to its columns."""
+    at = state.eta, target.direct(state.coef), state.dispersion
+    weights, leverages = np.abs(target.likelihood.derivatives(*at)[1]), np.zeros(len(state.eta))
+    if target.dense:
+        solve = solver(target.weighted_gram(weights), precision[: target.dense])
+        for rows in chunks(len(weights), target.dense):
+            columns = target.columns[:, rows]
+            leverages[rows] = weights[rows] * (columns * solve(columns)).sum(axis=0)
+    for group in target.groups:
+        variances = 1 / (group.curvatures(weights) + precision[group.part])
+        loadings = group.in_rows(np.ones(len(variances)))
+        leverages += (1 - leverages).clip(0) * weights * loadings**2 * variances[group.codes]
+    return leverages
+
+
+def _climb(
+    target: Target,
+    state: State,
+    step: Array,
+    part: slice,
+    precision: Array,
+    tilt: Array | float = 0.0,
+) -> bool:
     """Move `state` as far along `step` as improves the penalised likelihood."""
     shift = target.shift(step, part)
     before = state.value - precision @ state.coef**2 / 2
@@ -68,7 +108,7 @@ def _climb(target: Target, state: State, step: Array, part: slice, precision: Ar
         coef, eta = state.coef.copy(), state.eta + shift / 2**halving
         coef[part] += step / 2**halving
         value = target.value(eta, coef, state.dispersion)
-        if value - precision @ coef**2 / 2 > before:
+        if value - precision @ coef**2 / 2 + np.sum(tilt * (coef - state.coef)) > before:
             state.coef, state.eta, state.value = coef, eta, value
             return True
     return False

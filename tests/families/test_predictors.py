@@ -158,3 +158,23 @@ def test_a_formula_for_zeros_that_the_prior_shapes_warns():
         quick, ["art ~ fem + kid5 + ment", "zi ~ mar + ment"], data, "zinb", draws=190
     )
     assert any("plain terms of zi" in text for text in warnings)
+
+
+@pytest.mark.parametrize(
+    ("formulas", "family"),
+    [
+        ("y ~ sel(.)", "t"),
+        ("y ~ sel(.)", gamsel.StudentT(df=4)),
+        ("exp(y / 4) ~ sel(.)", gamsel.Gamma()),
+        ("expit(y / 4) ~ sel(.)", "beta"),
+        (["y ~ sel(.)", "sigma ~ lin(a)"], None),
+    ],
+)
+def test_the_spread_does_not_collapse_with_more_columns_than_rows(formulas, family):
+    rng = np.random.default_rng(0)
+    data = dict(zip("abce", rng.normal(size=(4, 20)), strict=True))
+    res, _ = caught(
+        quick, formulas, data | {"y": 3 * data["a"] + rng.normal(size=20)}, family, draws=100
+    )
+    assert res.inclusion["lin(a)"] > 0.9
+    assert res.inclusion.drop("lin(a)").mean() < 0.4
