@@ -1,5 +1,7 @@
 """Each kind of response: calibration, selection in the spread, real data, and speed."""
 
+from __future__ import annotations
+
 import time
 from dataclasses import replace
 from typing import Any
