@@ -13,7 +13,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError
 from gamsel.terms._axis import Axis
 from gamsel.terms._kinds import Role, kind
-from gamsel.terms._term import Sample, Term, selectable
+from gamsel.terms._term import MODIFIER_SIZE, Sample, Term, selectable
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,5 +88,7 @@ def re(sample: Sample, group: Column, x: Column | None = None, /, *, select: boo
         )
     mean, sd = moments(values, sample.weights)
     gram = np.bincount(codes, sample.weights * ((values - mean) / sd) ** 2) / sample.weights.sum()
-    effect = Effect(label, gram, prior, enters="groups")
+    # Noise in d slopes hides a spread that is the fourth root of d larger than it is in one.
+    size = MODIFIER_SIZE * float(gram.sum() ** 2 / np.sum(gram**2)) ** 0.25
+    effect = Effect(label, gram, prior, enters="groups", relative_size=size)
     return RandomSlope(label, (axis,), (effect,), covariate, mean, sd)
