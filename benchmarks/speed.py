@@ -1,11 +1,13 @@
 """Time and peak memory of the whole default fit(), beside mgcv and the paper's sampler.
 
 Each measurement has a process of its own, and follows a small fit that loads the compiled code.
-Needs Linux, Rscript with mgcv on OpenBLAS, and the extra `data`. Run it on an idle machine.
+Needs Linux, Rscript with mgcv on OpenBLAS, and the extra `dev`. Run it on an idle machine.
 """
 
+import os
 import re
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,134 +17,183 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+import prediction
+import workloads
 from common import fit, options, show
+from workloads import cohort, grouped, lattice, simulated, varying
 
+COLD_START = f"""
+import time
+start = time.perf_counter()
 import gamsel
-
-LEUKEMIA = "Surv(time, cens) ~ sel(sex) + sel(age) + sel(wbc) + sel(tpi) + spat(xcoord, ycoord)"
+str(gamsel.fit({workloads.LEUKEMIA!r}, gamsel.datasets.load_leuksurv(), seed=1).summary())
+print(time.perf_counter() - start)
+"""
 
 
 class Run(NamedTuple):
+    """`before` is the memory in use before the fit, and `false` the share of false selections."""
+
     seconds: float
     megabytes: float
+    before: float = 0.0
     ess: float = 0.0
     false: float = 0.0
+    converged: bool = True
 
 
-def problem(family: str, n: int, p: int) -> tuple[str, pd.DataFrame]:
-    if family == "leukemia":
-        return LEUKEMIA, gamsel.datasets.load_leuksurv()
-    data = gamsel.datasets.simulate(family, n, seed=1, p=p)
-    formula = data.attrs["formula"]
-    return formula if n < 10_000 and p == 8 else formula.removesuffix(" + spat(sx, sy)"), data
+def memory(field: str) -> float:
+    return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1000
 
 
-def measure(family: str, n: int, p: int, sampler: str) -> Run:
-    fit(*problem("cox", 500, 8), draws=20, warmup=0, sampler=sampler)
-    formula, data = problem(family, n, p)
-    prior = gamsel.Prior(omega="global" if p > 8 else "effect")
+def timed(arguments: dict[str, Any]) -> tuple[Any, float]:
+    """The median of three, where that is quick."""
     times: list[float] = []
-    while len(times) < 3 and sum(times) < 5:  # the median of three, where that is quick
-        start = time.perf_counter()
-        res = fit(
-            formula, data, family.replace("leukemia", "cox"), prior=prior, sampler=sampler, seed=1
-        )
+    while len(times) < 3 and sum(times) < 12:
+        res, start = None, time.perf_counter()
+        res = fit(**arguments, seed=1)
         times.append(time.perf_counter() - start)
-    peak = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
-    absent = [name for name, true in data.attrs.get("verdict", {}).items() if true == "none"]
+    return res, float(np.median(times))
+
+
+def load_compiled_code(*families: str) -> None:
+    for family in families:
+        fit(**simulated(family, 500), draws=20, warmup=0)
+
+
+def measure(workload: Callable[..., dict[str, Any]], sizes: tuple[Any, ...], sampler: str) -> Run:
+    load_compiled_code("cox", "binomial")
+    arguments = workload(*sizes)
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak of making the data
+    before = memory("VmRSS")
+    res, seconds = timed(arguments | {"sampler": sampler})
+    peak, truth = memory("VmHWM"), arguments["data"].attrs.get("verdict", {})
+    absent = [name for name, true in truth.items() if true == "none"]
     false = (res.selection().verdict.reindex(absent).dropna() != "none").mean()
-    return Run(pd.Series(times).median(), int(peak) / 1000, res.diagnostics().ess_bulk.min(), false)
+    return Run(seconds, peak, before, res.diagnostics().ess_bulk.min(), false, res.converged)
 
 
 @cache
-def ours(family: str, n: int = 1000, p: int = 8, sampler: str = "surrogate") -> Run:
+def ours(workload: Callable[..., dict[str, Any]], *sizes: Any, sampler: str = "surrogate") -> Run:
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(measure, family, n, p, sampler).result()
+        return pool.submit(measure, workload, sizes, sampler).result()
 
 
-def mgcv(family: str, n: int, function: str) -> Run:
-    formula, data = problem(family, n, 8)
+def mgcv(data: pd.DataFrame, family: str, function: str, terms: list[str]) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(f"{folder}/data.csv", index=False)
         script = str(Path(__file__).with_suffix(".R"))
-        command = [
-            "Rscript",
-            script,
-            f"{folder}/data.csv",
-            family,
-            function,
-            str("spat" in formula),
-        ]
+        command = ["Rscript", script, f"{folder}/data.csv", family, function, *terms]
         printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     return Run(*map(float, printed.split()))
 
 
-def line(work: str, run: Run, yardstick: str = "", result: str = "") -> dict[str, Any]:
-    cells = {
+@cache
+def mgcv_simulated(family: str, n: int, function: str) -> Run:
+    basis = "cr" if n >= 10_000 else "tp"
+    terms = ["d1", "d2", *(f"s(x{j}, bs = '{basis}')" for j in range(1, 9))]
+    terms += ["te(sx, sy, k = 8)"] * (n < 10_000)
+    return mgcv(simulated(family, n)["data"], family, function, terms)
+
+
+def line(work: str, run: Run, remark: str = "") -> dict[str, Any]:
+    return {
+        "Work": work,
         "Time": f"{run.seconds:.1f} s",
         "Memory": f"{run.megabytes:,.0f} MB",
-        "ESS": f"{run.ess:,.0f}",
+        "ESS": f"{run.ess:,.0f}" + ", not converged" * (not run.converged),
+        "Beside": remark,
     }
-    return {"Work": work} | cells | {"Yardstick": yardstick, "Result": result}
 
 
-def against(work: str, family: str, n: int, function: str, sampler: str = "surrogate") -> Any:
-    run, other = ours(family, n, 8, sampler), mgcv(family, n, function)
-    yardstick = f"{function}: {other.seconds:.1f} s, {other.megabytes:,.0f} MB"
-    return [line(work, run, yardstick, f"{other.seconds / run.seconds:.1f} times as fast")]
+def against(work: str, family: str, n: int, *functions: str, sampler: str = "surrogate") -> Any:
+    others = {function: mgcv_simulated(family, n, function) for function in functions}
+    remarks = (f"{f}: {run.seconds:.1f} s, {run.megabytes:,.0f} MB" for f, run in others.items())
+    return line(work, ours(simulated, family, n, sampler=sampler), "; ".join(remarks))
 
 
-def leukemia() -> Any:
-    fast, plain = ours("leukemia"), ours("leukemia", sampler="iwls")
-    rates = fast.ess / fast.seconds, plain.ess / plain.seconds
-    yardstick = f"iwls: {plain.seconds:.1f} s, ESS {plain.ess:.0f}"
-    return [
-        line("Leukemia", fast, yardstick, f"{rates[0] / rates[1]:.0f} times the ESS per second")
-    ]
-
-
-def wide() -> Any:
-    runs = {family: ours(family, 1000, 200) for family in ("gaussian", "binomial")}
-    return [
-        line(
-            f"200 covariates, {family}, n = 1,000",
-            run,
-            "",
-            f"{run.false:.1%} of absent ones selected",
+def real() -> None:
+    rows, entries = [], pd.read_csv(prediction.HERE / "prediction.csv").query("group == 'first'")
+    load_compiled_code(*entries.family.unique())
+    for _, entry in entries.iterrows():
+        data = prediction.load(entry).drop(columns="fold")
+        formula = ("Surv(time, event)" if entry.family == "cox" else "y") + " ~ sel(.)"
+        res, seconds = timed({"formula": formula, "data": data, "family": entry.family})
+        values = data.drop(columns=["y", "time", "event"], errors="ignore").nunique()
+        smooth = values.index.isin(data.select_dtypes("number").columns) & (values >= 4)
+        terms = [f"s({x}, k = {min(k, 10)})" if smooth[x] else x for x, k in values.items()]
+        theirs = mgcv(data, entry.family, "gam", terms).seconds
+        rows.append(
+            {
+                "Data": f"{entry.package} {entry.data}",
+                "Family": entry.family,
+                "Time": f"{seconds:.2f} s",
+                "ESS": f"{res.diagnostics().ess_bulk.min():,.0f}",
+                "mgcv": f"{theirs:.2f} s",
+                "Times as fast": round(theirs / seconds, 1),
+            }
         )
-        for family, run in runs.items()
+    table = pd.DataFrame(rows)
+    medians = table.groupby(table.Family == "gaussian")["Times as fast"].median()
+    show(
+        f"Real data: {medians[True]:.1f} for the Gaussian, {medians[False]:.1f} for the rest", rows
+    )
+
+
+def paper() -> None:
+    plain = ours(workloads.leukemia, sampler="iwls")
+    remark = f"iwls: {plain.seconds:.1f} s, ESS {plain.ess:.0f}"
+    rows = [
+        line("Leukemia", ours(workloads.leukemia), remark),
+        against("Cox, n = 1,000, with surface", "cox", 1000, "gam"),
+        against("Cox, n = 10,000", "cox", 10_000, "gam"),
     ]
+    show("The paper's models", rows)
 
 
-def growth() -> Any:
-    rows = []
-    for family, sizes in (("cox", (4, 5, 6)), ("binomial", (4, 5)), ("gaussian", (5, 6))):
-        for power in sizes[1:]:
-            small, large = (ours(family, 10**e, 8, "surrogate") for e in (power - 1, power))
-            factors = large.seconds / small.seconds, large.megabytes / small.megabytes
-            result = "time {:.1f}-fold, memory {:.1f}-fold".format(*factors)
-            rows.append(
-                line(
-                    f"{family}, n = {10**power:,}",
-                    large,
-                    f"a tenth of the rows: {small.seconds:.1f} s",
-                    result,
-                )
-            )
-    return rows
+def large() -> None:
+    huge = ours(simulated, "binomial", 10_000_000, sampler="laplace")
+    rows = [
+        against("Logistic, n = 100,000", "binomial", 100_000, "gam", "bam"),
+        against("The same, `laplace`", "binomial", 100_000, sampler="laplace"),
+        line("Logistic, n = 10,000,000, `laplace`", huge, f"{huge.before:,.0f} MB before the fit"),
+        against("Gaussian, n = 1,000,000", "gaussian", 1_000_000, "bam"),
+        *(line(f"Cox, n = {n:,}", ours(simulated, "cox", n)) for n in (100_000, 1_000_000)),
+    ]
+    show("Many rows", rows)
 
 
-WORK: dict[str, Callable[[], Any]] = {
-    "leukemia": leukemia,
-    "cox-small": lambda: against("Cox, n = 1,000, with surface", "cox", 1000, "gam"),
-    "cox": lambda: against("Cox, n = 10,000", "cox", 10_000, "gam"),
-    "logistic": lambda: against("Logistic, n = 100,000", "binomial", 100_000, "gam"),
-    "laplace": lambda: against("The same, `laplace`", "binomial", 100_000, "bam", "laplace"),
-    "gaussian": lambda: against("Gaussian, n = 1,000,000", "gaussian", 1_000_000, "bam"),
-    "wide": wide,
-    "growth": growth,
-}
+def hard() -> None:
+    rows = [
+        *(line(f"Poisson, `mrf()` of {s**2:,} regions", ours(lattice, s)) for s in (32, 56)),
+        line("Logistic, n = 50,000, `re()` of 5,000 levels", ours(grouped, 50_000, 5000)),
+        line("Cox, n = 10,000, `tv()` of two covariates", ours(varying, 10_000)),
+    ]
+    for family in ("gaussian", "binomial"):
+        run = ours(simulated, family, 1000, 200)
+        remark = f"{run.false:.1%} of absent ones selected"
+        rows.append(line(f"200 covariates, {family}, n = 1,000", run, remark))
+    names = "hdfail", "dataOvarian1", "nki70"
+    show("Many columns", rows + [line(f"SurvSet's {name}", ours(cohort, name)) for name in names])
+
+
+def start() -> None:
+    def seconds(**settings: str) -> float:
+        command, environment = [sys.executable, "-c", COLD_START], os.environ | settings
+        return float(
+            subprocess.run(command, check=True, capture_output=True, env=environment).stdout
+        )
+
+    with tempfile.TemporaryDirectory() as empty:
+        first = seconds(NUMBA_CACHE_DIR=empty)
+        later = np.median([seconds(NUMBA_CACHE_DIR=empty) for _ in range(5)])
+    show("Leukemia in a new process", [{"First": f"{first:.0f} s", "Later": f"{later:.1f} s"}])
+
+
+PARTS = {"real": real, "paper": paper, "large": large, "hard": hard, "start": start}
 
 if __name__ == "__main__":
-    show("Speed", (row for name in options(__doc__, parts=WORK).only for row in WORK[name]()))
+    for part in options(__doc__, parts=PARTS).only:
+        PARTS[part]()

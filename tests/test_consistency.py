@@ -136,8 +136,10 @@ def check_copies_equal_the_fresh_fit(res, fresh, data, name, path):
 
 
 def check_same_model_in_other_rows(res, fresh, other, data, name, why):
-    """Prior scales are compared loosely, since the Gaussian pilot is itself sampled."""
-    np.testing.assert_allclose(other.prior_scales, res.prior_scales, rtol=0.15, err_msg=why)
+    """The Gaussian pilot is sampled, and a robust fit widens its spikes by what it has drawn."""
+    scales = other.model.prior_scales, res.model.prior_scales
+    np.testing.assert_allclose(*scales, rtol=0.1, err_msg=why)
+    np.testing.assert_allclose(other.prior_scales, res.prior_scales, rtol=0.3, err_msg=why)
     other = with_draws_of(res, other)
     skipped = ["plot", "posterior_predictive", "diagnostics", "converged"]
     found = results(other, data, name, ["model", "cohort", "training"], skipped)

@@ -47,9 +47,9 @@ def classes(res):
 
 def test_the_users_class_wins_and_files_keep_the_two_apart(later_release, frame, tmp_path):
     formula = "w ~ sel(x, bs='legendre', k=5)"
-    quick(formula, frame, "gamma").save(tmp_path / "built-in")
+    quick(formula, frame, "gamma", draws=300).save(tmp_path / "built-in")
     extensions.register()
-    theirs = quick(formula, frame, "gamma")
+    theirs = quick(formula, frame, "gamma", draws=300)
     theirs.save(tmp_path / "theirs")
     assert classes(theirs) == (extensions.Gamma, extensions.Legendre)
     assert classes(gamsel.load(tmp_path / "theirs")) == classes(theirs)

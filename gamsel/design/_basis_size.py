@@ -12,6 +12,7 @@ from gamsel.terms._term import Term
 MOST_ROWS = 30_000  # more would find patterns too small to matter, and slowly
 _MODEL_SHARE = 0.2  # of the scores' variance, taken from the model; the rest is their own spread
 _NO_DIRECTION = 1e-9  # a relative eigenvalue that rounding alone can leave
+_ALIASED = 1e-13  # the same, among the products of columns of unit length
 
 
 class ScoreTest(NamedTuple):
@@ -33,7 +34,10 @@ def _score_test(basis: Array, richer: Array, at: Expansion) -> ScoreTest:
     """Studentised by the scores' own spread, so that a wrong variance raises no alarm."""
     (score, curvature), by_unit = at.derivatives, at.by_unit
     root = np.sqrt(np.abs(curvature))[:, None]
-    extra = richer - basis @ np.linalg.lstsq(basis * root, richer * root, rcond=_NO_DIRECTION)[0]
+    lengths = np.sqrt(np.abs(curvature) @ basis**2).clip(1e-300)
+    weighted = basis * (root / lengths)
+    inverse = np.linalg.pinv(weighted.T @ weighted, _ALIASED, hermitian=True)
+    extra = richer - basis @ (inverse @ ((weighted * root).T @ richer) / lengths[:, None])
     # Scores that are small by luck or by overfitting must not make a direction look sharp.
     model = np.abs(curvature)
     if not at.design.is_matched:  # a set's scores add up to zero, and so show no dispersion

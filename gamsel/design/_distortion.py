@@ -143,6 +143,7 @@ def _coefficients(problem: Problem) -> Iterator[tuple[str, Array, Array]]:
         at = np.concatenate([position[effect] for effect in design.plain.effects])
         for name, weights in zip(design.plain.names, design.plain.transition, strict=True):
             yield name, at, weights
+    swept = [effect for effect in problem.effects[: target.effects] if not effect.is_grouped]
     for term in design.terms:
-        for effect in (effect for effect in term.effects if not effect.is_grouped):
+        for effect in (effect for effect in term.effects if effect in swept):
             yield from ((term.label, np.array([i]), np.ones(1)) for i in position[effect])

@@ -34,10 +34,12 @@ class Problem:
     hyper: Hyper
 
     @classmethod
-    def build(cls, design: Design, training: Training, prior: Prior, check: bool) -> "Problem":
+    def build(
+        cls, design: Design, training: Training, prior: Prior, check: bool, sparse_map: bool = True
+    ) -> "Problem":
         """`hyper` comes out in the design's order."""
         scaler, family = Scaler(prior, design.effects), design.family
-        effects, target = build_target(design, training, prior)
+        effects, target = build_target(design, training, prior, sparse_map)
         order = np.array([design.effects.index(effect) for effect in effects])
         scale = family.scale(training.outcome)
         scales = _units(design, scale)
@@ -74,8 +76,9 @@ class Problem:
                     widened[effect.name] = np.sqrt(pilot.state.variance[j])
                 if effect.is_grouped:
                     spreads[j] = large_spread(target, pilot, j)
+        coef = _as_in_design(target, pilot.state.coef)
         sizes = {
-            effect.name: max(float(effect.size(pilot.state.coef[target.part(j)])), spreads[j])
+            effect.name: max(float(effect.size(coef[target.part(j)])), spreads[j])
             for j, effect in enumerate(effects)
         }
         information = _for_all(effects, pilot.information)
@@ -92,6 +95,7 @@ class Problem:
 
     def coef_in_design_order(self, coef: Array) -> Array:
         """With the prior means added back."""
+        coef = _as_in_design(self.target, coef)
         coef = np.take(coef, np.argsort(self.design.positions(self.effects)), axis=-1)
         for effect in self.design.effects:
             if effect.mean:
@@ -102,6 +106,14 @@ class Problem:
         coef = self.coef_in_design_order(trace.coef)
         variance = np.take(trace.variance, np.argsort(self.order), axis=-1)
         return Trace(coef, variance, trace.omega, trace.dispersion)
+
+
+def _as_in_design(target: Target, coef: Array) -> Array:
+    """A map's regions, which come last, give way to its coefficients."""
+    if target.map is None:
+        return coef
+    first = target.groups[-1].part.start
+    return np.concatenate([coef[..., :first], target.map.coefficients(coef[..., first:])], axis=-1)
 
 
 def _for_all(effects: list[Effect], value: float) -> dict[str, float]:

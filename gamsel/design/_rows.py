@@ -47,9 +47,11 @@ class Training:
         """At most about `most` rows: evenly spaced runs of whole units, in their order."""
         if self.rows.number <= most:
             return self
-        _, first_rows, codes = np.unique(unit, return_index=True, return_inverse=True)
-        place = np.argsort(np.argsort(first_rows))[codes]  # of each row's unit, by first appearance
-        run = place // max(_RUN * len(first_rows) // self.rows.number, 1)
+        is_own = unit[0] == 0 and (np.diff(unit) == 1).all()
+        place = unit if is_own else pd.factorize(unit)[0]  # in the order of first appearance
+        run = place // max(_RUN * (place.max() + 1) // self.rows.number, 1)
         wanted = max((run.max() + 1) * most // self.rows.number, 1)
-        chosen = np.flatnonzero(np.isin(run, spaced(run.max() + 1, wanted)))
+        is_chosen = np.zeros(run.max() + 1, dtype=bool)
+        is_chosen[spaced(len(is_chosen), wanted)] = True
+        chosen = np.flatnonzero(is_chosen[run])
         return Training(self.rows.take(chosen), self.outcome.take(chosen), ())

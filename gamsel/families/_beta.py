@@ -18,7 +18,7 @@ class Beta(Family):
     The variance is mu (1 - mu) / (1 + phi), so phi is a precision, as in R's betareg.
     """
 
-    name = "beta"
+    name = _compiled_as = "beta"
     scale_name = "logit mean"
     ratio_name = "odds ratio"
     dispersion_name = "phi"

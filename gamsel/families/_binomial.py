@@ -14,7 +14,7 @@ from gamsel.families._block import ParameterBlock
 from gamsel.families._conditional import ConditionalLogistic
 from gamsel.families._counts import binomial_tails, not_counts
 from gamsel.families._family import Family, excess_dispersion
-from gamsel.families._likelihood import Likelihood, Varying
+from gamsel.families._likelihood import Kernels, Likelihood, Varying
 from gamsel.families._links import LINKS, BinaryLink
 from gamsel.families._outcome import Outcome, Response, comparison
 from gamsel.families._registry import FAMILIES
@@ -58,6 +58,10 @@ class Binomial(Family):
         """The logit has simpler formulas of its own."""
         link = LINKS[self.binomial_link]
         return link if isinstance(link, BinaryLink) else None
+
+    @property
+    def _compiled_as(self) -> str | None:
+        return self.binomial_link
 
     @property
     def _observable(self) -> bool:
@@ -227,6 +231,12 @@ class _Bernoulli(RowLikelihood):
         factors += 1
         products = np.multiply.reduceat(factors, np.arange(0, len(self.y), 1000), axis=-1)
         return linear - np.log(products).sum(axis=-1)
+
+    def kernels(self) -> Kernels | None:
+        from gamsel.families.compiled._rows import bernoulli_total  # imports numba
+
+        general = super().kernels()
+        return general and general._replace(total=bernoulli_total)
 
 
 FAMILIES.built_in["binomial"] = Binomial

@@ -79,6 +79,11 @@ class Family(BaseFamily):
         return float(-np.sqrt(dispersion) - np.log(dispersion) / 2)
 
     @property
+    def _compiled_as(self) -> str | None:
+        """Its name among the kernels in `compiled/`, if its likelihood may be there."""
+        return None
+
+    @property
     def _observable(self) -> bool:
         return type(self).sample is not Family.sample
 
@@ -91,6 +96,11 @@ class Family(BaseFamily):
     def _sampled_constants(self) -> tuple[str, ...]:
         """Its parameters besides the dispersion. Each is read from the attribute `_name`."""
         return ()
+
+    @property
+    def _fixed_parameter(self) -> float:
+        """Such a parameter that the user has fixed instead, on the scale of its link."""
+        return 0.0
 
     @property
     def _names_for_formulas(self) -> dict[str, str]:

@@ -14,7 +14,7 @@ from gamsel.families._registry import FAMILIES
 class Gamma(LogLinked):
     """Positive amounts of variance phi mu^2, with the log link and sqrt(phi) ~ Exponential(1)."""
 
-    name = "gamma"
+    name = _compiled_as = "gamma"
     dispersion_name = "phi"
     _has_density = True
 

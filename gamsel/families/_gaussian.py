@@ -21,7 +21,7 @@ from gamsel.priors._prior import Prior
 class Gaussian(Location):
     """A normal response with the identity link. Its dispersion is the variance."""
 
-    name = "gaussian"
+    name = _compiled_as = "gaussian"
     _takes_variance_prior = True
     _line_of_fit_name = "R squared"
 
@@ -60,7 +60,7 @@ class _Squares(RowLikelihood):
 
     def __init__(self, family: Family, outcome: Outcome, shape: float, scale: float) -> None:
         super().__init__(family, outcome)
-        self.shape, self.scale = shape, scale
+        self.shape, self.scale = self.variance_given_no_noise = shape, scale
 
     def precision(self, dispersion: float) -> float:
         return 1 / dispersion

@@ -86,7 +86,7 @@ class _ZeroInflated(Counts):
 class ZeroInflatedPoisson(_ZeroInflated):
     """Poisson counts with the log link, and excess zeros with the chance `zi`."""
 
-    name = "zip"
+    name = _compiled_as = "zip"
     _counts = Poisson()
 
     def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
@@ -102,7 +102,7 @@ class ZeroInflatedPoisson(_ZeroInflated):
 class ZeroInflatedNegativeBinomial(_ZeroInflated):
     """Negative binomial counts with the log link, and excess zeros with the chance `zi`."""
 
-    name = "zinb"
+    name = _compiled_as = "zinb"
     dispersion_name = "alpha"
     _counts = NegativeBinomial()
 

@@ -12,12 +12,13 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.families._block import ParameterBlock
-from gamsel.families._likelihood import FurtherPredictor, Influence, Likelihood
+from gamsel.families._likelihood import FurtherPredictor, Influence, Kernels, Likelihood
 from gamsel.families._links import LINKS
 from gamsel.families._outcome import Outcome
 from gamsel.families._parameter import Constant, ParameterScale
 
 _STEP = 2e-4  # on the scale of a link; second differences then have about eight digits
+_NOISE = 0.1  # a guess at its share of the response's sd, which only sizes a step
 
 
 class JointLikelihood(Likelihood):
@@ -45,7 +46,8 @@ class JointLikelihood(Likelihood):
         self.parts = [
             slice(end - len(one.columns), end) for one, end in zip(self.further, ends, strict=True)
         ]
-        self.can_collapse = family._has_density
+        self.outcome, self.can_collapse = outcome, family._has_density
+        self.is_costly = family._has_costly_density
 
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         return self.counts * self.pointwise(eta, direct, dispersion)
@@ -58,6 +60,27 @@ class JointLikelihood(Likelihood):
 
     def derivatives(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
         return self._in_eta(eta, self._predictors(direct), {})
+
+    def kernels(self) -> Kernels | None:
+        from gamsel.families.compiled import _joint  # imports numba
+
+        family, ones = self.family, np.ones(len(self.y))
+        if family._compiled_as not in _joint.DENSITIES:
+            return None
+        # Each is columns, an offset and a first place: for the log dispersion, and for the other.
+        dispersion = [np.zeros(0), 0 * ones, [0]]
+        other = [np.zeros(0), family._fixed_parameter * ones, [0]]
+        for j, (name, one) in enumerate(zip(self.names, self.further, strict=True)):
+            power = family._dispersion_as_power_of.get(name)
+            (other if power is None else dispersion)[:] = (
+                (power or 1.0) * self._columns(j),
+                (power or 1.0) * one.offset * ones,
+                [self.parts[j].start],
+            )
+        step = _STEP * (_NOISE * family._response_scale(self.outcome) if family._has_scale else 1.0)
+        data = [self.y * ones, self.counts * ones, [step], *dispersion, *other]
+        density = _joint.DENSITIES[family._compiled_as]
+        return Kernels(data, _joint.rows, _joint.derivatives, _joint.gradient, helper=density)
 
     def derivatives_in(self, name: str, eta: Array, direct: Array) -> tuple[Array, Array]:
         j, others = self.names.index(name), self._predictors(direct)

@@ -1,7 +1,7 @@
 """A family bound to its rows: all that the sampler knows about the data's distribution."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,36 @@ class Influence(NamedTuple):
     curvature: Array
 
 
+class Kernels(NamedTuple):
+    """A likelihood as functions for numba to compile; see `core/_kernel.py`.
+
+    Attributes
+    ----------
+    data
+        Arrays for them to read. One more follows these: the addresses of `helper` and of the data.
+    rows
+        Writes `Likelihood.rows`, and returns `total`. Either may differ by a constant.
+    derivatives
+        Writes the rows' scores, and then their curvatures.
+    gradient
+        Writes `scores`; needed only where there are direct coefficients.
+    dispersion
+        Returns `dispersion_density`, up to a constant.
+    total
+        Returns what `rows` does, more quickly.
+    helper
+        A kernel that the others call.
+    """
+
+    data: Sequence[Any]
+    rows: Callable[..., float]
+    derivatives: Callable[..., float]
+    gradient: Callable[..., float] | None = None
+    dispersion: Callable[..., float] | None = None
+    total: Callable[..., float] | None = None
+    helper: Callable[..., float] | None = None
+
+
 class Likelihood(ABC):
     """A function of the predictor `eta` (..., n), of `direct` (..., q) and of a dispersion.
 
@@ -42,6 +72,9 @@ class Likelihood(ABC):
     dispersed = False
     """There is a dispersion to sample."""
 
+    variance_given_no_noise: tuple[float, ...] = ()
+    """If it is quadratic: the inverse gamma of its variance, less the squares; shape and scale."""
+
     intercepts: Array = np.zeros(0, dtype=np.intp)
     """The direct coefficients that, raised together by one, act like raising eta by one."""
 
@@ -50,6 +83,9 @@ class Likelihood(ABC):
 
     can_collapse = False
     """It has no upper limit: the spread falls to zero wherever the predictor can meet every row."""
+
+    is_costly = False
+    """A pass takes long for its rows, and spends that time outside the interpreter."""
 
     separable = True
     """`as_rows` can make the rows independent."""
@@ -69,6 +105,15 @@ class Likelihood(ABC):
     def total(self, eta: Array, direct: Array, dispersion: float) -> Any:
         """The log-likelihood, up to terms that are free of eta and direct."""
         return self.rows(eta, direct, dispersion).sum(axis=-1)
+
+    def scores(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
+        """In each row's eta, and in the direct coefficients."""
+        at = eta, direct, dispersion
+        return self.derivatives(*at)[0], self.direct_score(*at)
+
+    def kernels(self) -> Kernels | None:
+        """Without them, the compiled sampler calls back to the methods here."""
+        return None
 
     def as_rows(self, rng: np.random.Generator, eta: Array, direct: Array) -> "Likelihood":
         """A likelihood of independent rows, under which a step in eta leaves the posterior intact.
@@ -121,6 +166,10 @@ class Likelihood(ABC):
     def best_dispersion(self, eta: Array, spent: float = 0.0) -> float:
         """Once the predictor has `spent` so many degrees of freedom, if it `can_collapse`."""
         return 1.0
+
+    def dispersion_density(self, eta: Array, dispersion: float) -> float:
+        """The log posterior density of the dispersion's logarithm, given eta."""
+        return 0.0
 
     def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:
         return current

@@ -10,7 +10,7 @@ from gamsel.core._arrays import Array
 from gamsel.families._block import ParameterBlock
 from gamsel.families._counts import Counts, draw_counts
 from gamsel.families._family import Family
-from gamsel.families._likelihood import Likelihood, Varying
+from gamsel.families._likelihood import Kernels, Likelihood, Varying
 from gamsel.families._outcome import Outcome
 from gamsel.families._registry import FAMILIES
 from gamsel.families._row_likelihood import RowLikelihood
@@ -20,7 +20,7 @@ from gamsel.priors._prior import Prior
 class NegativeBinomial(Counts):
     """Counts of variance mu + alpha mu^2, with the log link and sqrt(alpha) ~ Exponential(1)."""
 
-    name = "negbin"
+    name = _compiled_as = "negbin"
     dispersion_name = "alpha"
 
     def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
@@ -59,6 +59,10 @@ class _Tabled(RowLikelihood):
         super().__init__(family, outcome)
         self.distinct, codes = np.unique(self.y, return_inverse=True)
         self.frequencies = np.bincount(codes, self.counts)
+
+    def kernels(self) -> Kernels | None:
+        plain, table = super().kernels(), [self.distinct.astype(float), self.frequencies]
+        return plain and plain._replace(data=[*plain.data, *table])
 
     def _complete(self, eta: Array, dispersion: float) -> float:
         kernel = self.total(eta, eta[:0], dispersion)

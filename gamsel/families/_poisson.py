@@ -16,7 +16,7 @@ from gamsel.families._registry import FAMILIES
 class Poisson(Counts):
     """Counts with the log link."""
 
-    name = "poisson"
+    name = _compiled_as = "poisson"
 
     def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return Poisson._kernel(self, y, eta, dispersion) - gammaln(y + 1)

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, chunks
 from gamsel.core._slice import slice_step
-from gamsel.families._likelihood import Likelihood
+from gamsel.families._likelihood import Kernels, Likelihood
 from gamsel.families._outcome import Outcome
+
+_CACHED_ROWS = 100_000
 
 
 class RowLikelihood(Likelihood):
@@ -29,8 +31,29 @@ class RowLikelihood(Likelihood):
         return trials * each + self.family._constant(self.outcome)
 
     def derivatives(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
-        score, curvature = self.family.derivatives(self.y, eta, dispersion)
-        return self.counts * score, self.counts * curvature
+        if len(self.y) <= _CACHED_ROWS or self.family._compiled_as is None:
+            score, curvature = self.family.derivatives(self.y, eta, dispersion)
+            return self.counts * score, self.counts * curvature
+        # In parts, to save memory. A user's family may hold an array with a value for each row.
+        scores, curvatures = np.empty((2, *np.shape(eta)))
+        for rows in chunks(len(self.y), 1, _CACHED_ROWS):
+            score, curvature = self.family.derivatives(self.y[rows], eta[..., rows], dispersion)
+            scores[..., rows] = self.counts[rows] * score
+            curvatures[..., rows] = self.counts[rows] * curvature
+        return scores, curvatures
+
+    def kernels(self) -> Kernels | None:
+        from gamsel.families.compiled._rows import BY_NAME  # imports numba
+
+        if self.family._compiled_as not in BY_NAME:
+            return None
+        rows, derivatives, dispersion = BY_NAME[self.family._compiled_as]
+        data = [self.y.astype(float), self.counts.astype(float)]
+        return Kernels(data, rows, derivatives, dispersion=dispersion)
+
+    def dispersion_density(self, eta: Array, dispersion: float) -> float:
+        prior = self.family.log_prior(dispersion) + np.log(dispersion)
+        return self._complete(eta, dispersion) + prior
 
     def best_dispersion(self, eta: Array, spent: float = 0.0) -> float:
         if not self.dispersed:
@@ -52,8 +75,7 @@ class RowLikelihood(Likelihood):
         return centre - 25, centre + 25
 
     def _log_dispersion(self, log_dispersion: float, eta: Array) -> float:
-        dispersion = float(np.exp(log_dispersion))
-        return self._complete(eta, dispersion) + self.family.log_prior(dispersion) + log_dispersion
+        return self.dispersion_density(eta, float(np.exp(log_dispersion)))
 
     def _complete(self, eta: Array, dispersion: float) -> float:
         return float(self.family.log_likelihood(self.y, eta, dispersion) @ self.counts)

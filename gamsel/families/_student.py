@@ -25,7 +25,7 @@ class StudentT(Location):
         The degrees of freedom, above 1. By default they are sampled.
     """
 
-    name = "t"
+    name = _compiled_as = "t"
     _mean_response_is_best_level = False
     df: float | None = None
     _df: Any = _TYPICAL_DF
@@ -53,6 +53,10 @@ class StudentT(Location):
     @property
     def _sampled_constants(self) -> tuple[str, ...]:
         return ("df",) if self.df is None else ()
+
+    @property
+    def _fixed_parameter(self) -> float:
+        return 0.0 if self.df is None else float(np.log(self.df - 1))
 
     def _further_parameter(self, name: str, outcome: Outcome) -> Parameter:
         if name == "df":

@@ -15,12 +15,13 @@ from gamsel.core._errors import warn
 _BUILT_ON = {
     "log_likelihood": (
         "_kernel",
+        "_compiled_as",
         "_likelihood",
         "_takes_variance_prior",
         "_line_of_fit_name",
         "_chances_beyond",
     ),
-    "log_prior": ("_likelihood", "_takes_variance_prior", "_has_costly_density"),
+    "log_prior": ("_likelihood", "_compiled_as", "_takes_variance_prior", "_has_costly_density"),
     "mean": (
         "_identity_link",
         "_has_scale",

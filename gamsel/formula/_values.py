@@ -133,6 +133,8 @@ def warn_of_codes(column: Column, least_count: int, mentioned: str) -> None:
     if column.levels is not None or column.unit:
         return
     x = column.values
+    if not np.isin([x.min(), x.max()], (*_CODES, 7, 8, 9)).any():
+        return
     codes_here = (*_CODES, 7, 8, 9) if np.isin(x, (0, 1, 2, 7, 8, 9)).all() else _CODES
     coded = np.isin(x, codes_here)
     if coded.all() or not (coded[x.argmin()] or coded[x.argmax()]):

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.core._errors import GamselError
+from gamsel.core._mixing import effective_size, split
 from gamsel.core._settings import Settings
 from gamsel.core._threads import single_blas_thread
-from gamsel.families._likelihood import Likelihood
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._edf import effective_df
 from gamsel.sampler._iwls import IWLS
@@ -22,9 +22,10 @@ from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._transition import Transition
 from gamsel.sampler._warmup import adapt, refine, reinforce
 
-_THREADED_CELLS = 400_000  # multiplications an iteration; with fewer, the interpreter dominates
+_THREADED_CELLS = 400_000  # multiplications an iteration; with fewer, calls back to NumPy dominate
 _SLOW = 20  # draws for each effective one
 _LONG_ENOUGH = 200  # draws a chain, to tell whether it is slow
+_WATCHED_LEVELS = 300
 _RUN_ON = 4  # slow chains run on to this many times their length
 _CHEAP_COLUMNS = 400  # up to here, an iteration that never touches the rows is under a millisecond
 
@@ -68,7 +69,7 @@ def sample(
         chains = [_Chain(np.random.default_rng(seed), state) for seed in seeds]
         chains = advance(chains, settings.warmup, settings.draws, 1)
         trace, thinning = Trace.stack([chain.trace for chain in chains]), 1
-        while thinning < _most_thinning(transition, settings) and _is_slow(trace):
+        while thinning < _most_thinning(transition, settings) and _is_slow(trace, target.width):
             transition = reinforce(transition, hyper, quadratic, np.concatenate(trace.coef))
             thinning, first = thinning * _RUN_ON, trace.thinned(_RUN_ON)
             missing = settings.draws - first.coef.shape[1]
@@ -93,25 +94,9 @@ def sample_quadratic(
     n_jobs: int | None,
 ) -> Sampled:
     """With `quadratic` as the log-likelihood itself, from its centre and these prior variances."""
-    none = np.zeros(0)
-    target = Target(np.zeros((sum(widths), 0)), none, none, [], widths, _NoRows())
+    target = Target.without_rows(widths)
     pilot = Pilot(target.state(quadratic.centre, variance, 0.5, 1.0), quadratic, 0.0, 1.0)
     return sample(target, hyper, pilot, replace(settings, sampler="surrogate"), n_jobs, False)
-
-
-class _NoRows(Likelihood):
-    """All that the data say is in the quadratic."""
-
-    quadratic = True
-
-    def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
-        return eta
-
-    def pointwise(self, eta: Array, direct: Array, dispersion: Any) -> Array:
-        return eta
-
-    def derivatives(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
-        return eta, eta
 
 
 def _choose(
@@ -125,7 +110,7 @@ def _choose(
 ) -> tuple[Transition, Quadratic]:
     """The sampler's transition, and the quadratic as its warm-up has left it."""
     if sampler == "iwls":
-        return IWLS(target, hyper, quadratic.centre), quadratic
+        return IWLS(target, hyper, quadratic), quadratic
     if sampler == "surrogate" or target.likelihood.quadratic:
         return adapt(rng, target, hyper, state, quadratic, progress.idle)
     if target.groups:
@@ -165,16 +150,19 @@ def _most_thinning(transition: Transition, settings: Settings) -> int:
     return _RUN_ON**2 if cheap else _RUN_ON
 
 
-def _is_slow(trace: Trace) -> bool:
+def _is_slow(trace: Trace, width: int) -> bool:
     """Whether the chains are long enough to tell, and yield under one draw's worth in twenty."""
-    from arviz_stats.base import array_stats
-
     if trace.coef.shape[1] < _LONG_ENOUGH:
         return False
     varying = np.ptp(trace.variance, axis=(0, 1)) > 0
-    draws = np.concatenate([trace.coef, np.log(trace.variance[..., varying])], axis=-1)
-    ess = array_stats.ess(draws / draws.std(axis=(0, 1)), chain_axis=0, draw_axis=1, method="mean")
-    return bool(np.nanmin(ess) < trace.omega.size / _SLOW)
+    levels = width + spaced(trace.coef.shape[-1] - width, _WATCHED_LEVELS)
+    coef = trace.coef[..., np.append(np.arange(width), levels)]
+    draws = np.concatenate([coef, np.log(trace.variance[..., varying])], axis=-1)
+    draws = np.moveaxis(draws, -1, 0)
+    ess = [
+        effective_size(split(draws[some])) for some in chunks(len(draws), draws[0].size, 100_000)
+    ]
+    return bool(np.nanmin(np.concatenate(ess)) < trace.omega.size / _SLOW)
 
 
 def _jobs(transition: Transition, chains: int) -> int:
@@ -189,5 +177,6 @@ def _jobs(transition: Transition, chains: int) -> int:
         return backend_default
     target = transition.target
     heavy = len(target.offset) * target.width + 4 * target.width**2 > _THREADED_CELLS
+    heavy = heavy or target.likelihood.is_costly
     nested = bool(backend.nesting_level)
     return min(chains, cpu_count()) if (heavy or transition.compiled) and not nested else 1

@@ -26,7 +26,8 @@ def effective_df(target: Target, quadratic: Quadratic, trace: Trace) -> Array:
     centre = trace.coef.mean(axis=(0, 1))
     for group in target.groups:
         at = target.predictor(centre), target.direct(centre), dispersion
-        spectra.append(group.curvatures(target.likelihood.derivatives(*at)[1]))
+        curvatures = group.curvatures(target.likelihood.derivatives(*at)[1])
+        spectra.append(curvatures if group.map is None else group.map.spectrum(curvatures))
     return np.array(
         [
             np.nansum(1 - 1 / (1 + np.outer(variance, spectrum.clip(0)))) / len(variance)

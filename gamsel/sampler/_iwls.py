@@ -3,7 +3,6 @@
 The proposal is the normal distribution of one Newton step from the current point (Gamerman, 1997).
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +11,12 @@ from scipy import linalg
 from gamsel.core._arrays import Array
 from gamsel.families._coupled import CoupledLikelihood
 from gamsel.priors._scaling import Hyper
-from gamsel.sampler._state import State
-from gamsel.sampler._target import Target
-from gamsel.sampler._transition import Accepted, Transition
-from gamsel.sampler.steps import _kernels
-from gamsel.sampler.steps._levels import LevelSteps
-from gamsel.sampler.steps._rescale import rescale
+from gamsel.sampler._state import State, Trace
+from gamsel.sampler._surrogate import Surrogate
+from gamsel.sampler._target import Quadratic, Target
+from gamsel.sampler._transition import Accepted, Tick, Transition
+from gamsel.sampler._tuning import Tuning
+from gamsel.sampler.steps._variances import SHARED, WEIGHT
 
 
 class _Proposal(NamedTuple):
@@ -34,37 +33,51 @@ class _Proposal(NamedTuple):
 class IWLS(Transition):
     """One step for the direct coefficients (the baseline), and one for the rest."""
 
-    def __init__(self, target: Target, hyper: Hyper, centre: Array) -> None:
+    def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic) -> None:
         super().__init__(target, hyper)
         self.hyper = hyper
         parts = slice(target.dense, target.width), slice(0, target.dense)
         self.parts = [part for part in parts if part.stop > part.start]
         self.steps = len(self.parts)
-        self.levels = [LevelSteps(target, group, centre) for group in target.groups]
+        # With no segments, it takes the steps for the groups, the variances and the dispersion.
+        self.other_steps = Surrogate(target, hyper, quadratic, Tuning([], [], np.zeros(0)))
 
-    def iterate(self, rng: np.random.Generator, state: State, accepted: Accepted) -> Iterator[None]:
-        target, hyper = self.target, self.hyper
-        selectable, omegas = hyper.weight < 1, hyper.weight.copy()
+    def run(
+        self,
+        rng: np.random.Generator,
+        state: State,
+        skip: int,
+        keep: int,
+        tick: Tick,
+        every: int = 1,
+    ) -> tuple[Trace, Accepted]:
+        trace, accepted = Trace.empty(keep, state), np.zeros(self.steps)
+        omegas = self.hyper.weight.copy()
         given = self.table.copy()  # the prior of tau2 given the indicators
-        given[:, _kernels.SHARED] = 0
-        while True:
-            omegas[hyper.shared] = state.omega
-            slab = rng.random(len(omegas)) < hyper.inclusion(state.variance, omegas)
-            given[:, _kernels.WEIGHT] = slab
-            a = 2 * hyper.weight[selectable] + slab[selectable]
-            omegas[selectable] = rng.beta(a, 3 - a)
-            if hyper.shared.any():
-                ones, zeros = slab[hyper.shared].sum(), (~slab[hyper.shared]).sum()
-                state.omega = rng.beta(hyper.omega[0] + ones, hyper.omega[1] + zeros)
-            for i, part in enumerate(self.parts):
-                accepted.metropolis[i] += self._step(rng, state, part)
-            for levels in self.levels:
-                levels.draw_levels(rng, state)
-                levels.trade(rng, state)
-                rescale(rng, target, given, levels.group.effect, state)
-            _kernels.draw_variances(rng, state.coef, state.variance, 0.5, target.starts, given)
-            self.draw_dispersion(rng, state)
-            yield
+        given[:, SHARED] = 0
+        others = self.other_steps.start(rng, 0, given)
+        with np.errstate(all="ignore"):  # overflow means rejection
+            for i in range(-skip, keep * every):
+                given[:, WEIGHT] = self._draw_indicators(rng, state, omegas)
+                accepted += [self._step(rng, state, part) for part in self.parts]
+                others.advance(state, -1, 0, 1)
+                state.value = self.target.value(state.eta, state.coef, state.dispersion)
+                if i >= 0:
+                    trace.record(i // every, state)
+                tick(1)
+        return trace, Accepted(accepted / (skip + keep * every))
+
+    def _draw_indicators(self, rng: np.random.Generator, state: State, omegas: Array) -> Array:
+        """And then `omegas`, in place."""
+        hyper, selectable = self.hyper, self.hyper.weight < 1
+        omegas[hyper.shared] = state.omega
+        slab = rng.random(len(omegas)) < hyper.inclusion(state.variance, omegas)
+        a = 2 * hyper.weight[selectable] + slab[selectable]
+        omegas[selectable] = rng.beta(a, 3 - a)
+        if hyper.shared.any():
+            ones, zeros = slab[hyper.shared].sum(), (~slab[hyper.shared]).sum()
+            state.omega = rng.beta(hyper.omega[0] + ones, hyper.omega[1] + zeros)
+        return slab
 
     def _step(self, rng: np.random.Generator, state: State, part: slice) -> bool:
         target, old = self.target, state.coef[part]

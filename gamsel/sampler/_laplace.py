@@ -1,21 +1,19 @@
 """sampler="laplace": the sweeps without their correction, and a check of what that costs."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.priors._scaling import Hyper
-from gamsel.sampler._state import State
-from gamsel.sampler._surrogate import Whole
+from gamsel.sampler._state import State, Trace
+from gamsel.sampler._surrogate import uncorrected
 from gamsel.sampler._target import Quadratic, Target
-from gamsel.sampler._transition import Accepted
+from gamsel.sampler._transition import Accepted, Tick, Transition
 
-_BATCH = 25  # sweeps in one compiled call
-_CHECKED = 64  # draws whose true likelihood is computed, at a pass over the data each
+# Draws whose true likelihood is computed, at a pass over the data each; and the rows of them all.
+_FEWEST_CHECKED, _MOST_CHECKED, _CHECKED_ROWS = 16, 64, 100_000_000
 
 
-class Laplace(Whole):
+class Laplace(Transition):
     """Never touches the rows. A dispersion is drawn from a lognormal fitted at the mode."""
 
     compiled = True
@@ -28,23 +26,30 @@ class Laplace(Whole):
         quadratic: Quadratic,
         mode: State,
     ) -> None:
-        super().__init__(target, hyper, quadratic)
+        super().__init__(target, hyper)
+        self.quadratic, self.sweeps = quadratic, uncorrected(target, hyper, quadratic)
         self.dispersion, logs = mode.dispersion, [np.log(mode.dispersion)]
         for _ in range(100 if target.likelihood.dispersed else 0):
             logs.append(np.log(target.likelihood.draw_dispersion(rng, mode.eta, np.exp(logs[-1]))))
         self.log_dispersion = float(np.mean(logs)), float(np.std(logs))
 
-    def iterate(self, rng: np.random.Generator, state: State, accepted: Accepted) -> Iterator[None]:
-        while True:
-            dispersions = rng.lognormal(*self.log_dispersion, _BATCH)
-            for drawn in zip(*self.propose(rng, state, True, _BATCH), dispersions, strict=True):
-                state.coef, state.variance, state.omega, state.dispersion = drawn
-                accepted.metropolis[0] += 1
-                yield
+    def run(
+        self,
+        rng: np.random.Generator,
+        state: State,
+        skip: int,
+        keep: int,
+        tick: Tick,
+        every: int = 1,
+    ) -> tuple[Trace, Accepted]:
+        trace, rates = self.sweeps.run(rng, state, skip, keep, tick, every)
+        trace.dispersion[:] = rng.lognormal(*self.log_dispersion, keep)
+        return trace, rates
 
     def efficiency(self, coefs: Array) -> float:
         """The effective share of draws under importance weights exp(l - q); 1 when exact."""
-        coefs = coefs[spaced(len(coefs), _CHECKED)]
+        number = np.clip(_CHECKED_ROWS // len(self.target.offset), _FEWEST_CHECKED, _MOST_CHECKED)
+        coefs = coefs[spaced(len(coefs), int(number))]
         values = [
             self.target.value(self.target.predictor(coefs[some]), coefs[some], self.dispersion)
             for some in chunks(len(coefs), len(self.target.offset), 4_000_000)

@@ -87,7 +87,8 @@ def _leverages(target: Target, state: State, precision: Array) -> Array:
             columns = target.columns[:, rows]
             leverages[rows] = weights[rows] * (columns * solve(columns)).sum(axis=0)
     for group in target.groups:
-        variances = 1 / (group.curvatures(weights) + precision[group.part])
+        own = precision[group.part] * (1.0 if group.map is None else group.map.band[:, 0])
+        variances = 1 / (group.curvatures(weights) + own)
         loadings = group.in_rows(np.ones(len(variances)))
         leverages += (1 - leverages).clip(0) * weights * loadings**2 * variances[group.codes]
     return leverages
@@ -103,12 +104,13 @@ def _climb(
 ) -> bool:
     """Move `state` as far along `step` as improves the penalised likelihood."""
     shift = target.shift(step, part)
-    before = state.value - precision @ state.coef**2 / 2
+    before = state.value - (precision * state.coef) @ target.penalised(state.coef) / 2
     for halving in range(_MOST_HALVINGS):
         coef, eta = state.coef.copy(), state.eta + shift / 2**halving
         coef[part] += step / 2**halving
         value = target.value(eta, coef, state.dispersion)
-        if value - precision @ coef**2 / 2 + np.sum(tilt * (coef - state.coef)) > before:
+        penalty = (precision * coef) @ target.penalised(coef) / 2
+        if value - penalty + np.sum(tilt * (coef - state.coef)) > before:
             state.coef, state.eta, state.value = coef, eta, value
             return True
     return False
@@ -119,6 +121,7 @@ def _climb_group(target: Target, state: State, index: int, precision: Array) -> 
     score, curvature = target.likelihood.derivatives(
         state.eta, target.direct(state.coef), state.dispersion
     )
-    pull = group.scores(score) - (precision * state.coef)[group.part]
-    step = pull / (np.abs(group.curvatures(curvature)) + precision[group.part])
+    own = precision[group.part.start]
+    pull = group.scores(score) - own * group.penalised(state.coef[group.part])
+    step = group.newton_step(np.abs(group.curvatures(curvature)), own, pull)
     return float(pull @ step) * _climb(target, state, step, group.part, precision)

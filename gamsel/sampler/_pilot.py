@@ -8,14 +8,14 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._mode import find_mode, solver
-from gamsel.sampler._segmented import Segmented
 from gamsel.sampler._state import State
-from gamsel.sampler._surrogate import Whole
+from gamsel.sampler._surrogate import Surrogate
 from gamsel.sampler._target import Quadratic, Target
-from gamsel.sampler._transition import Transition
+from gamsel.sampler._transition import no_tick
 from gamsel.sampler._tuning import Tuning
 
-_SWEEPS, _MOST_WIDENINGS = 200, 8
+_MOST_WIDENINGS = 8
+_FEWEST_DRAWS, _MOST_DRAWS, _WORK = 50, 600, 1e7  # of a sampled pilot; the last in multiplications
 _NOTABLE_PULL, _HARMLESS_PULL = 0.25, 0.1  # in standard errors
 _SPREAD_STEPS, _GROWING, _LARGE_SPREAD = 8, 1.2, 3.0  # the last in sds of the ridge
 # A standard error over its estimate. Above it the sample is small, and gains from the prior; under
@@ -149,17 +149,16 @@ def sampled_pilot(
     target: Target, hyper: Hyper, state: State, quadratic: Quadratic, rows: float, scale: float
 ) -> Pilot:
     """For a response of standard deviation `scale`, by which `hyper` was scaled."""
-    transition: Transition = Whole(target, hyper, quadratic)
-    if target.groups:
-        precision = target.per_column(state.dispersion / state.variance)
-        transition = Segmented(
-            target, hyper, quadratic, Tuning([slice(0, target.width)], [0], precision)
-        )
+    precision = target.per_column(state.dispersion / state.variance)
+    transition = Surrogate(
+        target, hyper, quadratic, Tuning([slice(0, target.width)], [0], precision)
+    )
     # The seed is fixed: the prior must not depend on the user's.
-    trace, _ = transition.run(np.random.default_rng(0), state, 0, _SWEEPS // 2, lambda: None)
-    later = slice(_SWEEPS // 4, None)
-    sigma = max(float(np.sqrt(np.median(trace.dispersion[later]))), 1e-5 * scale)
-    variance = np.median(trace.variance[later], axis=0)
-    state = target.state(trace.coef[later].mean(axis=0), variance, state.omega, sigma**2)
+    work = target.width * (target.width + len(target.offset))
+    draws = int(np.clip(_WORK / work, _FEWEST_DRAWS, _MOST_DRAWS))
+    trace, _ = transition.run(np.random.default_rng(0), state, _FEWEST_DRAWS, draws, no_tick)
+    sigma = max(float(np.sqrt(np.median(trace.dispersion))), 1e-5 * scale)
+    variance = np.median(trace.variance, axis=0)
+    state = target.state(trace.coef.mean(axis=0), variance, state.omega, sigma**2)
     quadratic = Quadratic(state.coef, quadratic.linear, quadratic.curvature)
     return Pilot(state, quadratic, rows / sigma**2, sigma)

@@ -14,7 +14,7 @@ _DELAY = 1.5  # seconds before the bar appears
 
 
 class Progress:
-    """Call it once per iteration. A copy in another process counts nothing."""
+    """A `Tick`. A copy in another process counts nothing."""
 
     def __init__(self, total: int = 0, show: bool | None = False) -> None:
         self._bar: Any = None
@@ -26,20 +26,20 @@ class Progress:
             delay = 0 if show else _DELAY
             self._bar = tqdm(total=total, desc="Sampling", unit="it", delay=delay, leave=bool(show))
 
-    def __call__(self) -> None:
+    def __call__(self, iterations: int) -> None:
         if (
             self._closed or self._interrupted
         ):  # the caller has left, after Ctrl-C or an error in another chain
             raise KeyboardInterrupt
         if self._bar is not None:
             with self._lock:
-                self._bar.update()
+                self._bar.update(iterations)
 
     def extend(self, iterations: int) -> None:
         if self._bar is not None:
             self._bar.total += iterations
 
-    def idle(self) -> None:
+    def idle(self, iterations: int) -> None:
         """For iterations whose number is not known beforehand."""
         if self._interrupted:
             raise KeyboardInterrupt

@@ -1,108 +1,205 @@
-"""Surrogate transitions: propose by sweeping under a quadratic, then correct by the likelihood.
+"""The surrogate sampler: it proposes by sweeping under a quadratic, and corrects by the likelihood.
 
-A chain that is reversible for an approximate posterior makes a proposal whose Metropolis-Hastings
-ratio is just that of the true to the approximate density (Liu, 2001, section 9.4).
+This side prepares the arrays. The iterations themselves are compiled; see `steps/_iterate.py`.
 """
 
-from collections.abc import Iterator
-from itertools import count
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.priors._scaling import Hyper
-from gamsel.sampler._state import State
+from gamsel.sampler._binding import Binding
+from gamsel.sampler._segments import find_anchors, lay_out
+from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Quadratic, Target
-from gamsel.sampler._transition import Accepted, Transition
-from gamsel.sampler._tuning import GOOD_ACCEPTANCE, Tuning
-from gamsel.sampler.steps import _kernels
-from gamsel.sampler.steps._elliptical import elliptical_step
-from gamsel.sampler.steps._segment import Segment
-from gamsel.sampler.steps._tails import tail_steps
+from gamsel.sampler._trades import find_trades
+from gamsel.sampler._transition import Accepted, Tick, Transition
+from gamsel.sampler._tuning import Tuning
+from gamsel.sampler.steps._iterate import Draws, Plan, Proposals, iterate
+from gamsel.sampler.steps._model import NOW, Chain, Priors, Rows
+from gamsel.sampler.steps._regions import Regions
+from gamsel.sampler.steps._sweep import EFFECT, FREE
+from gamsel.sampler.steps._variances import FIXED, KIND
 
-_VERY_GOOD, _EXCELLENT = (
-    0.85,
-    0.93,
-)  # acceptance rates at which a rejection is 7 and 14 proposals away
-_MANY_ROWS = 20_000  # from here a wasted proposal costs more than a further pass
+T = TypeVar("T", bound=tuple[Any, ...])
 
-
-class Whole(Transition):
-    """All coefficients in one segment."""
-
-    def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic) -> None:
-        super().__init__(target, hyper)
-        self.quadratic = quadratic
-        self.segment = Segment(target, quadratic, self.table, slice(0, target.width))
-
-    def propose(
-        self, rng: np.random.Generator, state: State, joint: bool, number: int
-    ) -> tuple[Array, Array, Array]:
-        scale = self.target.likelihood.precision(state.dispersion)
-        linear = self.quadratic.linear
-        return self.segment.propose(rng, state, linear, scale, joint, number, self.omega_prior)
-
-    def iterate(self, rng: np.random.Generator, state: State, accepted: Accepted) -> Iterator[None]:
-        """With no correction, which is exact when the likelihood is quadratic."""
-        likelihood = self.target.likelihood
-        for iteration in count():
-            coefs, variances, omegas = self.propose(rng, state, iteration % 2 == 0, 1)
-            state.coef, state.variance, state.omega = coefs[0], variances[0], omegas[0]
-            state.eta = self.target.predictor(state.coef)
-            state.dispersion = likelihood.draw_dispersion(rng, state.eta, state.dispersion)
-            accepted.metropolis[0] += 1
-            yield
+_CACHED_CELLS = 250_000  # of a design that stays in the processor's cache from pass to pass
+_MOST_AHEAD = 16
+_FEWEST_RESCALED, _WORK_OF_RESCALING = 3, 40  # effects; and the work for each row, in columns
+_WORK = 2e8  # multiplications between two looks at the progress bar and at Ctrl-C
+_FEWEST, _MOST = 8, 256  # iterations between them
+_WORK_OF_ROW = 30  # a row's likelihood, in columns
+_WORK_OF_TAILS = 20  # the tail steps, in passes over the data
 
 
-class Corrected(Whole):
-    """Each proposal is accepted with probability exp of the change in l - q.
-
-    Where acceptance is high, several successive proposals are scored in one pass over the data,
-    and those after a rejection are thrown away. The elliptical step then comes rarely, and a
-    joint draw inside the proposal takes over its work on correlated columns.
-    """
+class Surrogate(Transition):
+    """Without a `tuning`, all columns are one segment, and there are no tail steps."""
 
     tuning: Tuning
 
-    def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> None:
-        super().__init__(target, hyper, quadratic)
-        self.tuning, acceptance = tuning, 0.0 if tuning.has_tail_steps else tuning.acceptance
-        # Proposals between two elliptical steps, and how many of them are scored in one pass.
-        self.cycle = 16 if acceptance > _EXCELLENT else 8 if acceptance >= GOOD_ACCEPTANCE else 2
-        self.ahead = self.cycle if acceptance > _VERY_GOOD else self.cycle // 2
-        if len(target.offset) > _MANY_ROWS:
-            self.ahead = max(self.ahead // 2, 1)
-        if target.likelihood.dispersed:
-            self.ahead = 1
-        self.compiled = self.ahead > 1  # several sweeps then run in one compiled call
+    def __init__(
+        self, target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning | None = None
+    ) -> None:
+        super().__init__(target, hyper)
+        self.tuning = tuning = tuning or Tuning([slice(0, target.width)], [0.0], np.zeros(0))
+        self.steps = len(tuning.parts)
+        self.compiled = not len(target.offset) or target.kernels is not None
+        is_whole = self.steps == 1 and not tuning.damping[0] and not target.groups
+        self.rows = _rows(target, quadratic.centre)
+        self.sweep = lay_out(quadratic, target.starts, self.table, tuning.parts)
+        self.anchors = find_anchors(quadratic, tuning, not is_whole)
+        self.trades, self.regions = find_trades(target), _regions(target, quadratic.centre)
+        omega_prior = np.array(hyper.omega if hyper.shared.any() else (), dtype=float)
+        variance_prior = np.array(target.likelihood.variance_given_no_noise, dtype=float)
+        self.priors = Priors(target.starts, self.table, omega_prior, variance_prior)
 
-    def iterate(self, rng: np.random.Generator, state: State, accepted: Accepted) -> Iterator[None]:
-        target = self.target
-        while True:
-            elliptical_step(rng, target, self.quadratic, state)
-            if self.tuning.has_tail_steps:
-                moved = tail_steps(rng, target, self.quadratic, self.table, self.tuning, state)
-                accepted.hamiltonian += self.cycle * moved
-            _kernels.draw_variances(
-                rng, state.coef, state.variance, state.omega, target.starts, self.table
-            )
-            left = self.cycle
-            while left:
-                coefs, variances, omegas = self.propose(
-                    rng, state, self.cycle > 2, min(self.ahead, left)
-                )
-                etas = target.predictor(coefs)
-                values = target.value(etas, coefs, state.dispersion)
-                excess = values - self.quadratic(coefs)
-                current = state.value - self.quadratic(state.coef)
-                for i in range(len(coefs)):
-                    accept = excess[i] - current > -rng.exponential()
-                    if accept:
-                        state.coef, state.variance, state.omega = coefs[i], variances[i], omegas[i]
-                        state.eta, state.value, current = etas[i], values[i], excess[i]
-                        accepted.metropolis[0] += 1
-                    self.draw_dispersion(rng, state)
-                    left -= 1
-                    yield
-                    if not accept:
-                        break
+        unswept = self.table[:, KIND] != FIXED
+        unswept[self.sweep.pieces[self.sweep.pieces[:, FREE] == 1, EFFECT]] = False
+        if not tuning.parts:  # the columns are another sampler's
+            unswept[: target.effects] = False
+        self.plan = Plan(
+            exact=is_whole and target.likelihood.quadratic,
+            anchored=not is_whole,
+            joint=self.steps == 1,
+            period=tuning.period,
+            leap=float(tuning.leap),
+            loose=np.zeros(0) if tuning.loose is None else tuning.loose.cumsum(),
+            rescaled=0 if tuning.loose is None else _affordable_rescalings(target),
+            spread=np.full(len(self.table), np.inf) if tuning.spread is None else tuning.spread,
+            map_leap=tuning.map_leap,
+            unswept=np.flatnonzero(unswept),
+        )
+        self.ahead = 1
+        if is_whole and is_large(target) and not self.plan.exact:
+            until_rejection = round(1 / max(1 - tuning.acceptance, 1 / _MOST_AHEAD))
+            self.ahead = min(until_rejection, tuning.period)
+
+    def run(
+        self,
+        rng: np.random.Generator,
+        state: State,
+        skip: int,
+        keep: int,
+        tick: Tick,
+        every: int = 1,
+    ) -> tuple[Trace, Accepted]:
+        target, running = self.target, self.start(rng, keep, self.table)
+        work = (len(target.offset) + target.width) * (target.width + _WORK_OF_ROW)
+        work *= 1 + bool(self.plan.leap) * _WORK_OF_TAILS // self.plan.period
+        stride = int(np.clip(_WORK / work, _FEWEST * self.ahead, _MOST))
+        for start in range(-skip, keep * every, stride):
+            stop = min(start + stride, keep * every)
+            running.advance(state, start, stop, every)
+            tick(stop - start)
+        state.value = target.value(state.eta, state.coef, state.dispersion)
+        *trace, accepted = running.draws
+        rates = accepted / (skip + keep * every)
+        return Trace(*trace), Accepted(rates[:-2], *rates[-2:].tolist())
+
+    def start(self, rng: np.random.Generator, keep: int, table: Array) -> "Running":
+        """A chain with room for `keep` draws, under the priors in `table`."""
+        return Running(self, rng, keep, self.priors._replace(table=table))
+
+
+class Running:
+    """One chain's memory, and its link to the likelihood."""
+
+    def __init__(self, of: Surrogate, rng: np.random.Generator, keep: int, priors: Priors) -> None:
+        target, self.binding = of.target, Binding(of.target, rng)
+        n, effects, (blocks, _, length) = len(target.offset), len(of.table), of.rows.blocks.shape
+        self.chain = Chain(
+            coef=np.empty(target.size),
+            variance=np.empty(effects),
+            eta=np.empty(n),
+            now=np.zeros(1, NOW)[0],
+            trial=np.empty(n),
+            out=np.empty(2 * n + len(target.direct_mean)),
+            direct_mean=np.array(target.direct_mean, dtype=float),
+            dense=target.dense,
+            kernels=self.binding.addresses,
+        )
+        ahead = Proposals(
+            coefs=np.empty((of.ahead, target.size)),
+            variances=np.empty((of.ahead, effects)),
+            omegas=np.empty(of.ahead),
+            shifts=np.empty((blocks * (of.ahead > 1), of.ahead, length), np.float32),
+        )
+        self.draws = Draws(
+            coef=np.empty((keep, target.size)),
+            variance=np.empty((keep, effects)),
+            omega=np.empty(keep),
+            dispersion=np.empty(keep),
+            accepted=np.zeros(of.steps + 2),
+        )
+        fixed = of.rows, of.sweep, of.anchors, of.trades, of.regions, priors, of.plan
+        self.arguments = rng, *map(_in_standard_form, fixed), self.chain, ahead, self.draws
+
+    def advance(self, state: State, start: int, stop: int, every: int) -> None:
+        """Move `state`, but for its value, through the iterations `start` to `stop`."""
+        chain, now = self.chain, self.chain.now
+        chain.coef[:], chain.variance[:] = state.coef, state.variance
+        now["omega"], now["dispersion"] = state.omega, state.dispersion
+        with np.errstate(all="ignore"):  # overflow means rejection
+            iterate(*self.arguments, start, stop, every)
+        self.binding.raise_any()
+        state.coef, state.variance, state.eta = chain.coef.copy(), chain.variance.copy(), chain.eta
+        state.omega, state.dispersion, _ = now.tolist()
+        state.value = np.nan  # a kernel's differs from the likelihood's own by a constant
+
+
+def is_large(target: Target) -> bool:
+    """Whether a pass over the design waits for memory, so that one should serve many proposals."""
+    return target.columns.size > _CACHED_CELLS
+
+
+def uncorrected(target: Target, hyper: Hyper, quadratic: Quadratic) -> Surrogate:
+    """The sweeps alone, on the columns and the direct coefficients."""
+    bare = Target.without_rows(np.diff(target.starts)[: target.effects].tolist())
+    return Surrogate(bare, hyper.take(np.arange(target.effects)), quadratic)
+
+
+def _rows(target: Target, centre: Array) -> Rows:
+    shape = len(target.groups), len(target.offset)
+    codes, loadings = np.empty(shape, np.uint32), np.ones(shape)
+    for g, group in enumerate(target.groups):
+        codes[g] = group.part.start + group.codes
+        loadings[g] = 1.0 if group.loadings is None else group.loadings
+    at_centre = target.offset + centre[: target.dense] @ target.columns
+    return Rows(target.blocks, centre, at_centre, codes, loadings)
+
+
+def _regions(target: Target, centre: Array) -> Regions:
+    if (own := target.map) is None:
+        none, places = np.zeros(0), np.zeros(0, np.uint32)
+        return Regions(np.zeros((0, 0)), places, places, none, places, 0.0, none, none, none)
+    group, eta, likelihood = target.groups[-1], target.predictor(centre), target.likelihood
+    dispersion = 1.0 if likelihood.quadratic else likelihood.best_dispersion(eta)
+    score, weight = likelihood.derivatives(eta, target.direct(centre), dispersion)
+    curvature = np.abs(group.curvatures(weight))
+    return Regions(
+        band=own.band,
+        pointers=own.laplacian.indptr.astype(np.uint32),
+        neighbours=own.laplacian.indices.astype(np.uint32),
+        entries=own.laplacian.data,
+        component=own.component.astype(np.uint32),
+        tie=own.tie,
+        shares=own.shares,
+        linear=group.scores(score) + curvature * centre[group.part],
+        curvature=curvature,
+    )
+
+
+def _affordable_rescalings(target: Target) -> int:
+    """About as many as cost what the rest of an iteration does. They pay in wide, short models."""
+    n, width = len(target.offset), target.width
+    affordable = width * (width + n) // (_WORK_OF_RESCALING * (n + width // 4))
+    return int(np.clip(affordable, _FEWEST_RESCALED, max(target.effects, _FEWEST_RESCALED)))
+
+
+def _in_standard_form(fields: T) -> T:
+    """numba compiles anew for an array that is strided or read-only, as a worker's may be."""
+    needs: Any = "C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"
+    return type(fields)(
+        *(np.require(f, requirements=needs) if isinstance(f, np.ndarray) else f for f in fields)
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from scipy import linalg
 
 from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.core._errors import DataError
+from gamsel.core._options import room
 from gamsel.families._coupled import CoupledLikelihood
-from gamsel.families._likelihood import Likelihood
+from gamsel.families._likelihood import Kernels, Likelihood
+from gamsel.sampler._map import Map
 from gamsel.sampler._state import State
 
 _CACHED_CELLS = 60_000
+_BLOCK_ROWS = 512  # so few that BLAS multiplies them without making copies
 _COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of its own
 
 
@@ -21,13 +25,24 @@ _COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of
 class Group:
     """An effect with one coefficient per level, and each row's level.
 
-    A slope has `loadings`, which multiply the level in each row.
+    A slope has `loadings`, which multiply the level in each row. The levels are independent a
+    priori, unless they are the regions of a `map`.
     """
 
     effect: int
     part: slice
     codes: Array
     loadings: Array | None = None
+    map: Map | None = None
+
+    def penalised(self, levels: Array) -> Array:
+        """The levels (..., d) times their prior precision at tau2 = 1."""
+        return levels if self.map is None else self.map.penalised(levels)
+
+    def newton_step(self, curvatures: Array, precision: float, pull: Array) -> Array:
+        if self.map is None:
+            return pull / (curvatures + precision)
+        return self.map.newton_step(curvatures, precision, pull)
 
     def in_rows(self, levels: Array) -> Array:
         """What the levels (..., d) add to the predictor."""
@@ -65,11 +80,11 @@ class Target:
     Parameters
     ----------
     columns : array of shape (dense, n)
-        The design matrix, transposed.
+        The design matrix, transposed; or `TabledColumns` in its place.
     direct_mean
         Added to the direct coefficients, so that every prior is centred at zero.
     groups
-        The `codes` and `loadings` of each `Group`.
+        The `codes`, `loadings` and `map` of each `Group`. Only the last may be a map.
     widths
         The number of coefficients of each effect.
     """
@@ -79,7 +94,7 @@ class Target:
         columns: Array,
         offset: Array,
         direct_mean: Array,
-        groups: Sequence[tuple[Array, Array | None]],
+        groups: Sequence[tuple[Array, Array | None, Map | None]],
         widths: Sequence[int],
         likelihood: Likelihood,
     ) -> None:
@@ -90,11 +105,43 @@ class Target:
         self.size, self.effects = int(self.starts[-1]), len(widths) - len(groups)
         self.groups = [Group(j, self.part(j), *rows) for j, rows in enumerate(groups, self.effects)]
 
+    @classmethod
+    def without_rows(cls, widths: Sequence[int]) -> "Target":
+        """For when all that the data say is in a quadratic."""
+        none = np.zeros(0)
+        return cls(np.zeros((sum(widths), 0)), none, none, [], widths, _NoRows())
+
+    @cached_property
+    def kernels(self) -> Kernels | None:
+        return self.likelihood.kernels()
+
+    @cached_property
+    def blocks(self) -> Array:
+        """The columns in single precision, of shape (blocks, dense, rows). Zeros fill the last."""
+        n = len(self.offset)
+        number = -(-n // _BLOCK_ROWS)
+        length = 16 * -(-n // (16 * max(number, 1)))
+        room(n * self.dense / 2, f"The exact sampler's {n:,} rows", "Use sampler='laplace'.")
+        blocks = np.zeros((number, self.dense, length), np.float32)
+        for b, block in enumerate(blocks):
+            columns = self.columns[:, b * length : (b + 1) * length]
+            block[:, : columns.shape[1]] = columns
+        return blocks
+
     def part(self, effect: int) -> slice:
         return slice(int(self.starts[effect]), int(self.starts[effect + 1]))
 
     def per_column(self, values: Array) -> Array:
         return np.repeat(values, np.diff(self.starts))
+
+    @property
+    def map(self) -> Map | None:
+        return self.groups[-1].map if self.groups else None
+
+    def penalised(self, coef: Array) -> Array:
+        """The coefficients times their prior precision at tau2 = 1."""
+        of_groups = (group.penalised(coef[group.part]) for group in self.groups)
+        return np.concatenate([coef[: self.width], *of_groups])
 
     def direct(self, coef: Array) -> Array:
         return coef[..., self.dense : self.width] + self.direct_mean
@@ -146,10 +193,11 @@ class Target:
         gram = np.zeros((self.dense, self.dense))
         convex = weights.min() < 0
         for rows in chunks(len(weights), min(self.dense, 100), 100_000):
+            columns = self.columns[:, rows]
             if convex:
-                gram += (self.columns[:, rows] * weights[rows]) @ self.columns[:, rows].T
+                gram += (columns * weights[rows]) @ columns.T
             else:
-                scaled = self.columns[:, rows] * np.sqrt(weights[rows])
+                scaled = columns * np.sqrt(weights[rows])
                 gram += scaled @ scaled.T
         return gram
 
@@ -180,6 +228,9 @@ class Target:
                 *likelihood.direct_curvature(*at),
             )
             share = 1 / (len(coefs) * likelihood.precision(dispersion))
+            if len(coefs) == 1 and share == 1:  # spare the copies
+                sums = list(terms)
+                break
             sums = sums or [np.zeros_like(term) for term in terms]
             for total, term in zip(sums, terms, strict=True):
                 total += share * term
@@ -196,6 +247,21 @@ class Target:
             for coef in coefs[spaced(len(coefs), _COUPLED_STATES)]
         ]
         return np.mean(gradients, axis=0), np.mean(curvatures, axis=0)
+
+
+class _NoRows(Likelihood):
+    """All that the data say is in the quadratic."""
+
+    quadratic = True
+
+    def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
+        return eta
+
+    def pointwise(self, eta: Array, direct: Array, dispersion: Any) -> Array:
+        return eta
+
+    def derivatives(self, eta: Array, direct: Array, dispersion: float) -> tuple[Array, Array]:
+        return eta, eta
 
 
 def semidefinite(matrix: Array) -> Array:

@@ -1,8 +1,8 @@
 """What every sampler's transition has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +11,21 @@ from gamsel.priors._scaling import Hyper
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Target
 from gamsel.sampler._tuning import Tuning
-from gamsel.sampler.steps import _kernels
+from gamsel.sampler.steps._variances import prior_table
+
+Tick = Callable[[int], None]
+"""Is told of the iterations done since its last call."""
 
 
-@dataclass
-class Accepted:
-    """Counts or rates of acceptance: of each Metropolis step, and of the Hamiltonian step."""
+def no_tick(iterations: int) -> None:
+    """For runs that are too short to show their progress."""
+
+
+class Accepted(NamedTuple):
+    """Rates of acceptance: of each Metropolis step, that of a map, and the Hamiltonian step."""
 
     metropolis: Array
+    regions: float = 0.0
     hamiltonian: float = 0.0
 
 
@@ -29,45 +36,22 @@ class Transition(ABC):
     """The number of Metropolis steps."""
 
     compiled = False
-    """Most of an iteration runs without the interpreter's lock, whatever the data."""
+    """An iteration runs without the interpreter's lock."""
 
     tuning: Tuning | None = None
     """Set where the warm-up had choices to make."""
 
     def __init__(self, target: Target, hyper: Hyper) -> None:
-        self.target, self.table = target, _kernels.prior_table(hyper)
-        self.omega_prior = np.array(hyper.omega if hyper.shared.any() else ())
+        self.target, self.table = target, prior_table(hyper)
 
     @abstractmethod
-    def iterate(self, rng: np.random.Generator, state: State, accepted: Accepted) -> Iterator[None]:
-        """Advance `state` for ever, pausing after each iteration and counting acceptances."""
-
     def run(
         self,
         rng: np.random.Generator,
         state: State,
         skip: int,
         keep: int,
-        tick: Callable[[], None],
+        tick: Tick,
         every: int = 1,
     ) -> tuple[Trace, Accepted]:
-        """Advance `state`: `skip` iterations, then `keep` draws that are `every` iterations apart.
-
-        Also returns each step's acceptance rate.
-        """
-        trace, accepted = Trace.empty(keep, state), Accepted(np.zeros(self.steps))
-        iterations = range(-skip, keep * every)
-        with np.errstate(all="ignore"):  # overflow means rejection
-            for i, _ in zip(iterations, self.iterate(rng, state, accepted), strict=False):
-                if i >= 0:
-                    trace.record(i // every, state)
-                tick()
-        total = len(iterations)
-        return trace, Accepted(accepted.metropolis / total, accepted.hamiltonian / total)
-
-    def draw_dispersion(self, rng: np.random.Generator, state: State) -> None:
-        if self.target.likelihood.dispersed:
-            state.dispersion = self.target.likelihood.draw_dispersion(
-                rng, state.eta, state.dispersion
-            )
-            state.value = self.target.value(state.eta, state.coef, state.dispersion)
+        """Advance `state`: `skip` iterations, then `keep` draws, `every` iterations apart."""

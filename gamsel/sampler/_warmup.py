@@ -1,7 +1,6 @@
 """Fits the quadratic and chooses the segments, once for all chains. Both are then frozen."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,26 +9,38 @@ from gamsel.core._arrays import Array, spaced
 from gamsel.priors._scaling import NORMAL, Hyper
 from gamsel.sampler._mode import find_mode
 from gamsel.sampler._pilot import Pilot
-from gamsel.sampler._segmented import Segmented
-from gamsel.sampler._state import State
-from gamsel.sampler._surrogate import Corrected, Whole
+from gamsel.sampler._segments import divide
+from gamsel.sampler._state import State, Trace
+from gamsel.sampler._surrogate import Surrogate, is_large, uncorrected
 from gamsel.sampler._target import Quadratic, Target
-from gamsel.sampler._transition import Transition
-from gamsel.sampler._tuning import GOOD_ACCEPTANCE, Tuning
-from gamsel.sampler.steps._segment import divide
-from gamsel.sampler.steps._tails import looseness
+from gamsel.sampler._transition import Accepted, Tick, Transition, no_tick
+from gamsel.sampler._tuning import GOOD_ACCEPTANCE, LONGEST_MAP_LEAP, Tuning
+from gamsel.sampler.steps._variances import FIXED, KIND
 
-_STAGE, _MOST_STAGES = 60, 10  # iterations in a stage: enough to tell a poor rate from a good one
+_MOST_STAGES = 10
+_TUNED = "damping", "leap", "map_leap"  # the stages go on while these change
+_EXCELLENT = 0.9  # an acceptance rate that no further stage could much improve
+_LEAST_SPREAD = 0.02  # of a log variance, for one that has hardly moved
+_SHORT_STAGE, _LONG_STAGE = 60, 180  # iterations; the fewest can tell a poor rate from a good one
 _STATES = 20  # that the quadratic is averaged over, from the last two thirds of a stage
 _WIDEST = 400  # columns in a segment; the error of the quadratic grows with their number
 _MOST_SPLITS = 7  # each further segment costs two passes over the data
-_POOR = 0.45  # an acceptance rate below which a segment is split or damped
+# Acceptance rates below which a segment is split or damped. The second is for models so narrow that
+# the Hamiltonian step moves every column, and further segments would mostly cost passes.
+_POOR, _POOR_IF_NARROW, _NARROW = 0.45, 0.2, 200
 
-_REFINEMENTS, _SWEEPS, _SWEEPS_DROPPED = 4, 30, 10
+_LOOSE = 0.2  # an sd of the predictor over which a likelihood departs from its quadratic
+
+_REFINEMENTS, _SWEEPS, _SWEEPS_DROPPED = 4, 20, 10
 _SETTLED = 0.7  # a change in the predictor that at most doubles a row's curvature
 _NEAR_MODE = 0.1  # a Newton decrement: within a third of a standard error
 
-_FIRST_LEAP, _LATE_LEAP = 0.5, 0.4  # leapfrog steps; the second is set after the warm-up, untuned
+_LONGEST_LEAP = 0.5
+_FREQUENT, _RARE = 2, 16  # iterations between Hamiltonian steps
+# Times as rare where their passes cost more than a proposal's: in a large design, where proposals
+# share theirs, and where they call back to NumPy.
+_RARER_IF_LARGE, _RARER_IF_CALLED_BACK = 8, 3
+_ENOUGH_LEAPS = 10  # Hamiltonian steps in a stage, to tell their rate of acceptance
 _LEAP_STUCK, _LEAP_SLOW, _LEAP_IDLE = 0.3, 0.65, 0.9  # its rates; about 0.65 is the most efficient
 
 
@@ -46,10 +57,13 @@ def refine(
     if target.likelihood.quadratic:
         return state, quadratic
     for _ in range(_REFINEMENTS):
-        surrogate = Whole(target, hyper, quadratic)
-        _, variances, omegas = surrogate.propose(rng, state, not target.groups, _SWEEPS)
-        state.variance[: target.effects] = np.median(variances[_SWEEPS_DROPPED:], axis=0)
-        state.omega, before = float(np.median(omegas[_SWEEPS_DROPPED:])), state.eta
+        swept = replace(
+            state, coef=state.coef[: target.width], variance=state.variance[: target.effects]
+        )
+        sweeps = uncorrected(target, hyper, quadratic)
+        trace, _ = sweeps.run(rng, swept, _SWEEPS_DROPPED, _SWEEPS, no_tick)
+        state.variance[: target.effects] = np.median(trace.variance, axis=0)
+        state.omega, before = float(np.median(trace.omega)), state.eta
         state, quadratic = find_mode(target, state, quadratic, _NEAR_MODE)
         quadratic = target.expand(state.coef[None], [state.dispersion])
         if np.abs(state.eta - before).max() < _SETTLED:
@@ -63,68 +77,105 @@ def adapt(
     hyper: Hyper,
     state: State,
     quadratic: Quadratic,
-    tick: Callable[[], None],
+    tick: Tick,
 ) -> tuple[Transition, Quadratic]:
     """Run short stages from `state`, averaging the quadratic and splitting segments that stick."""
     if target.likelihood.quadratic and not target.groups:
-        return Whole(target, hyper, quadratic), quadratic
+        return Surrogate(target, hyper, quadratic), quadratic
     parts = _narrow(target, slice(0, target.width))
     tuning = Tuning(parts, [0.0] * len(parts), _precision(target, state.variance, state.dispersion))
+    tuning = replace(tuning, leap=_LONGEST_LEAP, period=_period(target, tuning))
     most_parts = len(parts) + _MOST_SPLITS
+    length = _LONG_STAGE if _rarer(target) == 1 else _SHORT_STAGE
     seen: list[Array] = []
 
     for stage in range(_MOST_STAGES):
-        current = _tuned(target, hyper, quadratic, tuning)
-        trace, rates = current.run(rng, state, 0, _STAGE, tick)
-        chosen = _STAGE // 3 + spaced(_STAGE - _STAGE // 3, _STATES)
+        current = Surrogate(target, hyper, quadratic, tuning)
+        trace, rates = current.run(rng, state, 0, length, tick)
+        before, tuning = tuning, _retuned(target, tuning, trace, rates)
+        if is_large(target) and not target.groups and tuning.acceptance > _EXCELLENT:
+            tuning = replace(tuning, period=_period(target, tuning))
+            break  # a better quadratic would not repay its passes over the rows
+        chosen = length // 3 + spaced(length - length // 3, _STATES)
         quadratic = target.expand(trace.coef[chosen], trace.dispersion[chosen])
-        typical = np.median(trace.variance[chosen], axis=0), np.median(trace.dispersion[chosen])
-        before, tuning = tuning, replace(tuning, precision=_precision(target, *typical))
-        tuning = _retune_leap(tuning, float(rates.metropolis.min()), rates.hamiltonian)
-        if tuning.has_tail_steps:
-            seen.append(trace.coef[chosen[::2]])
-            tuning = replace(tuning, loose=looseness(target, current.table, np.vstack(seen)))
+        seen.append(trace.coef[chosen[::2]])
+        if _rarer(target) == 1 or tuning.acceptance < GOOD_ACCEPTANCE:
+            tuning = replace(tuning, loose=_looseness(target, current.table, np.vstack(seen)))
         if stage > 0:
             tuning = _retune_segments(target, tuning, rates.metropolis, most_parts)
-            settled = tuning.damping == before.damping and tuning.leap == before.leap
-            if settled and (stage > 2 or tuning.acceptance > GOOD_ACCEPTANCE):
-                break
-    return _tuned(target, hyper, quadratic, tuning), quadratic
+        tuning = replace(tuning, period=_period(target, tuning))
+        settled = all(getattr(tuning, name) == getattr(before, name) for name in _TUNED)
+        if settled and (stage > 2 or (stage > 0 and tuning.acceptance > GOOD_ACCEPTANCE)):
+            break
+    return Surrogate(target, hyper, quadratic, tuning), quadratic
 
 
 def reinforce(
     transition: Transition, hyper: Hyper, quadratic: Quadratic, coefs: Array
 ) -> Transition:
-    """For chains that proved slow in the draws `coefs`: add the tail steps, if they were off."""
+    """For chains that proved slow in the draws `coefs`: take the tail steps often."""
     target, tuning = transition.target, transition.tuning
-    if tuning is None or tuning.has_tail_steps:
+    if tuning is None or not tuning.leap:
         return transition
-    loose = looseness(target, transition.table, coefs[spaced(len(coefs), 50)])
-    return _tuned(target, hyper, quadratic, replace(tuning, leap=_LATE_LEAP, loose=loose))
+    loose = _looseness(target, transition.table, coefs[spaced(len(coefs), 50)])
+    tuning = replace(tuning, period=min(tuning.period, _FREQUENT), loose=loose, spread=None)
+    return Surrogate(target, hyper, quadratic, tuning)
 
 
-def _tuned(target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning) -> Transition:
-    whole = len(tuning.parts) == 1 and not tuning.damping[0] and not target.groups
-    return (Corrected if whole else Segmented)(target, hyper, quadratic, tuning)
+def _period(target: Target, tuning: Tuning) -> int:
+    """The tail steps come about as often as a rejection, which is the sign of a poor quadratic."""
+    if any(tuning.damping):
+        return 1
+    if len(tuning.parts) > 1 or tuning.acceptance < GOOD_ACCEPTANCE:
+        return _FREQUENT
+    period = round(1 / max(1 - tuning.acceptance, 1 / _RARE))
+    return period * _rarer(target)
+
+
+def _rarer(target: Target) -> int:
+    if is_large(target):
+        return _RARER_IF_LARGE
+    return _RARER_IF_CALLED_BACK if target.kernels is None else 1
+
+
+def _looseness(target: Target, table: Array, coefs: Array) -> Array | None:
+    """Shares that favour the effects whose draws `coefs` move some row's predictor far."""
+    spread = np.zeros(target.effects)
+    for j in np.flatnonzero(table[: target.effects, KIND] != FIXED):
+        part = target.part(int(j))
+        moves = target.shift(coefs[:, part], part) if part.start < target.dense else coefs[:, part]
+        spread[j] = min(moves.std(axis=0).max(), 1.0)
+    return spread**2 / (spread**2).sum() if spread.max(initial=0) > _LOOSE else None
 
 
 def _precision(target: Target, variance: Array, dispersion: float) -> Array:
     return target.per_column(1 / (variance * target.likelihood.precision(dispersion)))
 
 
-def _retune_leap(tuning: Tuning, acceptance: float, leap_acceptance: float) -> Tuning:
-    leap = tuning.leap
-    if not leap:
-        leap = _FIRST_LEAP if acceptance < GOOD_ACCEPTANCE else 0.0
-    elif acceptance >= GOOD_ACCEPTANCE and tuning.damping == [
-        0
-    ]:  # a better quadratic has mended it
-        leap = 0.0
-    elif leap_acceptance < _LEAP_SLOW:
-        leap *= 0.35 if leap_acceptance < _LEAP_STUCK else 0.65
-    elif leap_acceptance > _LEAP_IDLE:
-        leap = min(1.4 * leap, _FIRST_LEAP)
-    return replace(tuning, acceptance=acceptance, leap=leap)
+def _retuned(target: Target, tuning: Tuning, trace: Trace, rates: Accepted) -> Tuning:
+    """From the last two thirds of a stage."""
+    length = len(trace.omega)
+    variances, dispersions = trace.variance[length // 3 :], trace.dispersion[length // 3 :]
+    spread = np.log(variances).std(axis=0).clip(_LEAST_SPREAD)
+    spread[: target.effects] = np.inf  # so short a run can have missed the spike, or the slab
+    tuning = replace(
+        tuning,
+        precision=_precision(target, np.median(variances, axis=0), np.median(dispersions)),
+        acceptance=float(rates.metropolis.min()),
+        spread=spread,
+    )
+    if length >= _ENOUGH_LEAPS * tuning.period:
+        tuning = replace(tuning, leap=_next_leap(tuning.leap, rates.hamiltonian, _LONGEST_LEAP))
+    if target.map is not None:
+        leap = _next_leap(tuning.map_leap, rates.regions, LONGEST_MAP_LEAP)
+        tuning = replace(tuning, map_leap=leap)
+    return tuning
+
+
+def _next_leap(leap: float, acceptance: float, longest: float) -> float:
+    if acceptance < _LEAP_SLOW:
+        return leap * (0.35 if acceptance < _LEAP_STUCK else 0.65)
+    return min(1.4 * leap, longest) if acceptance > _LEAP_IDLE else leap
 
 
 def _retune_segments(target: Target, tuning: Tuning, rates: Array, most: int) -> Tuning:
@@ -132,13 +183,14 @@ def _retune_segments(target: Target, tuning: Tuning, rates: Array, most: int) ->
     parts: list[slice] = []
     damping: list[float] = []
     spare = most - len(tuning.parts)
+    poor = _POOR_IF_NARROW if target.width <= _NARROW else _POOR
     for part, shortened, rate in zip(tuning.parts, tuning.damping, rates, strict=True):
         pieces = [part]
-        if rate < _POOR and spare > 0:
-            pieces = divide(target.starts, part, 3 if rate < _POOR / 2 else 2)
+        if rate < poor and spare > 0:
+            pieces = divide(target.starts, part, 3 if rate < poor / 2 else 2)
             spare -= len(pieces) - 1
-        if rate < _POOR and len(pieces) == 1:
-            shortened = (3 if rate < _POOR / 2 else 2) * shortened + 1
+        if rate < poor and len(pieces) == 1:
+            shortened = (3 if rate < poor / 2 else 2) * shortened + 1
         parts, damping = parts + pieces, damping + [shortened] * len(pieces)
     return replace(tuning, parts=parts, damping=damping)
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gamsel.core._arrays import Array, chunks, dense
 from gamsel.core._averages import moments
+from gamsel.core._bins import binned
 from gamsel.core._errors import DataError
 from gamsel.core._options import choice, whole
 from gamsel.smooths._basis import BASES, Basis
@@ -15,6 +16,7 @@ from gamsel.smooths._reparam import unit_trace
 from gamsel.smooths._skewed import SkewedSpline, Warp
 
 SPLINES, _SKEWED_SPLINES = 11, 21
+_MOST_ROWS = 2_000_000  # of more, the basis's moments are taken over fine bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +134,9 @@ def smooth(
     z = (values - mean) / sd
     basis = _basis(z, share, bs, k, int(degree))
 
+    if len(z) > _MOST_ROWS:
+        z, codes = binned(z)
+        share = np.bincount(codes, share, len(z))
     width = len(basis.penalty())
     gram, constraints = np.zeros((width, width)), np.zeros((2, width))
     for rows in chunks(len(z), width, 200_000):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gamsel.core._column import Column
 from gamsel.core._effect import Effect
+from gamsel.core._graph import Graph
 from gamsel.core._settings import Settings
 from gamsel.design._design import Design
 from gamsel.design._fit import Fit, Specification
@@ -300,7 +301,21 @@ _TERMS = [
     Record("line", Line, **_LINE),
     Record("curve", Curve, **_LINE, smooth=of(Smooth)),
     Record("factor", Factor, **_LOOKUP),
-    Record("regions", Regions, **_LOOKUP, polygons=maybe(keyed(many(array("vertices", 2))))),
+    Record(
+        "regions",
+        Regions,
+        **_LOOKUP,
+        polygons=maybe(keyed(many(array("vertices", 2)))),
+        graph=Field(maybe(of(Graph)), default=lambda: None),
+    ),
+    Record(
+        "graph",
+        Graph,
+        pairs=array("links", 2, kinds="i"),
+        weights=array("links"),
+        tie=NUMBER,
+        shares=array("regions"),
+    ),
     Record("random", RandomIntercept, **_TERM),
     Record("random-slope", RandomSlope, **_TERM, covariate=of(Axis), mean=NUMBER, step=NUMBER),
     Record("cycle", Cycle, **_TERM, basis=of(Periodic)),

@@ -10,6 +10,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column, Columns, Level
 from gamsel.core._effect import Effect
+from gamsel.core._graph import Graph
 from gamsel.core._options import flag
 from gamsel.smooths._clock import Clock
 from gamsel.terms._axis import Axis, default_grid
@@ -82,6 +83,11 @@ class Term(ABC):
     @property
     def spread_name(self) -> str | None:
         """For a term whose levels are a sample from a population, the name of their sd."""
+        return None
+
+    @property
+    def on_graph(self) -> tuple[Graph, Array] | None:
+        """For a map: its graph, and its matrix's row for each region."""
         return None
 
     def loadings(self, columns: Columns) -> Array:

@@ -16,9 +16,7 @@ from support import assert_same_posterior, mcse, quick
 
 import gamsel
 from gamsel.design import _arrays
-from gamsel.sampler import _chains
-from gamsel.sampler._segmented import Segmented
-from gamsel.sampler._surrogate import Corrected
+from gamsel.sampler import _chains, _surrogate
 from gamsel.sampler._tuning import Tuning
 
 X = np.linspace(0, 1, 6)
@@ -140,27 +138,32 @@ def test_top_models_match_integration():
 
 
 PLANS = {
-    "long look ahead": (Corrected, [(0, 4)], [0], {"acceptance": 0.99}),
-    "tail steps": (Corrected, [(0, 4)], [0], {"leap": 0.4, "loose": np.array([0, 0.5, 0.5])}),
-    "blocks": (Segmented, [(0, 2), (2, 4)], [0, 0], {}),
-    "damped blocks": (Segmented, [(0, 2), (2, 4)], [1, 3], {"leap": 0.4}),
-    "a cut effect": (Segmented, [(0, 1), (1, 3), (3, 4)], [0, 0, 0], {}),
+    "long look ahead": ([(0, 4)], [0], {"acceptance": 0.99, "leap": 0.4, "period": 8}),
+    "tail steps": (
+        [(0, 4)],
+        [0],
+        {"acceptance": 0.5, "leap": 0.4, "loose": np.array([0, 0.5, 0.5])},
+    ),
+    "blocks": ([(0, 2), (2, 4)], [0, 0], {"leap": 0.4, "period": 2}),
+    "damped blocks": ([(0, 2), (2, 4)], [1, 3], {"leap": 0.4}),
+    "a cut effect": ([(0, 1), (1, 3), (3, 4)], [0, 0, 0], {}),
 }
 
 
 @pytest.mark.parametrize("case", ["sparse", "gaussian"])
 @pytest.mark.parametrize("plan", PLANS)
 def test_every_plan_of_the_warmup_is_exact(plan, case, monkeypatch):
-    kind, parts, damping, options = PLANS[plan]
-    if case == "gaussian" and kind is Corrected:
+    parts, damping, options = PLANS[plan]
+    if case == "gaussian" and len(parts) == 1:
         case = "binomial"  # a Gaussian model in one block needs no correction
 
     def adapt(rng, target, hyper, state, quadratic, tick):
         precision = target.per_column(1 / state.variance)
         tuning = Tuning([slice(*part) for part in parts], damping, precision, **options)
-        return kind(target, hyper, quadratic, tuning), quadratic
+        return _surrogate.Surrogate(target, hyper, quadratic, tuning), quadratic
 
     monkeypatch.setattr(_chains, "adapt", adapt)
+    monkeypatch.setattr(_surrogate, "_CACHED_CELLS", 0)  # so that so small a model looks ahead
     setting = case, "nbpss", "global"
     assert errors(sample(*setting, draws=3000), *setting).max() < 4
 

@@ -84,7 +84,7 @@ def test_wide_model_runs_in_blocks_and_reads_well():
 def test_slow_chains_run_on_and_are_thinned(frame, monkeypatch):
     formula, options = "Surv(t, d) ~ sel(x) + sel(z) + sel(g)", {"draws": 201, "chains": 1}
     plain = quick(formula, frame[:40], **options)
-    monkeypatch.setattr(gamsel.sampler._chains, "_is_slow", lambda trace: True)
+    monkeypatch.setattr(gamsel.sampler._chains, "_is_slow", lambda *args: True)
     longer = quick(formula, frame[:40], **options)
     assert longer.posterior["coef"].shape == plain.posterior["coef"].shape
     np.testing.assert_array_equal(longer.posterior["coef"][:, :51], plain.posterior["coef"][:, ::4])

@@ -94,7 +94,7 @@ def test_script_without_a_main_guard_and_no_writable_cache(tmp_path):
         "import gamsel\n"
         "data = gamsel.datasets.simulate('gaussian', seed=1)\n"
         "print(gamsel.fit('y ~ sel(x2)', data, n_jobs=2, seed=1).selection().verdict['x2'])\n"
-        "print(gamsel.sampler.steps._kernels.propose.stats.cache_path)\n"
+        "print(gamsel.sampler.steps._iterate.iterate.stats.cache_path)\n"
     )
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     verdict, cache = python(script, env=environment).stdout.split()

@@ -56,6 +56,10 @@ class Integral(ABC):
     def hessian(self, direct: Array, weights: Array) -> Array:
         """Of the weighted sum over rows; shape (q, q)."""
 
+    def packed(self) -> list[Array] | None:
+        """Its arrays for the compiled hazard, if that can take it."""
+        return None
+
 
 class EventHazard(ABC):
     """The log hazard at eta = 0 at exactly known event times, and its weighted sum."""

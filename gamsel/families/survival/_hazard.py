@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.families._likelihood import Likelihood
+from gamsel.families._likelihood import Kernels, Likelihood
 from gamsel.families._outcome import Outcome
 from gamsel.families.survival._baseline import EventHazard, Integral
 from gamsel.families.survival._ties import Exposure
@@ -88,6 +88,23 @@ class HazardLikelihood(Likelihood):
             within += (slope.T * (first + second)) @ slope
             within -= self.window.hessian(direct, first / integral)
         return across, within
+
+    def kernels(self) -> Kernels | None:
+        from gamsel.families.survival import _hazard_kernels as compiled  # imports numba
+
+        if (survived := self.survived.packed()) is None:
+            return None
+        sums = self.at_events.gradient(np.zeros(0))  # the log hazard is linear
+        window = (self.window and self.window.packed()) or []
+        data = [
+            1.0 * self.weights,
+            self.exact_weights,
+            sums,
+            self.windowed,
+            1.0 * self.window_weights,
+        ]
+        data += survived + window
+        return Kernels(data, compiled.rows, compiled.derivatives, compiled.gradient)
 
     def information(self, eta: Array, direct: Array, dispersion: float) -> float:
         """An event in a wide interval says much less than one at a known time."""

@@ -1,11 +1,11 @@
-"""R-hat and effective sample sizes through arviz-stats, and what they mean for the user."""
+"""R-hat and effective sample sizes, and what they mean for the user."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
+from gamsel.core import _mixing as mixing
 from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.design._fit import Fit
 from gamsel.results.tables import _parameters
@@ -47,49 +47,28 @@ def bulk(fit: Fit) -> pd.DataFrame:
     R-hat is the larger of two: that of the draws' ranks, which sees chains that differ in place,
     and that of their distances from the median, which sees chains that differ in spread.
     """
-    from arviz_stats.base import array_stats
-
     named = quantities(fit)
     probabilities = {f"P({effect.name})" for effect in fit.selectable}
     table = pd.DataFrame(
         np.nan, pd.Index(named, name="quantity"), ["mean", "sd", "ess_bulk", "r_hat"]
     )
     values, half = list(named.values()), fit.settings.draws // 2
-    for some in chunks(len(values), fit.dispersion.size, 200_000):
+    for some in chunks(len(values), fit.dispersion.size, 100_000):
         draws = np.stack(values[some])
         mean, sd = draws.mean(axis=(1, 2)), draws.std(axis=(1, 2), ddof=1)
         decided = table.index[some].isin(probabilities) & (np.abs(mean - 0.5) > 0.5 - _DECIDED)
-        halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-        folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-        scores = _normal_scores(halves)
-        with np.errstate(all="ignore"):
-            ess = array_stats.ess(scores, method="identity") if half >= 4 else np.ones(len(sd))
-            r_hat = np.inf * ess
-            if half >= 4:
-                both = (
-                    array_stats.rhat(z, method="identity") for z in (scores, _normal_scores(folded))
-                )
-                r_hat = np.fmax(*both)
+        ess, r_hat = np.ones(len(sd)), np.full(len(sd), np.inf)
+        if half >= mixing.FEWEST:
+            halves = mixing.split(draws)
+            folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+            scores = mixing.normal_scores(halves)
+            ess = mixing.effective_size(scores)
+            with np.errstate(all="ignore"):
+                r_hat = np.fmax(*map(mixing.r_hat, (scores, mixing.normal_scores(folded))))
         stuck = np.ptp(draws, axis=(1, 2)) == 0
         checks = np.where(stuck, [[1.0], [np.inf]], [ess, r_hat])
         table.iloc[some] = np.column_stack([mean, sd, *np.where(decided, np.nan, checks)])
     return table
-
-
-def _normal_scores(draws: Array) -> Array:
-    """Rank normalisation of all quantities at once; arviz-stats would take them one by one."""
-    flat = draws.reshape(len(draws), -1)
-    size, order = flat.shape[1], flat.argsort(axis=1)
-    ordered = np.take_along_axis(flat, order, axis=1)
-    new = np.ones(flat.shape, dtype=bool)
-    new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    first = np.flatnonzero(new)
-    runs = np.diff(first, append=flat.size)
-    doubled = np.repeat(2 * (first % size) + runs - 1, runs)  # ties share their mean rank
-    table = ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, table[doubled].reshape(flat.shape), axis=1)
-    return scores.reshape(draws.shape)
 
 
 def full(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
@@ -112,12 +91,13 @@ def inclusion_errors(fit: Fit) -> pd.Series:
 
 def _error(draws: Array) -> float:
     """The Monte Carlo error of the mean."""
-    from arviz_stats.base import array_stats
-
     sd = draws.std()
     if not 1e-150 < sd < np.inf:
         return 0.0
-    return float(sd * array_stats.mcse((draws - draws.mean()) / sd, method="mean"))
+    if draws.shape[1] < mixing.FEWEST:
+        return np.nan
+    (ess,) = mixing.effective_size(mixing.split(draws[None] / sd))
+    return float(draws.std(ddof=1) / np.sqrt(ess))
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from gamsel.results.tables import _parameters, _selection
 _FALSE_ALARMS, _FALSE_TRENDS = 0.05, 0.02  # of the two tests; most of those then change no verdict
 _FAR = 2.0  # sds of a covariate, beyond which a row counts for no more
 _FEWEST_UNITS = 30  # with fewer, the sandwich is itself in doubt
+_WIDEST = 1000  # columns; with more, the check would take about as long as the fit
 _NOTABLE = 1.2  # times the model's variance
 _TOO_NARROW = 1.4  # times as wide as it should be, a 95% interval covers 84%
 _LOST = 0.1  # a fall in a probability that is well beyond the short chain's error
@@ -31,6 +32,8 @@ def fragility(fit: Fit, at: Expansion) -> str | None:
     if len(at.frequencies) < _FEWEST_UNITS or not at.has_events:
         return None
     if all(effect.is_grouped for effect in fit.design.effects):
+        return None
+    if sum(effect.width for effect in fit.design.effects if not effect.is_grouped) > _WIDEST:
         return None
     scores = Scores(fit, at)
     if not (noisy := _noisy_effects(scores, _variance_has_trend(at))):

@@ -1,1 +1,4 @@
-"""Internal: the moves that a transition is made of."""
+"""Internal: the compiled moves that an iteration is made of.
+
+They are written as loops, since numba takes seconds to compile each array expression.
+"""

@@ -5,96 +5,137 @@ Each level gets an independence Metropolis-Hastings step with a heavy-tailed pro
 which does for mixing what hierarchical centring does (Gelfand, Sahu and Carlin, 1995).
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
+from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.sampler._state import State
-from gamsel.sampler._target import Group, Target
-from gamsel.sampler.steps import _kernels
+from gamsel.core._jit import inner
+from gamsel.sampler.steps._model import (
+    Chain,
+    Priors,
+    Rows,
+    add_levels,
+    evaluate,
+    prior_precisions,
+)
+from gamsel.sampler.steps._slice import log_uniform
+from gamsel.sampler.steps._vectors import add, assign, dot, draw_normal
 
-_TAIL = 6  # degrees of freedom of the proposal
-_FLAT = 1e-13  # a mean square that rounding alone can leave
-
-
-class LevelSteps:
-    """Given everything else, a group's levels are independent, so one pass updates them all."""
-
-    def __init__(self, target: Target, group: Group, centre: Array) -> None:
-        self.target, self.group, self.centre = target, group, centre[group.part]
-        # Each direction in the coefficients, with the pattern over the levels that undoes it.
-        find = _constant_within_levels if group.loadings is None else _slopes_within_levels
-        self.directions, self.patterns = find(target, group)
-        self.overlap = self.patterns @ self.patterns.T
-        self.all_directions = np.arange(len(self.patterns), dtype=np.int64)
-
-    def draw_levels(self, rng: np.random.Generator, state: State) -> None:
-        """Propose each level from a t about one Newton step from its warm-up centre."""
-        group, direct = self.group, self.target.direct(state.coef)
-        likelihood = self.target.likelihood.as_rows(rng, state.eta, direct)
-        precision = 1 / state.variance[group.effect]
-        old = state.coef[group.part]
-        rest = state.eta - group.in_rows(old)
-        score, weight = likelihood.derivatives(
-            rest + group.in_rows(self.centre), direct, state.dispersion
-        )
-        sharpness = np.abs(group.curvatures(weight)) + precision
-        mean = self.centre + (group.scores(score) - precision * self.centre) / sharpness
-        new = mean + rng.standard_t(_TAIL, len(old)) / np.sqrt(sharpness)
-
-        def log_weight(levels: Array) -> Array:
-            fit = group.sums(
-                likelihood.rows(rest + group.in_rows(levels), direct, state.dispersion)
-            )
-            proposal = -(_TAIL + 1) / 2 * np.log1p(sharpness * (levels - mean) ** 2 / _TAIL)
-            return fit - precision * levels**2 / 2 - proposal
-
-        accepted = log_weight(new) - log_weight(old) > -rng.exponential(size=len(old))
-        state.coef[group.part] = np.where(accepted, new, old)
-        state.eta = rest + group.in_rows(state.coef[group.part])
-        state.value = self.target.value(state.eta, state.coef, state.dispersion)
-
-    def trade(self, rng: np.random.Generator, state: State) -> None:
-        """Draw exactly along the directions in which the likelihood is flat."""
-        target, part, m = self.target, self.group.part, len(self.patterns)
-        precision = target.per_column(1 / state.variance)
-        pulled = self.directions * precision[: target.width]
-        curvature = pulled @ self.directions.T + precision[part.start] * self.overlap
-        linear = precision[part.start] * (self.patterns @ state.coef[part])
-        linear -= pulled @ state.coef[: target.width]
-        mean, noise, sound = _kernels.gaussian(
-            rng, np.zeros(m), linear, curvature, 1.0, self.all_directions, np.zeros(m)
-        )
-        if sound:
-            state.coef[: target.width] += (mean + noise) @ self.directions
-            state.coef[part] -= (mean + noise) @ self.patterns
-            state.eta = target.predictor(state.coef)
-            state.value = target.value(state.eta, state.coef, state.dispersion)
+_TAIL = 6.0  # degrees of freedom of the proposal
 
 
-def _constant_within_levels(target: Target, group: Group) -> tuple[Array, Array]:
-    """Such columns can trade against the levels at no cost in fit."""
-    one_row = np.zeros(group.part.stop - group.part.start, dtype=np.intp)
-    one_row[group.codes] = np.arange(len(group.codes))
-    constant = [
-        i
-        for i, column in enumerate(target.columns)
-        if np.abs(column - column[one_row][group.codes]).max() < 1e-12
-    ]
-    directions, patterns = np.eye(target.width)[constant], target.columns[:, one_row][constant]
-    if len(target.likelihood.intercepts) or target.likelihood.ignores_level:
-        together = np.zeros((1, target.width))
-        together[0, target.dense + target.likelihood.intercepts] = 1
-        directions = np.vstack([directions, together])
-        patterns = np.vstack([patterns, np.ones(len(one_row))])
-    return directions, patterns
+class Trades(NamedTuple):
+    """Directions in which the likelihood is flat. Group g's are rows bounds[g] to bounds[g + 1].
+
+    Attributes
+    ----------
+    directions, patterns
+        The move in the columns and direct coefficients, and that in the levels which undoes it.
+    pulls, overlap
+        The patterns times their prior precision at tau2 = 1, and the products of the two.
+    lifts
+        What each adds to the predictor, which the likelihood then does not notice.
+    """
+
+    bounds: Array
+    directions: Array
+    patterns: Array
+    pulls: Array
+    overlap: Array
+    lifts: Array
 
 
-def _slopes_within_levels(target: Target, group: Group) -> tuple[Array, Array]:
-    """So can any sum of columns that is a multiple of the loadings within each level."""
-    squares = group.curvatures(np.ones(len(group.codes))).clip(1e-300)
-    slopes = np.array([group.scores(column) / squares for column in target.columns])
-    slopes = slopes.reshape(target.dense, len(squares))
-    rest = target.columns - group.in_rows(slopes)
-    values, vectors = np.linalg.eigh(rest @ rest.T / len(group.codes))
-    sums = vectors[:, values < _FLAT].T
-    return np.pad(sums, ((0, 0), (0, target.width - target.dense))), sums @ slopes
+@inner
+def _group(rows: Rows, priors: Priors, group: int) -> tuple[int, int, int]:
+    """Its effect, and the range of its coefficients."""
+    effect = len(priors.table) - len(rows.codes) + group
+    return effect, priors.starts[effect], priors.starts[effect + 1]
+
+
+@inner
+def _predict_at(rows: Rows, chain: Chain, group: int, levels: Array) -> None:
+    """Into `chain.trial`. `levels` is as long as all the coefficients."""
+    change = levels.copy()
+    add(change, -1.0, chain.coef)
+    assign(chain.trial, chain.eta)
+    add_levels(rows.codes[group], rows.loadings[group], change, chain.trial)
+
+
+@inner
+def draw_levels(rng: Generator, rows: Rows, priors: Priors, chain: Chain, group: int) -> None:
+    """Given everything else, a group's levels are independent, so one pass updates them all.
+
+    Each is proposed from a t about one Newton step from its warm-up centre.
+    """
+    (effect, first, last), kernels = _group(rows, priors, group), chain.kernels
+    codes, loadings, old, out = rows.codes[group], rows.loadings[group], chain.coef, chain.out
+    precision, n = 1 / chain.variance[effect], len(codes)
+    if kernels.separate:
+        evaluate(chain, kernels.separate, chain.eta, old)
+
+    _predict_at(rows, chain, group, rows.centre)
+    evaluate(chain, kernels.derivatives, chain.trial, old)
+    score, curvature = np.zeros(len(old)), np.zeros(len(old))
+    for i in range(n):
+        score[codes[i]] += loadings[i] * out[i]
+        curvature[codes[i]] += loadings[i] ** 2 * out[n + i]
+
+    new, gain, log_ratio = old.copy(), np.zeros(len(old)), np.empty(len(old))
+    for j in range(first, last):
+        sharpness = abs(curvature[j]) + precision
+        mean = rows.centre[j] + (score[j] - precision * rows.centre[j]) / sharpness
+        t = _student(rng)
+        new[j] = mean + t / math.sqrt(sharpness)
+        tails = (_TAIL + t * t) / (_TAIL + sharpness * (old[j] - mean) ** 2)
+        log_ratio[j] = (_TAIL + 1) / 2 * math.log(tails)
+        log_ratio[j] -= precision * (new[j] ** 2 - old[j] ** 2) / 2
+
+    _predict_at(rows, chain, group, new)
+    for eta, sign in ((chain.trial, 1.0), (chain.eta, -1.0)):
+        evaluate(chain, kernels.rows, eta, old)
+        for i in range(n):
+            gain[codes[i]] += sign * out[i]
+    change = np.zeros(len(old))
+    for j in range(first, last):
+        if log_ratio[j] + gain[j] > log_uniform(rng):
+            change[j], old[j] = new[j] - old[j], new[j]
+            chain.now.value += gain[j]
+    add_levels(codes, loadings, change, chain.eta)
+    if kernels.separate:  # the rows' likelihood was not the model's own
+        chain.now.value = evaluate(chain, kernels.total, chain.eta, chain.coef)
+
+
+@inner
+def _student(rng: Generator) -> float:
+    """A chi-squared of six degrees of freedom is -2 log of three uniforms' product."""
+    product = (1 - rng.random()) * (1 - rng.random()) * (1 - rng.random())
+    return rng.standard_normal() / math.sqrt(-2 * math.log(product) / _TAIL)
+
+
+@inner
+def trade(
+    rng: Generator, rows: Rows, trades: Trades, priors: Priors, chain: Chain, group: int
+) -> None:
+    """Draw exactly along the directions in which the likelihood is flat."""
+    (effect, first, last), start = _group(rows, priors, group), trades.bounds[group]
+    number, width = trades.bounds[group + 1] - start, trades.directions.shape[1]
+    levels, of_levels = chain.coef[first:last], 1 / chain.variance[effect]
+    precisions, pulled = prior_precisions(priors, chain.variance, width), np.empty(width)
+    curvature, amounts = np.empty((number, number)), np.empty(number)
+    for a in range(number):
+        for j in range(width):
+            pulled[j] = trades.directions[start + a, j] * precisions[j]
+        amounts[a] = of_levels * dot(levels, trades.pulls[start + a]) - dot(pulled, chain.coef)
+        for b in range(number):
+            curvature[a, b] = dot(pulled, trades.directions[start + b])
+            curvature[a, b] += of_levels * trades.overlap[start + a, b]
+    if draw_normal(rng, curvature, amounts):
+        for a in range(number):
+            add(chain.coef[:width], amounts[a], trades.directions[start + a])
+            add(levels, -amounts[a], trades.patterns[start + a])
+        lift, eta = dot(amounts, trades.lifts[start:]), chain.eta
+        for i in range(len(eta)):
+            eta[i] += lift

@@ -4,38 +4,59 @@ This is the update of tau in the non-centred parameterisation. Alternated with t
 mixes whether the data say much about the effect or little (Yu and Meng, 2011).
 """
 
+import math
+
 import numpy as np
+from numpy.random import Generator
 
-from gamsel.core._arrays import Array
-from gamsel.core._slice import slice_step
-from gamsel.sampler._state import State
-from gamsel.sampler._target import Target
-from gamsel.sampler.steps import _kernels
+from gamsel.core._jit import inner
+from gamsel.sampler.steps._model import (
+    Chain,
+    Priors,
+    Rows,
+    add_columns,
+    add_levels,
+    evaluate,
+    move_to,
+)
+from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
+from gamsel.sampler.steps._variances import log_prior
 
-_NARROW, _WIDE = (
-    1.5,
-    8.0,
-)  # brackets for log tau2: a small effect ranges widely, a large one does not
+# Brackets for log tau2: a small effect ranges widely, and a large one does not.
+_NARROW, _WIDE = 1.5, 8.0
+_NARROW_IN_SDS, _WIDE_IN_SDS = 3.0, 12.0  # where the variance is known so well that these are less
 
 
+@inner
 def rescale(
-    rng: np.random.Generator, target: Target, table: Array, effect: int, state: State
+    rng: Generator, rows: Rows, priors: Priors, chain: Chain, effect: int, spread: float
 ) -> None:
-    """Update tau2 given coef / tau, which mixes where the update given coef does not."""
-    part, start = target.part(effect), np.log(state.variance[effect])
-    shift, latest = target.shift(state.coef[part], part), state
+    """Update tau2 given coef / tau, which mixes where the update given coef does not.
 
-    def log_density(s: float) -> float:
-        nonlocal latest
-        latest, factor = state.copy(), np.exp((s - start) / 2)
-        latest.coef[part] *= factor
-        latest.eta = state.eta + (factor - 1) * shift
-        latest.value = target.value(latest.eta, latest.coef, state.dispersion)
-        return latest.value + _kernels.log_prior(s, table[effect], state.omega)
+    `spread` is the posterior sd of log tau2, or more.
+    """
+    first, last, prior = priors.starts[effect], priors.starts[effect + 1], priors.table[effect]
+    coef, eta, trial = chain.coef.copy(), chain.eta, chain.trial
+    own, group = np.zeros(len(eta)), effect - len(chain.variance) + len(rows.codes)
+    if group >= 0:
+        add_levels(rows.codes[group], rows.loadings[group], coef, own)
+    else:
+        add_columns(rows.blocks, first, last, coef, np.zeros(len(coef)), own)
 
-    height = state.value + _kernels.log_prior(start, table[effect], state.omega)
-    bracket = _WIDE if rng.random() < 0.5 else _NARROW
-    drawn = slice_step(rng, log_density, start, bracket, height, steps=1)
-    if drawn != start:
-        state.coef, state.eta, state.value = latest.coef, latest.eta, latest.value
-        state.variance[effect] = np.exp(drawn)
+    current = math.log(chain.variance[effect])
+    height = chain.now.value + log_prior(current, prior, chain.now.omega)
+    wide, narrow = min(_WIDE, _WIDE_IN_SDS * spread), min(_NARROW, _NARROW_IN_SDS * spread)
+    floor, left, right = open_slice(rng, current, height, wide if rng.random() < 0.5 else narrow)
+    for _ in range(MOST_SHRINKS):
+        log_new = left + (right - left) * rng.random()
+        factor = math.exp((log_new - current) / 2)
+        for j in range(first, last):
+            coef[j] = factor * chain.coef[j]
+        for i in range(len(eta)):
+            trial[i] = eta[i] + (factor - 1) * own[i]
+        value = evaluate(chain, chain.kernels.total, trial, coef)
+        if value + log_prior(log_new, prior, chain.now.omega) > floor:
+            move_to(chain, coef, trial, value)
+            chain.variance[effect] = math.exp(log_new)
+            return
+        left, right = shrunk(left, right, log_new, current)

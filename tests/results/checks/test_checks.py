@@ -19,7 +19,7 @@ def test_loo_agrees_with_exact_refitting(frame):
 
     def fit(weights):
         return quick(
-            "count ~ lin(z)", data, "negbin", prior=prior, weights=weights, draws=500, warmup=50
+            "count ~ lin(z)", data, "negbin", prior=prior, weights=weights, draws=4000, warmup=50
         )
 
     loo = fit(np.ones(16)).loo()

@@ -1,0 +1,60 @@
+"""The models that speed.py times. Each function returns the arguments of `gamsel.fit`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from SurvSet.data import SurvLoader
+
+import gamsel
+
+LEUKEMIA = "Surv(time, cens) ~ sel(sex) + sel(age) + sel(wbc) + sel(tpi) + spat(xcoord, ycoord)"
+
+
+def leukemia() -> dict[str, Any]:
+    return {"formula": LEUKEMIA, "data": gamsel.datasets.load_leuksurv()}
+
+
+def simulated(family: str, n: int, p: int = 8) -> dict[str, Any]:
+    """The paper's design, with its surface where it has the paper's size."""
+    data = gamsel.datasets.simulate(family, n, seed=1, p=p)
+    formula = data.attrs["formula"]
+    if n >= 10_000 or p > 8:
+        formula = formula.removesuffix(" + spat(sx, sy)")
+    prior = gamsel.Prior(omega="global" if p > 8 else "effect")
+    return {"formula": formula, "data": data, "family": family, "prior": prior}
+
+
+def lattice(side: int) -> dict[str, Any]:
+    """One count for each region, with about ten expected."""
+    rng, region = np.random.default_rng(1), np.arange(side**2)
+    row, column = np.divmod(region, side)
+    edges = [(i, i + 1) for i in region[column < side - 1]]
+    edges += [(i, i + side) for i in region[row < side - 1]]
+    data = pd.DataFrame({"region": region, "x": rng.random(side**2), "e": rng.gamma(2, 5, side**2)})
+    eta = (data.x + np.sin(6 * row / side) + np.cos(5 * column / side)) / 2
+    return {
+        "formula": "y ~ sel(x) + offset(log(e)) + mrf(region, neighbors=edges)",
+        "data": data.assign(y=rng.poisson(data.e * np.exp(eta))),
+        "family": "poisson",
+        "context": {"edges": edges},
+    }
+
+
+def grouped(n: int, levels: int) -> dict[str, Any]:
+    rng, g = np.random.default_rng(1), np.arange(n) % levels
+    data = pd.DataFrame(rng.random((n, 3)), columns=["x", "z", "u"]).assign(g=g)
+    eta = data.x - 0.5 + np.sin(6 * data.z) / 2 + rng.normal(size=levels)[g]
+    data["y"] = rng.random(n) < special.expit(eta)
+    return {"formula": "y ~ sel(x) + sel(z) + sel(u) + re(g)", "data": data}
+
+
+def varying(n: int) -> dict[str, Any]:
+    formula = "Surv(time, event) ~ sel(x1) + sel(x2) + sel(x3) + sel(x4) + tv(x1) + tv(x2)"
+    return {"formula": formula, "data": gamsel.datasets.simulate("cox", n, seed=1)}
+
+
+def cohort(name: str) -> dict[str, Any]:
+    data = SurvLoader().load_dataset(name)["df"].drop(columns="pid")
+    return {"formula": "Surv(time, event > 0) ~ sel(.)", "data": data}

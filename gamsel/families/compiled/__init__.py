@@ -1,0 +1,1 @@
+"""Internal: compiled forms of the likelihoods, for the sampler. See `Kernels`."""

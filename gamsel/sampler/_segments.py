@@ -1,0 +1,66 @@
+"""Runs of coefficients that are proposed and accepted together, laid out for the sweep."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from gamsel.core._arrays import Array
+from gamsel.sampler._mode import solver
+from gamsel.sampler._target import Quadratic
+from gamsel.sampler._tuning import Tuning
+from gamsel.sampler.steps._correct import Anchors
+from gamsel.sampler.steps._sweep import Sweep
+from gamsel.sampler.steps._variances import FIXED, KIND
+
+_NARROWEST = 8  # columns; narrower pieces of one effect would only cost passes over the data
+_UNTOUCHED = 1e-13  # of an effect's largest eigenvalue
+
+
+def lay_out(quadratic: Quadratic, starts: Array, table: Array, parts: Sequence[slice]) -> Sweep:
+    """An effect that a segment's edge cuts keeps its tau2 in the sweep."""
+    edges = np.array([0, *(part.stop for part in parts)])
+    bounds = np.union1d(starts[starts <= edges[-1]], edges)
+    effects, widths = np.searchsorted(starts, bounds[:-1], side="right") - 1, np.diff(bounds)
+    is_free = (widths == np.diff(starts)[effects]) & (table[effects, KIND] != FIXED)
+    places = np.cumsum(widths**2) - widths**2
+    rotations, spectrum = np.empty(np.sum(widths**2)), np.empty(edges[-1])
+    for place, (first, last) in zip(places, pairwise(bounds), strict=True):
+        values, vectors = np.linalg.eigh(quadratic.curvature[first:last, first:last])
+        rotations[place : place + vectors.size] = vectors.T.ravel()
+        # Directions that the data do not touch must be exactly so, or rounding would drive tau2.
+        spectrum[first:last] = np.where(values > _UNTOUCHED * values.max(), values, 0).clip(0)
+    pieces = np.column_stack([effects, bounds[:-1], bounds[1:], is_free, places])
+    segments = np.searchsorted(bounds, edges)
+    return Sweep(quadratic.linear, quadratic.curvature, pieces, rotations, spectrum, segments)
+
+
+def find_anchors(quadratic: Quadratic, tuning: Tuning, anchored: bool) -> Anchors:
+    width = len(quadratic.linear) * anchored
+    widest = max((part.stop - part.start for part in tuning.parts), default=0)
+    root, inverse = np.zeros((2, width * any(tuning.damping), widest))
+    others = width * (len(tuning.parts) > 1)
+    origin, follow = np.zeros(width), np.zeros((width, others), np.float32)
+    for part, damping in zip(tuning.parts * anchored, tuning.damping, strict=False):
+        own, size = quadratic.curvature[part, part], part.stop - part.start
+        solve = solver((1 + damping) * own, tuning.precision[part])
+        origin[part] = solve(quadratic.linear[part])
+        if others:
+            follow[part] = solve(quadratic.curvature[part])
+            follow[part, part] = 0
+        if damping:
+            values, vectors = np.linalg.eigh(damping * own)
+            root[part, :size] = vectors * np.sqrt(values.clip(0))
+            inverse[part, :size] = solve(np.eye(size))
+    return Anchors(np.array(tuning.damping, dtype=float), origin, follow, root, inverse)
+
+
+def divide(starts: Array, part: slice, pieces: int) -> list[slice]:
+    """Cut `part` into about equal pieces: between effects where it has several, else within."""
+    inner = starts[(starts > part.start) & (starts < part.stop)]
+    if not len(inner):
+        pieces = min(pieces, max((part.stop - part.start) // _NARROWEST, 1))
+    cuts = np.linspace(part.start, part.stop, pieces + 1)[1:-1].round().astype(int)
+    if len(inner):
+        cuts = inner[np.abs(inner[:, None] - cuts).argmin(axis=0)]
+    return [slice(a, b) for a, b in pairwise([part.start, *np.unique(cuts).tolist(), part.stop])]

@@ -1,0 +1,100 @@
+"""A Hamiltonian step on the strong columns, into and out of tails that the quadratic lacks.
+
+Where the likelihood is flat on one side, as for a level without events or a row far out on its
+own, it has a far heavier tail than the quadratic, and proposals from the quadratic stick.
+
+The step is split (Shahbaba, Lan, Johnson and Neal, 2014): motion under the quadratic's Gaussian is
+an exact rotation, and only the force of l - q is integrated by leapfrog steps.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from gamsel.core._arrays import Array
+from gamsel.core._jit import inner
+from gamsel.sampler.steps._model import (
+    Chain,
+    Priors,
+    Rows,
+    evaluate,
+    gradient,
+    likelihood_precision,
+    move_to,
+    predict,
+    prior_precisions,
+)
+from gamsel.sampler.steps._slice import log_uniform
+from gamsel.sampler.steps._sweep import Sweep, strong_columns
+from gamsel.sampler.steps._vectors import (
+    add,
+    assign,
+    dot,
+    factorise,
+    normals,
+    solve_lower,
+    solve_upper,
+)
+
+_LENGTH = 2.0  # of a trajectory; a quarter turn, pi / 2, would give an independent Gaussian draw
+_MOST_LEAPS = 12  # each costs two passes over the data
+_SHORTEST, _LONGEST = 0.4, 1.4  # times the step's size, so that some suit the sharpest parts
+
+
+@inner
+def _energy(coef: Array, columns: Array, precisions: Array, momentum: Array) -> float:
+    """Without the likelihood's part."""
+    total = dot(momentum, momentum)
+    for column in columns:
+        total += precisions[column] * coef[column] ** 2
+    return total / 2
+
+
+@inner
+def hamiltonian_step(
+    rng: Generator, rows: Rows, sweep: Sweep, priors: Priors, chain: Chain, size: float
+) -> bool:
+    """With leapfrog steps of about `size`. Says whether it was accepted."""
+    scale, width = likelihood_precision(priors, chain), len(sweep.linear)
+    precisions = prior_precisions(priors, chain.variance, width)
+    columns, matrix = strong_columns(precisions, sweep.curvature, scale)
+    lower, sound = factorise(matrix)
+    if not sound:
+        return len(columns) == 0
+
+    # `position` is in coordinates in which the quadratic's posterior is standard normal.
+    coef, position, work = chain.coef.copy(), np.empty(len(columns)), np.empty(len(columns))
+    for i, column in enumerate(columns):
+        slope = scale * (sweep.linear[column] - dot(sweep.curvature[column], coef))
+        position[i] = precisions[column] * coef[column] - slope
+    solve_lower(lower, position)
+    origin, momentum = position.copy(), normals(rng, len(columns))
+    before = chain.now.value - _energy(coef, columns, precisions, momentum)
+
+    leaps = min(math.ceil(_LENGTH / size), _MOST_LEAPS)
+    size *= _SHORTEST + (_LONGEST - _SHORTEST) * rng.random()
+    cos, sin = math.cos(size), math.sin(size)
+    assign(chain.trial, chain.eta)
+    for leap in range(leaps + 1):
+        if leap:
+            for i in range(len(columns)):
+                x, p = position[i], momentum[i]
+                position[i], momentum[i] = cos * x + sin * p, cos * p - sin * x
+                work[i] = position[i] - origin[i]
+            solve_upper(lower, work)
+            for i, column in enumerate(columns):
+                coef[column] = chain.coef[column] + work[i]
+            predict(rows, coef, chain.trial)
+        slopes = gradient(rows.blocks, chain, chain.trial, coef, np.int64(0), width)
+        for i, column in enumerate(columns):
+            work[i] = slopes[column] - precisions[column] * coef[column]
+        solve_lower(lower, work)
+        add(work, 1.0, position)
+        add(momentum, size if 0 < leap < leaps else size / 2, work)
+
+    value = evaluate(chain, chain.kernels.total, chain.trial, coef)
+    if not value - _energy(coef, columns, precisions, momentum) - before > log_uniform(rng):
+        return False
+    move_to(chain, coef, chain.trial, value)
+    return True

@@ -1,0 +1,175 @@
+"""Proposals under a quadratic b'x - x'Hx / 2. They see the priors, and never the data.
+
+The sweep is a partially collapsed Gibbs sampler (van Dyk and Park, 2008): each effect's variance
+is drawn with its coefficients and its indicator integrated out, and then the coefficients given
+it. So an effect can pass between spike and slab in one step, however many columns it has.
+
+Throughout, `linear` is b and `curvature` is H, and `scale` multiplies both.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from gamsel.core._arrays import Array
+from gamsel.core._jit import inner
+from gamsel.sampler.steps._model import Priors, prior_precisions
+from gamsel.sampler.steps._variances import draw_omega, variance_collapsed
+from gamsel.sampler.steps._vectors import add, dot, draw_normal
+
+EFFECT, FIRST, LAST, FREE, ROTATION = range(5)
+_STRONG = 0.1  # the data's precision over the prior's, above which a column is drawn jointly
+_MOST_STRONG = 300  # the joint draw's cost grows with the cube of its columns
+
+
+class Sweep(NamedTuple):
+    """The quadratic, cut into pieces. A piece is an effect, or as much of it as one segment holds.
+
+    Attributes
+    ----------
+    pieces
+        A row for each: its EFFECT, its columns from FIRST to LAST, whether its variance is FREE to
+        change, and where its ROTATION starts in `rotations`.
+    rotations, spectrum
+        The eigenvectors of each piece's part of H, row by row, and its eigenvalues.
+    segments
+        Each segment's first piece, and then the number of pieces.
+    """
+
+    linear: Array
+    curvature: Array
+    pieces: Array
+    rotations: Array
+    spectrum: Array
+    segments: Array
+
+
+@inner
+def columns_of(sweep: Sweep, segment: int) -> tuple[int, int]:
+    first, last = sweep.segments[segment], sweep.segments[segment + 1] - 1
+    return sweep.pieces[first, FIRST], sweep.pieces[last, LAST]
+
+
+@inner
+def _sweep(
+    rng: Generator,
+    sweep: Sweep,
+    table: Array,
+    segment: int,
+    linear: Array,
+    scale: float,
+    coef: Array,
+    variance: Array,
+    omega: float,
+) -> None:
+    """Draw each piece's tau2 and coefficients given the rest of the segment, in a random order."""
+    (start, stop), pieces = columns_of(sweep, segment), sweep.pieces
+    order = np.zeros(sweep.segments[segment + 1] - sweep.segments[segment], np.int64)
+    for i in range(len(order)):  # a Fisher-Yates shuffle
+        other = int(rng.random() * (i + 1))
+        order[i] = order[other]
+        order[other] = sweep.segments[segment] + i
+    work, together = np.empty((4, stop - start)), coef[start:stop]
+    gradient, score, information, shrinkage = work[0], work[1], work[2], work[3]
+    for piece in order:
+        j, first = pieces[piece, EFFECT], pieces[piece, FIRST]
+        mine, vectors = (
+            coef[first : pieces[piece, LAST]],
+            sweep.rotations[pieces[piece, ROTATION] :],
+        )
+        width = len(mine)
+
+        # The piece's likelihood given the rest, in its eigenbasis.
+        for i in range(width):
+            gradient[i] = linear[first + i] - dot(together, sweep.curvature[first + i][start:])
+        for i in range(width):
+            vector = vectors[i * width : (i + 1) * width]
+            information[i] = scale * sweep.spectrum[first + i]
+            score[i] = 0.0
+            if information[i] > 0:
+                score[i] = scale * dot(vector, gradient) + information[i] * dot(vector, mine)
+            shrinkage[i] = 1 / (1 + variance[j] * information[i])
+
+        if pieces[piece, FREE]:
+            variance[j] = variance_collapsed(
+                rng, variance[j], table[j], omega, score, information, shrinkage, width
+            )
+
+        # Given tau2 the directions are independent. Draw each, and rotate back.
+        mine.fill(0.0)
+        for i in range(width):
+            spread = 1 / (information[i] + 1 / variance[j])
+            drawn = score[i] * spread + math.sqrt(spread) * rng.standard_normal()
+            add(mine, drawn, vectors[i * width :])
+
+
+@inner
+def strong_columns(precisions: Array, curvature: Array, scale: float) -> tuple[Array, Array]:
+    """The columns on which the data outweigh the prior most, and their posterior precision.
+
+    Only these can be strongly correlated. The choice depends on tau2 alone, so a step that holds
+    tau2 fixed may use it.
+    """
+    columns, least = np.empty(len(curvature), np.int64), _STRONG
+    while True:
+        count = 0
+        for i in range(len(columns)):
+            if min(scale * curvature[i, i] / precisions[i], 1e100) > least:
+                columns[count] = i
+                count += 1
+        if count <= _MOST_STRONG:
+            break
+        least *= 1.3
+    matrix = np.empty((count, count))
+    for i in range(count):
+        row = curvature[columns[i]]
+        for k in range(count):
+            matrix[i, k] = scale * row[np.uint64(columns[k])]
+        matrix[i, i] += precisions[columns[i]]
+    return columns[:count], matrix
+
+
+@inner
+def _draw_jointly(
+    rng: Generator, curvature: Array, linear: Array, scale: float, precisions: Array, coef: Array
+) -> None:
+    """The strong columns, given the other coefficients."""
+    columns, matrix = strong_columns(precisions, curvature, scale)
+    rest, drawn = coef.copy(), np.empty(len(columns))
+    for column in columns:
+        rest[column] = 0.0
+    for i, column in enumerate(columns):
+        drawn[i] = scale * (linear[column] - dot(curvature[column], rest))
+    if draw_normal(rng, matrix, drawn):
+        for i, column in enumerate(columns):
+            coef[column] = drawn[i]
+
+
+@inner
+def propose(
+    rng: Generator,
+    sweep: Sweep,
+    priors: Priors,
+    segment: int,
+    linear: Array,
+    scale: float,
+    joint: bool,
+    coef: Array,
+    variance: Array,
+    omega: float,
+) -> float:
+    """A sweep, a middle step and a sweep, which together are reversible. Returns the new omega.
+
+    The middle step draws a global omega, and the strong columns jointly if `joint`, for which the
+    segment must be the only one. `coef` and `variance` change in place.
+    """
+    for half in range(2):
+        _sweep(rng, sweep, priors.table, segment, linear, scale, coef, variance, omega)
+        if half == 0 and len(priors.omega):
+            omega = draw_omega(rng, omega, variance, priors.table, priors.omega[0], priors.omega[1])
+        if half == 0 and joint:
+            precisions = prior_precisions(priors, variance, len(linear))
+            _draw_jointly(rng, sweep.curvature, linear, scale, precisions, coef)
+    return omega
