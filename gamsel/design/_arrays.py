@@ -19,6 +19,8 @@ from gamsel.sampler._target import Target
 
 _MOST_SWEPT_LEVELS = 300  # the sweep's cost grows with the square of the levels
 _MOST_INDICATOR_CELLS = 5e7  # 400 MB, as dense columns
+# A sweep over condensed rows needs no pass over the data, which costs so many of its cells a row.
+_CELLS_PER_ROW, _CHEAP_CELLS = 10, 250_000
 _WIDEST_BAND = 30  # its square, for each region; a lattice has 1, and a map of counties about 6
 _MOST_DENSE_CELLS = 1e8  # 800 MB; a larger design is held as tables
 _FEW_LEVELS = 12  # so few are cheap to sweep, even if their proposals are often rejected
@@ -52,7 +54,7 @@ def build_target(
         and _needs_level_steps(term.effects[0].width, likelihood, offset, direct_mean)
     }
     if sparse_map and not likelihood.ignores_level:
-        grouped |= _largest_map(design, columns)
+        grouped |= _largest_map(design, columns, likelihood.quadratic and not grouped)
     if len(grouped) == len(design.effects):  # the sweep needs something to work on
         grouped.popitem()
     dense_effects = [e for e in design.effects if e.in_predictor and e not in grouped]
@@ -94,7 +96,9 @@ def build_target(
     )
 
 
-def _largest_map(design: Design, columns: Columns) -> dict[Effect, tuple[Array, None, Map]]:
+def _largest_map(
+    design: Design, columns: Columns, can_condense: bool
+) -> dict[Effect, tuple[Array, None, Map]]:
     """If its sparse precision is the cheaper way."""
     maps = [(term, found) for term in design.static if (found := term.on_graph)]
     if not maps:
@@ -102,7 +106,10 @@ def _largest_map(design: Design, columns: Columns) -> dict[Effect, tuple[Array, 
     term, (graph, rows) = max(maps, key=lambda pair: pair[0].effects[0].width)
     if len(rows) <= _MOST_SWEPT_LEVELS:
         return {}
-    own, (axis,) = Map(graph, rows), term.axes
+    (axis,) = term.axes
+    if can_condense and len(rows) ** 2 < _CELLS_PER_ROW * len(columns[axis.key]) + _CHEAP_CELLS:
+        return {}
+    own = Map(graph, rows)
     if own.band.shape[1] ** 2 > _WIDEST_BAND * len(rows):
         return {}
     return {term.effects[0]: (own.place[columns[axis.key].codes(axis.levels or ())], None, own)}

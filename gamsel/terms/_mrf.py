@@ -54,7 +54,10 @@ def mrf(
     position = {level: i for i, level in enumerate(regions)}
     _check_regions(regions, observed)
     if len(regions) > _MOST_REGIONS:
-        raise DataError(f"There are {len(regions):,} regions; the limit is {_MOST_REGIONS:,}.")
+        raise DataError(
+            f"There are {len(regions):,} regions; the limit is {_MOST_REGIONS:,}. Merge regions, "
+            "or use spat() of their centres."
+        )
     if not links:
         raise DataError("No region has a neighbour. Use re() for unrelated regions.")
     touching = np.zeros((len(regions), len(regions)))

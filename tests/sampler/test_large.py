@@ -43,6 +43,7 @@ def test_a_sparse_map_has_the_posterior_of_a_dense_one(family, islands, rng, mon
     scales = {name: (row.spike, row.slab) for name, row in dense.prior_scales.iterrows()}
     scales = {name: scales[name] for name in ("lin(x)", "mrf(region)")}
     monkeypatch.setattr(_arrays, "_MOST_SWEPT_LEVELS", 10)
+    monkeypatch.setattr(_arrays, "_CHEAP_CELLS", -np.inf)
     model = gamsel.GAM.from_formula(
         formula, data, family, prior=gamsel.Prior(scales=scales), context={"edges": edges}
     )
@@ -98,3 +99,18 @@ def test_bins_change_no_result_on_many_rows(monkeypatch):
     curves = [res.effect("x4", np.exp(np.linspace(0.1, 5.9, 20))) for res in (exact, binned)]
     width = curves[0].mean_ci_upper - curves[0].mean_ci_lower
     assert np.all(np.abs(curves[0]["mean"] - curves[1]["mean"]) < 0.04 * width)
+
+
+def test_overlapping_groups_share_their_degrees_of_freedom(rng):
+    """Counts with an effect for each row and for each pair of rows, which is no overdispersion."""
+    row = np.arange(400)
+    eta = 3 + rng.normal(0, 0.4, 200)[row // 2] + rng.normal(0, 0.3, 400)
+    data = {"row": row, "pair": row // 2, "y": rng.poisson(np.exp(eta))}
+    res = gamsel.fit("y ~ re(pair) + re(row)", data, "poisson", seed=1)
+
+    columns = np.hstack([np.ones((400, 1)), np.eye(200)[row // 2], np.eye(400)])
+    variances = np.median(res.posterior["variance"], axis=(0, 1))[-2:]
+    curvature = (columns.T * np.exp(res.predict(which="linear").to_numpy())) @ columns
+    penalty = np.diag(np.repeat([0, *(1 / variances)], [1, 200, 400]))
+    exact = np.add.reduceat(np.diag(np.linalg.solve(curvature + penalty, curvature)), [1, 201])
+    np.testing.assert_allclose(res.anova()["edf"], exact, rtol=0.04)

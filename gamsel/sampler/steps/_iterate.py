@@ -19,7 +19,7 @@ from gamsel.sampler.steps._model import (
     likelihood_precision,
     predict,
 )
-from gamsel.sampler.steps._regions import Regions, draw_regions_variance, move_regions
+from gamsel.sampler.steps._regions import Regions, move_regions
 from gamsel.sampler.steps._rescale import rescale
 from gamsel.sampler.steps._sweep import Sweep, columns_of, propose
 from gamsel.sampler.steps._variances import draw_variances
@@ -165,9 +165,9 @@ def iterate(
 
         for group in range(len(rows.codes)):
             if has_map and group == len(rows.codes) - 1:
-                scale = likelihood_precision(priors, chain)
-                draws.accepted[-2] += move_regions(rng, rows, regions, chain, scale, plan.map_leap)
-                draw_regions_variance(rng, regions, priors, chain)
+                draws.accepted[-2] += move_regions(
+                    rng, rows, regions, priors, chain, plan.map_leap, plan.spread[-1]
+                )
             else:
                 draw_levels(rng, rows, priors, chain, group)
             trade(rng, rows, trades, priors, chain, group)

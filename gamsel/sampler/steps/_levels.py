@@ -123,18 +123,21 @@ def trade(
     (effect, first, last), start = _group(rows, priors, group), trades.bounds[group]
     number, width = trades.bounds[group + 1] - start, trades.directions.shape[1]
     levels, of_levels = chain.coef[first:last], 1 / chain.variance[effect]
-    precisions, pulled = prior_precisions(priors, chain.variance, width), np.empty(width)
-    curvature, amounts = np.empty((number, number)), np.empty(number)
+    precisions = prior_precisions(priors, chain.variance, width)
+    directions = trades.directions[start : start + number]
+    pulled, amounts = np.empty((number, width)), np.empty(number)
     for a in range(number):
         for j in range(width):
-            pulled[j] = trades.directions[start + a, j] * precisions[j]
-        amounts[a] = of_levels * dot(levels, trades.pulls[start + a]) - dot(pulled, chain.coef)
-        for b in range(number):
-            curvature[a, b] = dot(pulled, trades.directions[start + b])
-            curvature[a, b] += of_levels * trades.overlap[start + a, b]
+            pulled[a, j] = directions[a, j] * precisions[j]
+        amounts[a] = of_levels * dot(levels, trades.pulls[start + a]) - dot(pulled[a], chain.coef)
+    curvature = np.zeros((number, number))
+    if number:
+        np.dot(pulled, directions.T, curvature)
+    for a in range(number):
+        add(curvature[a], of_levels, trades.overlap[start + a])
     if draw_normal(rng, curvature, amounts):
         for a in range(number):
-            add(chain.coef[:width], amounts[a], trades.directions[start + a])
+            add(chain.coef[:width], amounts[a], directions[a])
             add(levels, -amounts[a], trades.patterns[start + a])
         lift, eta = dot(amounts, trades.lifts[start:]), chain.eta
         for i in range(len(eta)):

@@ -1,7 +1,8 @@
-"""The step for the regions of a large map, given everything else.
+"""The steps for the regions of a large map, given everything else.
 
-It is the split Hamiltonian step, about a Gaussian whose precision is banded (Rue, 2001). Motion is
-confined to the effects whose weighted mean is zero.
+They work about a Gaussian whose precision is banded (Rue, 2001), confined to the effects whose
+weighted mean is zero. One is the split Hamiltonian step. The other moves tau2 and the effects
+together (Knorr-Held and Rue, 2002), and keeps their standardised distance from the Gaussian's mean.
 """
 
 import math
@@ -12,13 +13,23 @@ from numpy.random import Generator
 
 from gamsel.core._arrays import Array
 from gamsel.core._jit import inner
-from gamsel.sampler.steps._model import Chain, Priors, Rows, add_levels, evaluate, move_to
+from gamsel.sampler.steps._model import (
+    Chain,
+    Priors,
+    Rows,
+    add_levels,
+    evaluate,
+    likelihood_precision,
+    move_to,
+)
 from gamsel.sampler.steps._slice import log_uniform
-from gamsel.sampler.steps._variances import FIXED, KIND, variance_given_coefficients
+from gamsel.sampler.steps._variances import FIXED, KIND, log_prior, variance_given_coefficients
 from gamsel.sampler.steps._vectors import add, assign, dot, normals
 
 _LENGTH, _MOST_LEAPS = 1.4, 12  # a trajectory of a quarter turn, or nearly
 _SHORTEST, _LONGEST = 0.7, 1.2  # times the step's size
+_LONGEST_JUMP, _JUMP_IN_SDS = 4.0, 2.5  # the sd of a proposal for log tau2
+_SLOW = 30  # iterations that steps given the effects would take to cross tau2's posterior
 _RIDGE = 1e-9  # of the diagonal, so that the factor exists wherever the data say nothing
 
 
@@ -100,31 +111,128 @@ def _confine(x: Array, normal: Array) -> None:
     add(x, -dot(x, normal) / dot(normal, normal), normal)
 
 
+class _Gaussian(NamedTuple):
+    """At one tau2. In its standard coordinates, the effects' mean is zero across `normal`."""
+
+    lower: Array
+    normal: Array
+    position: Array
+
+
+@inner
+def _gaussian(regions: Regions, variance: float, scale: float, effects: Array) -> _Gaussian:
+    """With the position of these effects."""
+    lower, normal = _factorise(regions, 1 / variance, scale), regions.shares.copy()
+    _solve_lower(lower, normal)
+    position = np.empty(len(effects))
+    for i in range(len(effects)):
+        position[i] = -scale * regions.linear[i]
+    _solve_lower(lower, position)
+    for i in range(len(effects)):
+        position[i] += effects[i] / lower[i, 0]
+        position[i] += dot(effects[i + 1 : i + lower.shape[1]], lower[i][1:])
+    _confine(position, normal)
+    return _Gaussian(lower, normal, position)
+
+
+@inner
+def _log_weight(regions: Regions, at: _Gaussian, variance: float, effects: Array) -> float:
+    """The effects' prior density over the Gaussian's."""
+    squares = dot(effects, _penalised(regions, effects))
+    total = -((len(effects) - 1) * math.log(variance) + squares / variance) / 2
+    for i in range(len(effects)):
+        total += math.log(at.lower[i, 0])
+    return total + (dot(at.position, at.position) - math.log(dot(at.normal, at.normal))) / 2
+
+
+@inner
+def _jump(
+    rng: Generator,
+    rows: Rows,
+    regions: Regions,
+    prior: Array,
+    chain: Chain,
+    scale: float,
+    old: _Gaussian,
+    size: float,
+) -> _Gaussian:
+    """Propose another tau2 with its effects. Returns the Gaussian of whichever then holds."""
+    coef, change, variance = chain.coef.copy(), np.zeros(len(chain.coef)), chain.variance[-1]
+    first = len(coef) - len(regions.shares)
+    effects, moved = coef[first:], change[first:]
+    before = chain.now.value + _log_weight(regions, old, variance, effects)
+    before += log_prior(math.log(variance), prior, chain.now.omega)
+
+    variance *= math.exp(size * rng.standard_normal())
+    new, wanted = _gaussian(regions, variance, scale, effects), old.position.copy()
+    # A draw along the old normal fills the position out, so that any new normal can confine it.
+    add(wanted, rng.standard_normal() / math.sqrt(dot(old.normal, old.normal)), old.normal)
+    _confine(wanted, new.normal)
+    assign(moved, wanted)
+    add(moved, -1.0, new.position)
+    _solve_upper(new.lower, moved)
+    add(effects, 1.0, moved)
+    assign(new.position, wanted)
+
+    assign(chain.trial, chain.eta)
+    add_levels(rows.codes[-1], rows.loadings[-1], change, chain.trial)
+    value = evaluate(chain, chain.kernels.total, chain.trial, coef)
+    after = value + _log_weight(regions, new, variance, effects)
+    if not after + log_prior(math.log(variance), prior, chain.now.omega) - before > log_uniform(
+        rng
+    ):
+        return old
+    move_to(chain, coef, chain.trial, value)
+    chain.variance[-1] = variance
+    return new
+
+
 @inner
 def move_regions(
-    rng: Generator, rows: Rows, regions: Regions, chain: Chain, scale: float, size: float
+    rng: Generator,
+    rows: Rows,
+    regions: Regions,
+    priors: Priors,
+    chain: Chain,
+    size: float,
+    spread: float,
 ) -> bool:
-    """With leapfrog steps of about `size`. Says whether it was accepted."""
-    number, precision, codes = len(regions.shares), 1 / chain.variance[-1], rows.codes[-1]
-    first = len(chain.coef) - number
-    mean = dot(regions.shares, chain.coef[first:])  # rounding, which rescaling would blow up
-    for j in range(first, first + number):
-        chain.coef[j] -= mean
-    coef, change = chain.coef.copy(), np.zeros(len(chain.coef))
-    effects, moved = coef[first:], change[first:]
-    lower, normal = _factorise(regions, precision, scale), regions.shares.copy()
-    _solve_lower(lower, normal)
+    """Says whether the Hamiltonian step, with leaps of about `size`, was accepted.
 
-    # `position` is in coordinates in which the Gaussian is standard normal.
-    pull, position = _penalised(regions, effects), np.empty(number)
+    `spread` is the posterior sd of log tau2, or more.
+    """
+    scale, prior, number = (
+        likelihood_precision(priors, chain),
+        priors.table[-1],
+        len(regions.shares),
+    )
+    effects = chain.coef[priors.starts[-2] :]
+    mean = dot(regions.shares, effects)  # rounding, which rescaling would blow up
     for i in range(number):
-        slope = scale * (regions.linear[i] - regions.curvature[i] * effects[i])
-        position[i] = precision * pull[i] - slope
-    _solve_lower(lower, position)
-    momentum = normals(rng, number)
-    _confine(position, normal)
+        effects[i] -= mean
+    at = _gaussian(regions, chain.variance[-1], scale, effects)
+    if prior[KIND] != FIXED and spread**2 * number / 2 > _SLOW:
+        jump = min(_JUMP_IN_SDS * spread, _LONGEST_JUMP) * rng.random()
+        at = _jump(rng, rows, regions, prior, chain, scale, at, jump)
+    accepted = _leap(rng, rows, regions, chain, at, size)
+    if prior[KIND] != FIXED:
+        squares = dot(effects, _penalised(regions, effects))
+        chain.variance[-1] = variance_given_coefficients(
+            rng, chain.variance[-1], prior, chain.now.omega, number - 1, squares
+        )
+    return accepted
+
+
+@inner
+def _leap(
+    rng: Generator, rows: Rows, regions: Regions, chain: Chain, at: _Gaussian, size: float
+) -> bool:
+    number, precision, codes = len(regions.shares), 1 / chain.variance[-1], rows.codes[-1]
+    coef, change, first = chain.coef.copy(), np.zeros(len(chain.coef)), len(chain.coef) - number
+    effects, moved = coef[first:], change[first:]
+    (lower, normal, origin), position = at, at.position.copy()
+    pull, momentum = _penalised(regions, effects), normals(rng, number)
     _confine(momentum, normal)
-    origin = position.copy()
     before = chain.now.value - (precision * dot(effects, pull) + dot(momentum, momentum)) / 2
 
     leaps = min(math.ceil(_LENGTH / size), _MOST_LEAPS)
@@ -159,13 +267,3 @@ def move_regions(
         return False
     move_to(chain, coef, chain.trial, value)
     return True
-
-
-@inner
-def draw_regions_variance(rng: Generator, regions: Regions, priors: Priors, chain: Chain) -> None:
-    effects, prior = chain.coef[priors.starts[-2] :], priors.table[-1]
-    if prior[KIND] != FIXED:
-        squares = dot(effects, _penalised(regions, effects))
-        chain.variance[-1] = variance_given_coefficients(
-            rng, chain.variance[-1], prior, chain.now.omega, len(effects) - 1, squares
-        )
