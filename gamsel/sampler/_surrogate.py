@@ -133,7 +133,13 @@ class Running:
             accepted=np.zeros(of.steps + 2),
         )
         fixed = of.rows, of.sweep, of.anchors, of.trades, of.regions, priors, of.plan
-        self.arguments = rng, *map(_in_standard_form, fixed), self.chain, ahead, self.draws
+        self.arguments = (
+            rng,
+            *(f and _in_standard_form(f) for f in fixed),
+            self.chain,
+            ahead,
+            self.draws,
+        )
 
     def advance(self, state: State, start: int, stop: int, every: int) -> None:
         """Move `state`, but for its value, through the iterations `start` to `stop`."""
@@ -169,10 +175,9 @@ def _rows(target: Target, centre: Array) -> Rows:
     return Rows(target.blocks, centre, at_centre, codes, loadings)
 
 
-def _regions(target: Target, centre: Array) -> Regions:
+def _regions(target: Target, centre: Array) -> Regions | None:
     if (own := target.map) is None:
-        none, places = np.zeros(0), np.zeros(0, np.uint32)
-        return Regions(np.zeros((0, 0)), places, places, none, places, 0.0, none, none, none)
+        return None
     group, eta, likelihood = target.groups[-1], target.predictor(centre), target.likelihood
     dispersion = 1.0 if likelihood.quadratic else likelihood.best_dispersion(eta)
     score, weight = likelihood.derivatives(eta, target.direct(centre), dispersion)

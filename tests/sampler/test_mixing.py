@@ -114,10 +114,11 @@ def test_laplace_refuses_many_small_groups(rng):
         quick("y ~ re(g)", data, sampler="laplace")
 
 
+@pytest.mark.filterwarnings("ignore:Near-copies")
 def test_gaussian_chains_run_on_among_correlated_covariates():
     rng = np.random.default_rng(3)
     common = rng.normal(size=200)
-    data = {f"x{j}": common + 0.11 * rng.normal(size=200) for j in range(4)}
+    data = {f"x{j}": common + 0.07 * rng.normal(size=200) for j in range(4)}
     data["y"] = np.sin(2 * common) + common + 0.25 * rng.normal(size=200)
     res = gamsel.fit("y ~ sel(.)", data, seed=1, chains=2)
     assert res.converged

@@ -110,7 +110,7 @@ def iterate(
     sweep: Sweep,
     anchors: Anchors,
     trades: Trades,
-    regions: Regions,
+    regions: Regions | None,
     priors: Priors,
     plan: Plan,
     chain: Chain,
@@ -120,12 +120,15 @@ def iterate(
     stop: int,
     every: int,
 ) -> None:
-    """Run the iterations `start` to `stop`. From number 0 on, every so many are kept."""
+    """Run the iterations `start` to `stop`. From number 0 on, every so many are kept.
+
+    The steps for `regions` take long to compile, and are left out where that is None.
+    """
     now, has_rows, batch = chain.now, len(chain.eta) > 0, len(ahead.omegas)
     if has_rows:  # afresh, so that rounding cannot add up
         predict(rows, chain.coef, chain.eta)
         now.value = evaluate(chain, chain.kernels.total, chain.eta, chain.coef)
-    used, has_map = batch, len(regions.shares) > 0
+    used, has_map = batch, regions is not None
     for iteration in range(start, stop):
         for segment in range(len(sweep.segments) - 1):
             linear = damped = sweep.linear
@@ -164,7 +167,7 @@ def iterate(
             used = used + 1 if accepted else batch
 
         for group in range(len(rows.codes)):
-            if has_map and group == len(rows.codes) - 1:
+            if regions is not None and group == len(rows.codes) - 1:
                 draws.accepted[-2] += move_regions(
                     rng, rows, regions, priors, chain, plan.map_leap, plan.spread[-1]
                 )

@@ -34,7 +34,7 @@ _RIDGE = 1e-9  # of the diagonal, so that the factor exists wherever the data sa
 
 
 class Regions(NamedTuple):
-    """A `Map`, which is the last effect and the last group. Without one, the arrays are empty.
+    """A `Map`, which is the last effect and the last group.
 
     Attributes
     ----------
