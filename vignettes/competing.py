@@ -20,8 +20,9 @@ print(res.summary())
 res.plot(["pcm~mspike", "death~age"], scale="ratio").savefig("hazards.png", dpi=110)
 
 # %% [markdown]
-# The size of the monoclonal spike predicts progression, while age and sex predict death. The risk
-# of progression is its cumulative incidence, which allows for those who die first.
+# The size of the monoclonal spike predicts progression, while age and sex predict death. At about
+# one half, a curve of the spike for death is undecided. The risk of progression is its cumulative
+# incidence, which allows for those who die first.
 
 # %%
 print(res.cumulative_incidence(None, [10, 20, 30], standardize=True).round(3))
