@@ -68,9 +68,6 @@ class _Squares(RowLikelihood):
     def best_dispersion(self, eta: Array, spent: float = 0.0) -> float:
         return self._posterior_scale(eta) / self.shape
 
-    def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:
-        return self._posterior_scale(eta) / rng.standard_gamma(self.shape)
-
     def _posterior_scale(self, eta: Array) -> float:
         return float(self.scale + self.counts @ (self.y - eta) ** 2 / 2)
 
