@@ -48,7 +48,7 @@ class RowLikelihood(Likelihood):
         if self.family._compiled_as not in BY_NAME:
             return None
         rows, derivatives, dispersion = BY_NAME[self.family._compiled_as]
-        data = [self.y.astype(float), self.counts.astype(float)]
+        data = [np.asarray(self.y, float), np.asarray(self.counts, float)]
         return Kernels(data, rows, derivatives, dispersion=dispersion)
 
     def dispersion_density(self, eta: Array, dispersion: float) -> float:

@@ -52,18 +52,19 @@ class Binding:
         )
 
     def _called_back(self, likelihood: Likelihood, rng: np.random.Generator) -> Addresses:
-        by_row = [likelihood]
+        by_row = likelihood
 
         def separate(eta: Array, direct: Array, dispersion: float) -> float:
-            by_row[0] = likelihood.as_rows(rng, eta.copy(), direct)
+            nonlocal by_row
+            by_row = likelihood.as_rows(rng, eta.copy(), direct)
             return 0.0
 
         return Addresses(
             data=0,
             total=self._callback(likelihood.total),
             gradient=self._callback(likelihood.scores),
-            rows=self._callback(lambda *at: (by_row[0].rows(*at),)),
-            derivatives=self._callback(lambda *at: by_row[0].derivatives(*at)),
+            rows=self._callback(lambda *at: (by_row.rows(*at),)),
+            derivatives=self._callback(lambda *at: by_row.derivatives(*at)),
             dispersion=likelihood.dispersed
             * self._callback(lambda eta, _, value: likelihood.dispersion_density(eta, value)),
             separate=self._callback(separate),

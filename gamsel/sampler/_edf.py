@@ -88,7 +88,7 @@ def _prior_matrix(group: Group) -> sparse.csr_array:
     identity = sparse.eye_array(group.part.stop - group.part.start, format="csr")
     if group.map is None:
         return identity
-    return group.map.laplacian + (group.map.tie + 1e-9 * group.map.band.max()) * identity
+    return group.map.laplacian + group.map.ridge * identity
 
 
 def _level_solver(precision: sparse.csr_array, last: Map | None) -> Callable[[Array], Array]:

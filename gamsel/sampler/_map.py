@@ -6,6 +6,8 @@ from scipy import linalg, sparse
 from gamsel.core._arrays import Array, chunks
 from gamsel.core._graph import Graph
 
+_RIDGE = 1e-9  # of the Laplacian's largest entry, so that a connected map's can be factorised
+
 
 class Map:
     """The regions in an order that keeps neighbours close, so that the precision is banded.
@@ -23,6 +25,8 @@ class Map:
         As in `Graph`, but scaled so that the prior precision is the penalty over tau2.
     band : (regions, bandwidth + 1)
         Row i holds column i of the Laplacian, from the diagonal down.
+    ridge
+        On the Laplacian's diagonal, it stands in for the tie and makes a definite matrix.
     """
 
     def __init__(self, graph: Graph, rows: Array) -> None:
@@ -35,6 +39,7 @@ class Map:
         links = links[order][:, order]
         self.place, self.shares, self.rows = order.argsort(), graph.shares[order], rows
         self.component = csgraph.connected_components(links, directed=False)[1].astype(np.int64)
+        self._members = sparse.csr_array((np.ones(size), (self.component, np.arange(size))))
         self.laplacian, self.tie = sparse.csr_array(csgraph.laplacian(links)), graph.tie
         smoothest = rows[order, 0]
         scale = float(smoothest @ self.penalised(smoothest))
@@ -42,13 +47,13 @@ class Map:
         below = sparse.tril(self.laplacian, format="coo")
         self.band = np.zeros((size, (below.row - below.col).max() + 1))
         self.band[below.col, below.row - below.col] = below.data
+        self.ridge = self.tie + _RIDGE * self.band.max()
 
     def penalised(self, effects: Array) -> Array:
         """The penalty times `effects` (..., regions)."""
         found = (self.laplacian @ effects.T).T
         if self.tie:
-            members = sparse.csr_array(np.eye(self.component.max() + 1)[:, self.component])
-            means = (members @ effects.T).T / members.sum(axis=1)
+            means = (self._members @ effects.T).T / self._members.sum(axis=1)
             found += self.tie * (means[..., self.component] - effects.mean(axis=-1, keepdims=True))
         return found
 
@@ -67,6 +72,6 @@ class Map:
     def newton_step(self, curvatures: Array, precision: float, pull: Array) -> Array:
         """It keeps the effects' mean at zero."""
         band = precision * self.band
-        band[:, 0] += curvatures + precision * (self.tie + 1e-9 * self.band[:, 0].max())
+        band[:, 0] += curvatures + precision * self.ridge
         step, back = linalg.solveh_banded(band.T, np.array([pull, self.shares]).T, lower=True).T
         return step - back * (self.shares @ step) / (self.shares @ back)

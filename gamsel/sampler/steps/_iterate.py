@@ -17,6 +17,7 @@ from gamsel.sampler.steps._model import (
     add_columns,
     evaluate,
     likelihood_precision,
+    move_to,
     predict,
 )
 from gamsel.sampler.steps._regions import Regions, move_regions
@@ -155,12 +156,10 @@ def iterate(
                 add_columns(rows.blocks, first, last, coef, chain.coef, chain.trial)
             accepted = True
             if plan.exact:
-                assign(chain.coef, coef)
+                value = evaluate(chain, chain.kernels.total, chain.trial, coef) if has_rows else 0.0
+                move_to(chain, coef, chain.trial, value)
                 assign(chain.variance, variance)
-                assign(chain.eta, chain.trial)
                 now.omega = omega
-                if has_rows:
-                    now.value = evaluate(chain, chain.kernels.total, chain.eta, coef)
             else:
                 accepted = correct(rng, sweep, chain, segment, linear, scale, coef, variance, omega)
             draws.accepted[segment] += accepted
