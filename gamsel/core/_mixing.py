@@ -4,6 +4,8 @@ They equal those of arviz-stats, which takes longer over them than a small model
 Draws have shape (quantities, chains, draws).
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -51,17 +53,39 @@ def r_hat(draws: Array) -> Array:
     return np.sqrt(draws.mean(axis=-1).var(axis=1, ddof=1) / within + (length - 1) / length)
 
 
-def normal_scores(draws: Array) -> Array:
-    """The normal quantile of each draw's rank within its quantity. Ties share their mean rank."""
-    flat = draws.reshape(len(draws), -1)
-    size, order = flat.shape[1], flat.argsort(axis=1)
-    order = (order + size * np.arange(len(flat))[:, None]).ravel()
-    ordered = flat.ravel()[order]
-    is_new = np.append(True, ordered[1:] != ordered[:-1])
-    is_new[::size] = True
-    first = np.flatnonzero(is_new)
-    runs = np.diff(first, append=flat.size)
-    table = ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4))  # by twice the rank
-    scores = np.empty(flat.size)
-    scores[order] = np.repeat(table[2 * (first % size) + runs - 1], runs)
-    return scores.reshape(draws.shape)
+def normal_scores(halves: Array) -> tuple[Array, Array]:
+    """The normal quantile of each draw's rank within its quantity; and the same for its distance
+    from the median. Ties share their mean rank. The number of draws must be even."""
+    flat = halves.reshape(len(halves), -1)
+    size, firsts = flat.shape[1], flat.shape[1] * np.arange(len(flat))[:, None]
+    order = flat.argsort(axis=1) + firsts
+    ordered = flat.take(order)
+
+    # Outwards from the median, the distances are two sorted runs, which a stable sort only merges.
+    outwards = np.concatenate([np.arange(size // 2)[::-1], np.arange(size // 2, size)])
+    median = ordered[:, size // 2 - 1 : size // 2 + 1].mean(axis=1, keepdims=True)
+    distances = np.abs(ordered.take(outwards, axis=1) - median)
+    merged = distances.argsort(axis=1, kind="stable") + firsts
+
+    scores = np.empty((2, flat.size))
+    scores[0][order] = _scores_of_sorted(ordered)
+    scores[1][order.take(outwards, axis=1).take(merged)] = _scores_of_sorted(distances.take(merged))
+    return scores[0].reshape(halves.shape), scores[1].reshape(halves.shape)
+
+
+def _scores_of_sorted(ordered: Array) -> Array:
+    size = ordered.shape[1]
+    by_twice_the_rank = _normal_quantiles(size)
+    scores = np.tile(by_twice_the_rank[::2], len(ordered))
+    as_next = np.zeros(ordered.size + 1, dtype=bool)
+    np.equal(ordered[:, 1:], ordered[:, :-1], out=as_next[1:].reshape(ordered.shape)[:, :-1])
+    first, last = np.flatnonzero(as_next[1:] != as_next[:-1]).reshape(-1, 2).T  # of each tied run
+    shared = by_twice_the_rank[first % size + last % size]
+    scores[as_next[1:] | as_next[:-1]] = np.repeat(shared, last - first + 1)
+    return scores.reshape(ordered.shape)
+
+
+@lru_cache(1)
+def _normal_quantiles(size: int) -> Array:
+    """Blom's, for the ranks 1, 1.5, 2 and so on."""
+    return ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4))

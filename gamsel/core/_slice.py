@@ -1,33 +1,19 @@
-"""Univariate slice sampling (Neal, 2003)."""
+"""Univariate slice sampling (Neal, 2003), with a fixed bracket."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-_MOST_STEPS, _MOST_SHRINKS = 10, 60
+_MOST_SHRINKS = 60
 
 
 def slice_step(
-    rng: np.random.Generator,
-    log_density: Callable[[float], float],
-    current: float,
-    width: float,
-    height: float | None = None,
-    steps: int = _MOST_STEPS,
+    rng: np.random.Generator, log_density: Callable[[float], float], current: float, width: float
 ) -> float:
-    """One step from `current`, whose log density is `height`. NaN counts as zero density."""
-    floor = (log_density(current) if height is None else height) - rng.exponential()
+    """One step from `current`. NaN counts as zero density."""
+    floor = log_density(current) - rng.exponential()
     left = current - width * rng.random()
     right = left + width
-    to_left = int(steps * rng.random())
-    for _ in range(to_left):
-        if not log_density(left) > floor:
-            break
-        left -= width
-    for _ in range(steps - 1 - to_left):
-        if not log_density(right) > floor:
-            break
-        right += width
     for _ in range(_MOST_SHRINKS):
         proposal = left + (right - left) * rng.random()
         if log_density(proposal) > floor:

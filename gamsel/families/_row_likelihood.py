@@ -67,7 +67,7 @@ class RowLikelihood(Likelihood):
         return float(np.exp(best.x))
 
     def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:
-        drawn = slice_step(rng, lambda s: self._log_dispersion(s, eta), np.log(current), 4, steps=1)
+        drawn = slice_step(rng, lambda s: self._log_dispersion(s, eta), np.log(current), 4)
         return float(np.exp(drawn))
 
     def _log_bounds(self) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import GamselError, suggest
 from gamsel.priors._prior import DEFAULT_INCLUSION, Prior
-from gamsel.priors._size import Size
+from gamsel.priors._size import size_of
 
 NORMAL, BETA_PRIME, GAMMA = 0, 1, 2
 _FLAT = 1e12  # a variance
@@ -127,14 +127,7 @@ class Scaler:
     def __init__(self, prior: Prior, effects: Sequence[Effect]) -> None:
         self.prior, self.effects = prior, effects
         shapes = prior.shapes if prior.kind == "nbpss" else None
-        self.sizes: dict[str, Size] = {}
-        alike: dict[bytes, Size] = {}
-        for effect in effects:
-            if effect.has_slab:
-                key = effect.spectrum().tobytes()
-                if key not in alike:
-                    alike[key] = Size(effect.spectrum(), shapes)
-                self.sizes[effect.name] = alike[key]
+        self.sizes = {e.name: size_of(e.spectrum(), shapes) for e in effects if e.has_slab}
         check_names(prior, effects)
 
     def hyper(

@@ -49,26 +49,26 @@ def bulk(fit: Fit) -> pd.DataFrame:
     """
     named = quantities(fit)
     probabilities = {f"P({effect.name})" for effect in fit.selectable}
-    table = pd.DataFrame(
-        np.nan, pd.Index(named, name="quantity"), ["mean", "sd", "ess_bulk", "r_hat"]
-    )
-    values, half = list(named.values()), fit.settings.draws // 2
-    for some in chunks(len(values), fit.dispersion.size, 100_000):
-        draws = np.stack(values[some])
-        mean, sd = draws.mean(axis=(1, 2)), draws.std(axis=(1, 2), ddof=1)
-        decided = table.index[some].isin(probabilities) & (np.abs(mean - 0.5) > 0.5 - _DECIDED)
-        ess, r_hat = np.ones(len(sd)), np.full(len(sd), np.inf)
-        if half >= mixing.FEWEST:
-            halves = mixing.split(draws)
-            folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-            scores = mixing.normal_scores(halves)
-            ess = mixing.effective_size(scores)
-            with np.errstate(all="ignore"):
-                r_hat = np.fmax(*map(mixing.r_hat, (scores, mixing.normal_scores(folded))))
-        stuck = np.ptp(draws, axis=(1, 2)) == 0
-        checks = np.where(stuck, [[1.0], [np.inf]], [ess, r_hat])
-        table.iloc[some] = np.column_stack([mean, sd, *np.where(decided, np.nan, checks)])
-    return table
+    values = list(named.values())
+    batches = chunks(len(values), fit.dispersion.size, 40_000)
+    mean, sd, ess, r_hat = np.hstack([_measures(np.stack(values[some])) for some in batches])
+    is_probability = np.array([name in probabilities for name in named])
+    decided = is_probability & (np.abs(mean - 0.5) > 0.5 - _DECIDED)
+    ess[decided] = r_hat[decided] = np.nan
+    columns = {"mean": mean, "sd": sd, "ess_bulk": ess, "r_hat": r_hat}
+    return pd.DataFrame(columns, pd.Index(named, name="quantity"))
+
+
+def _measures(draws: Array) -> Array:
+    """The mean, sd, ESS and R-hat of each quantity. One that never moves has the worst values."""
+    ess, r_hat = np.ones(len(draws)), np.full(len(draws), np.inf)
+    if draws.shape[-1] // 2 >= mixing.FEWEST:
+        scores, of_distances = mixing.normal_scores(mixing.split(draws))
+        moves = np.ptp(draws, axis=(1, 2)) != 0
+        with np.errstate(all="ignore"):
+            ess[moves] = mixing.effective_size(scores)[moves]
+            r_hat[moves] = np.fmax(mixing.r_hat(scores), mixing.r_hat(of_distances))[moves]
+    return np.stack([draws.mean(axis=(1, 2)), draws.std(axis=(1, 2), ddof=1), ess, r_hat])
 
 
 def full(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from gamsel.core._jit import inner
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
 
-KIND, A, B, LOG_SPIKE, LOG_SLAB, WEIGHT, SHARED = range(7)
+KIND, A, B, SPIKE, SLAB, LOG_GAP, WEIGHT, SHARED = range(8)
 FIXED, GAMMA = 0, 2  # values of KIND, as in Hyper; compiled in, so stated in this folder
 _BRACKET = 25.0  # of a slice step on the log scale: wide enough to span spike and slab
 _LARGEST_LOG = 600  # exp() of more would overflow
@@ -22,28 +22,28 @@ _PER_LOG = 16  # factors that share one logarithm; a product of more could overf
 
 
 def prior_table(hyper: Hyper) -> Array:
-    scales = np.log(hyper.spike), np.log(hyper.slab)
+    gap = np.divide(hyper.slab, hyper.spike, out=np.ones(len(hyper.slab)), where=hyper.weight < 1)
+    scales = hyper.spike, hyper.slab, np.log(gap)
     return np.column_stack([hyper.kind, hyper.a, hyper.b, *scales, hyper.weight, hyper.shared])
 
 
 @inner
-def _log_component(z: float, row: Array) -> float:
-    """The density of z = log(tau2 / c), up to a constant that spike and slab share."""
-    if row[KIND] == GAMMA:
-        return row[A] * z - math.exp(z)
-    return row[A] * z - (row[A] + row[B]) * math.log1p(math.exp(z))
+def _decay(x: float, row: Array) -> float:
+    """The density of log x is x^a exp(-decay), where x is tau2 over the scale of spike or slab."""
+    return x if row[KIND] == GAMMA else (row[A] + row[B]) * math.log(1 + x)
 
 
 @inner
 def log_prior(s: float, row: Array, omega: float) -> float:
-    """The density of s = log tau2, with the indicator integrated out."""
+    """The density of s = log tau2, with the indicator integrated out; up to a constant."""
     weight = omega if row[SHARED] else row[WEIGHT]
     if abs(s) > _LARGEST_LOG:
         return -math.inf
-    slab = _log_component(s - row[LOG_SLAB], row)
+    variance = math.exp(s)
+    slab = row[A] * s - _decay(variance / row[SLAB], row)
     if weight >= 1:
         return slab
-    spike = _log_component(s - row[LOG_SPIKE], row)
+    spike = row[A] * (s + row[LOG_GAP]) - _decay(variance / row[SPIKE], row)
     if weight <= 0:
         return spike
     if slab > spike:
@@ -149,8 +149,9 @@ def draw_omega(
     count = 0
     for j in range(len(variance)):
         if table[j, SHARED]:
-            s, row = math.log(variance[j]), table[j]
-            gap = _log_component(s - row[LOG_SPIKE], row) - _log_component(s - row[LOG_SLAB], row)
+            row = table[j]
+            gap = row[A] * row[LOG_GAP] - _decay(variance[j] / row[SPIKE], row)
+            gap += _decay(variance[j] / row[SLAB], row)
             slab[count] = 1 / (1 + math.exp(gap))
             count += 1
     if count == 0:
