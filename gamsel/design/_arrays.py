@@ -43,16 +43,7 @@ def build_target(
     room(4.0 * n * len(direct_mean), "The baseline hazards", "Use fewer strata.")
     likelihood = design.likelihood(training, prior)
     offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
-    grouped: dict[Effect, tuple[Array, Array | None, Map | None]] = {
-        term.effects[0]: (
-            term.matrices(columns)[0].indices.astype(np.intp),
-            term.loadings(columns) if term.per_unit[0] else None,
-            None,
-        )
-        for term in design.static
-        if term.effects[0].is_grouped
-        and _needs_level_steps(term.effects[0].width, likelihood, offset, direct_mean)
-    }
+    grouped = _groups(design, columns, likelihood, offset, direct_mean)
     if sparse_map and not likelihood.ignores_level:
         grouped |= _largest_map(design, columns, likelihood.quadratic and not grouped)
     if len(grouped) == len(design.effects):  # the sweep needs something to work on
@@ -94,6 +85,33 @@ def build_target(
     return effects, Target(
         transposed, offset, direct_mean, list(grouped.values()), widths, likelihood
     )
+
+
+def _groups(
+    design: Design, columns: Columns, likelihood: Likelihood, offset: Array, direct: Array
+) -> dict[Effect, tuple[Array, Array | None, Map | None]]:
+    """The random effects that are drawn level by level, with their codes and loadings."""
+    random = {
+        term.effects[0]: (
+            term.matrices(columns)[0].indices.astype(np.intp),
+            term.loadings(columns) if term.per_unit[0] else None,
+            None,
+        )
+        for term in design.static
+        if term.effects[0].is_grouped
+    }
+    needy = [e for e in random if _needs_level_steps(e.width, likelihood, offset, direct)]
+    inner = [random[effect][0] for effect in needy if random[effect][1] is None]
+
+    def holds_a_needy_one(effect: Effect) -> bool:
+        """Its levels then move with those inside them, and would only widen the sweep."""
+        codes, loadings, _ = random[effect]
+        is_nested = any(
+            len(np.unique(c * effect.width + codes)) == len(np.unique(c)) for c in inner
+        )
+        return effect.width > _FEW_LEVELS and loadings is None and is_nested
+
+    return {e: rows for e, rows in random.items() if e in needy or holds_a_needy_one(e)}
 
 
 def _largest_map(

@@ -3,43 +3,51 @@
 This side prepares the arrays. The iterations themselves are compiled; see `steps/_iterate.py`.
 """
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._binding import Binding
+from gamsel.sampler._nests import find_nests
 from gamsel.sampler._segments import find_anchors, lay_out
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._trades import find_trades
 from gamsel.sampler._transition import Accepted, Tick, Transition
 from gamsel.sampler._tuning import Tuning
-from gamsel.sampler.steps._iterate import Draws, Plan, Proposals, iterate
+from gamsel.sampler.steps._iterate import Draws, Groups, Plan, Proposals, iterate
 from gamsel.sampler.steps._model import NOW, Chain, Priors, Rows
 from gamsel.sampler.steps._regions import Regions
 from gamsel.sampler.steps._sweep import EFFECT, FREE
 from gamsel.sampler.steps._variances import FIXED, KIND
 
-T = TypeVar("T", bound=tuple[Any, ...])
-
 _CACHED_CELLS = 250_000  # of a design that stays in the processor's cache from pass to pass
 _MOST_AHEAD = 16
 _FEWEST_RESCALED, _WORK_OF_RESCALING = 3, 40  # effects; and the work for each row, in columns
 _WORK = 2e8  # multiplications between two looks at the progress bar and at Ctrl-C
+_WORK_OF_SWEEPING, _SHARE_OF_SWEEPS, _MOST_SWEEPS = 3000, 0.05, 12  # the first for each column
 _FEWEST, _MOST = 8, 256  # iterations between them
 _WORK_OF_ROW = 30  # a row's likelihood, in columns
 _WORK_OF_TAILS = 20  # the tail steps, in passes over the data
 
 
 class Surrogate(Transition):
-    """Without a `tuning`, all columns are one segment, and there are no tail steps."""
+    """Without a `tuning`, all columns are one segment, and there are no tail steps.
+
+    The `groups` of an earlier sampler of this target save finding them again.
+    """
 
     tuning: Tuning
 
     def __init__(
-        self, target: Target, hyper: Hyper, quadratic: Quadratic, tuning: Tuning | None = None
+        self,
+        target: Target,
+        hyper: Hyper,
+        quadratic: Quadratic,
+        tuning: Tuning | None = None,
+        groups: Groups | None = None,
     ) -> None:
         super().__init__(target, hyper)
         self.tuning = tuning = tuning or Tuning([slice(0, target.width)], [0.0], np.zeros(0))
@@ -49,7 +57,9 @@ class Surrogate(Transition):
         self.rows = _rows(target, quadratic.centre)
         self.sweep = lay_out(quadratic, target.starts, self.table, tuning.parts)
         self.anchors = find_anchors(quadratic, tuning, not is_whole)
-        self.trades, self.regions = find_trades(target), _regions(target, quadratic.centre)
+        self.groups, self.regions = groups, _regions(target, quadratic.centre)
+        if target.groups and groups is None:
+            self.groups = Groups(find_trades(target), find_nests(target))
         omega_prior = np.array(hyper.omega if hyper.shared.any() else (), dtype=float)
         variance_prior = np.array(target.likelihood.variance_given_no_noise, dtype=float)
         self.priors = Priors(target.starts, self.table, omega_prior, variance_prior)
@@ -62,6 +72,7 @@ class Surrogate(Transition):
             exact=is_whole and target.likelihood.quadratic,
             anchored=not is_whole,
             joint=self.steps == 1,
+            sweeps=tuning.sweeps,
             period=tuning.period,
             leap=float(tuning.leap),
             loose=np.zeros(0) if tuning.loose is None else tuning.loose.cumsum(),
@@ -85,9 +96,7 @@ class Surrogate(Transition):
         every: int = 1,
     ) -> tuple[Trace, Accepted]:
         target, running = self.target, self.start(rng, keep, self.table)
-        work = (len(target.offset) + target.width) * (target.width + _WORK_OF_ROW)
-        work *= 1 + bool(self.plan.leap) * _WORK_OF_TAILS // self.plan.period
-        stride = int(np.clip(_WORK / work, _FEWEST * self.ahead, _MOST))
+        stride = int(np.clip(_WORK / _work(target, self.tuning), _FEWEST * self.ahead, _MOST))
         for start in range(-skip, keep * every, stride):
             stop = min(start + stride, keep * every)
             running.advance(state, start, stop, every)
@@ -132,10 +141,10 @@ class Running:
             dispersion=np.empty(keep),
             accepted=np.zeros(of.steps + 2),
         )
-        fixed = of.rows, of.sweep, of.anchors, of.trades, of.regions, priors, of.plan
+        fixed = of.rows, of.sweep, of.anchors, of.groups, of.regions, priors, of.plan
         self.arguments = (
             rng,
-            *(f and _in_standard_form(f) for f in fixed),
+            *map(_in_standard_form, fixed),
             self.chain,
             ahead,
             self.draws,
@@ -195,6 +204,19 @@ def _regions(target: Target, centre: Array) -> Regions | None:
     )
 
 
+def _work(target: Target, tuning: Tuning) -> int:
+    """Of an iteration, in multiplications."""
+    one_pass = (len(target.offset) + target.width) * (target.width + _WORK_OF_ROW)
+    return one_pass * (1 + bool(tuning.leap) * _WORK_OF_TAILS // tuning.period)
+
+
+def affordable_sweeps(target: Target, tuning: Tuning) -> int:
+    """Where the rows cost far more than a sweep, further ones untangle correlated effects."""
+    of_sweep = _WORK_OF_SWEEPING * target.width + target.width**3 / 10
+    further = _work(target, tuning) * _SHARE_OF_SWEEPS / (of_sweep + 1)
+    return 2 + int(min(further, _MOST_SWEEPS - 2)) * (len(tuning.parts) == 1)
+
+
 def _affordable_rescalings(target: Target) -> int:
     """About as many as cost what the rest of an iteration does. They pay in wide, short models."""
     n, width = len(target.offset), target.width
@@ -202,9 +224,8 @@ def _affordable_rescalings(target: Target) -> int:
     return int(np.clip(affordable, _FEWEST_RESCALED, max(target.effects, _FEWEST_RESCALED)))
 
 
-def _in_standard_form(fields: T) -> T:
+def _in_standard_form(value: Any) -> Any:
     """numba compiles anew for an array that is strided or read-only, as a worker's may be."""
-    needs: Any = "C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"
-    return type(fields)(
-        *(np.require(f, requirements=needs) if isinstance(f, np.ndarray) else f for f in fields)
-    )
+    if isinstance(value, np.ndarray):
+        return np.require(value, requirements=["C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"])
+    return type(value)(*map(_in_standard_form, value)) if isinstance(value, tuple) else value

@@ -18,6 +18,7 @@ from gamsel.sampler._state import State
 
 _CACHED_CELLS = 60_000
 _BLOCK_ROWS = 512  # so few that BLAS multiplies them without making copies
+_SAME = 1e-12  # a difference that rounding alone can leave
 _COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of its own
 
 
@@ -48,6 +49,13 @@ class Group:
         """What the levels (..., d) add to the predictor."""
         added = levels[..., self.codes]
         return added if self.loadings is None else added * self.loadings
+
+    def by_level(self, rows: Array) -> Array | None:
+        """The values (..., n) once for each level, if they are constant within the levels."""
+        one_row = np.zeros(self.part.stop - self.part.start, dtype=np.intp)
+        one_row[self.codes] = np.arange(len(self.codes))
+        of_levels = rows[..., one_row]
+        return of_levels if np.abs(rows - of_levels[..., self.codes]).max() < _SAME else None
 
     def sums(self, rows: Array) -> Array:
         return np.bincount(self.codes, rows, self.part.stop - self.part.start)

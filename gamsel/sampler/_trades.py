@@ -47,20 +47,17 @@ def _of_group(target: Target, group: Group) -> tuple[Array, Array, Array]:
 
 def _constant_within_levels(target: Target, group: Group) -> tuple[Array, Array, Array]:
     """Such columns can trade against the levels at no cost in fit."""
-    one_row = np.zeros(group.part.stop - group.part.start, dtype=np.intp)
-    one_row[group.codes] = np.arange(len(group.codes))
-    constant = [
-        i
-        for i, column in enumerate(target.columns)
-        if np.abs(column - column[one_row][group.codes]).max() < 1e-12
-    ]
-    directions, patterns = np.eye(target.width)[constant], target.columns[:, one_row][constant]
+    levels = group.part.stop - group.part.start
+    each = {i: group.by_level(column) for i, column in enumerate(target.columns)}
+    constant = {i: pattern for i, pattern in each.items() if pattern is not None}
+    directions = np.eye(target.width)[list(constant)]
+    patterns = np.reshape(list(constant.values()), (len(constant), levels))
     lifts = np.zeros(len(constant))
     if len(target.likelihood.intercepts) or target.likelihood.ignores_level:
         together = np.zeros((1, target.width))
         together[0, target.dense + target.likelihood.intercepts] = 1
         directions = np.vstack([directions, together])
-        patterns = np.vstack([patterns, np.ones(len(one_row))])
+        patterns = np.vstack([patterns, np.ones(levels)])
         lifts = np.append(lifts, -1.0)
     return directions, patterns, lifts
 

@@ -28,6 +28,8 @@ class Tuning:
         The size of a leapfrog step for the regions of a map.
     spread
         The sd of each effect's log variance, once it is known.
+    sweeps
+        The most in a proposal.
     """
 
     parts: list[slice]
@@ -39,3 +41,4 @@ class Tuning:
     loose: Array | None = None
     map_leap: float = LONGEST_MAP_LEAP
     spread: Array | None = None
+    sweeps: int = 2

@@ -11,7 +11,7 @@ from gamsel.sampler._mode import find_mode
 from gamsel.sampler._pilot import Pilot
 from gamsel.sampler._segments import divide
 from gamsel.sampler._state import State, Trace
-from gamsel.sampler._surrogate import Surrogate, is_large, uncorrected
+from gamsel.sampler._surrogate import Surrogate, affordable_sweeps, is_large, uncorrected
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._transition import Accepted, Tick, Transition, no_tick
 from gamsel.sampler._tuning import GOOD_ACCEPTANCE, LONGEST_MAP_LEAP, Tuning
@@ -84,13 +84,16 @@ def adapt(
         return Surrogate(target, hyper, quadratic), quadratic
     parts = _narrow(target, slice(0, target.width))
     tuning = Tuning(parts, [0.0] * len(parts), _precision(target, state.variance, state.dispersion))
-    tuning = replace(tuning, leap=_LONGEST_LEAP, period=_period(target, tuning))
+    if not target.likelihood.quadratic:  # else it has no tails that the quadratic lacks
+        tuning = replace(tuning, leap=_LONGEST_LEAP, period=_period(target, tuning))
     most_parts = len(parts) + _MOST_SPLITS
     length = _LONG_STAGE if _rarer(target) == 1 else _SHORT_STAGE
     seen: list[Array] = []
+    groups = None
 
     for stage in range(_MOST_STAGES):
-        current = Surrogate(target, hyper, quadratic, tuning)
+        current = Surrogate(target, hyper, quadratic, tuning, groups)
+        groups = current.groups
         trace, rates = current.run(rng, state, 0, length, tick)
         before, tuning = tuning, _retuned(target, tuning, trace, rates)
         if is_large(target) and not target.groups and tuning.acceptance > _EXCELLENT:
@@ -107,7 +110,8 @@ def adapt(
         settled = all(getattr(tuning, name) == getattr(before, name) for name in _TUNED)
         if settled and (stage > 2 or (stage > 0 and tuning.acceptance > GOOD_ACCEPTANCE)):
             break
-    return Surrogate(target, hyper, quadratic, tuning), quadratic
+    tuning = replace(tuning, sweeps=affordable_sweeps(target, tuning))
+    return Surrogate(target, hyper, quadratic, tuning, groups), quadratic
 
 
 def reinforce(

@@ -144,6 +144,7 @@ PLANS = {
         [0],
         {"acceptance": 0.5, "leap": 0.4, "loose": np.array([0, 0.5, 0.5])},
     ),
+    "many sweeps": ([(0, 4)], [0], {"sweeps": 5, "leap": 0.4, "period": 8}),
     "blocks": ([(0, 2), (2, 4)], [0, 0], {"leap": 0.4, "period": 2}),
     "damped blocks": ([(0, 2), (2, 4)], [1, 3], {"leap": 0.4}),
     "a cut effect": ([(0, 1), (1, 3), (3, 4)], [0, 0, 0], {}),
@@ -190,6 +191,40 @@ def test_random_intercept_matches_integration(own_steps, monkeypatch):
         posterior["variance"][..., 0] ** 0.5,
     ]
     draws = np.stack(draws, axis=-1)
+    assert np.all(np.abs(draws.mean(axis=(0, 1)) - truth) < 4 * mcse(draws))
+
+
+@pytest.mark.parametrize("classes_have_own_steps", [True, False])
+def test_nested_effects_match_integration(classes_have_own_steps, monkeypatch, rng):
+    """Balanced and with known noise, each stratum's sum of squares is a scaled chi-squared."""
+    monkeypatch.setattr(_arrays, "_MOST_SWEPT_LEVELS", 20)
+    monkeypatch.setattr(_arrays, "_FEW_LEVELS", 2 if classes_have_own_steps else 12)
+    classes, pupils, tests = 8, 4, 3
+    x = np.tile([-1.0, 1.0], classes * pupils // 2).reshape(classes, pupils, 1)
+    y = rng.normal(0, 0.4, (classes, 1, 1)) + rng.normal(0, 0.7, x.shape) + 0.3 * x
+    y = y + rng.normal(size=(classes, pupils, tests))
+    pupil = np.arange(y.size) // tests
+    data = {"y": y.ravel(), "x": x.ravel()[pupil], "pupil": pupil, "room": pupil // pupils}
+    scales = dict.fromkeys(["lin(x)", "re(room)", "re(pupil)"], (0.2, 10.0))
+    prior = gamsel.Prior(scales=scales, variance=(1e8, 1e8))
+    res = quick("y ~ lin(x) + re(room) + re(pupil)", data, prior=prior, draws=3000, warmup=100)
+
+    grid = np.exp(np.linspace(-20, 4, 90))
+    line, room, own = variances = np.meshgrid(grid, grid, grid, indexing="ij", sparse=True)
+    means, along = y.mean(axis=2), (x * y).sum() ** 2 / y.size
+    strata = [
+        (1, along, y.size * line / 4),  # two values are coded one apart
+        (classes - 1, y.size * means.mean(axis=1).var(), pupils * tests * room),
+        (classes * (pupils - 1) - 1, y.size * means.var(axis=1).mean() - along, 0),
+    ]
+    weight = 1.0
+    for freedom, squares, more in strata:
+        spread = 1 + tests * own + more
+        weight = weight * spread ** (-freedom / 2) * np.exp(-squares / spread / 2)
+    for tau2 in variances:
+        weight = weight * tau2 * sum(stats.betaprime(0.5, 5, scale=c).pdf(tau2) for c in (0.2, 10))
+    truth = [(weight * np.sqrt(tau2)).sum() / weight.sum() for tau2 in variances]
+    draws = res.posterior["variance"][..., :3] ** 0.5
     assert np.all(np.abs(draws.mean(axis=(0, 1)) - truth) < 4 * mcse(draws))
 
 

@@ -44,6 +44,18 @@ def test_gaussian_with_many_large_groups_and_a_group_level_covariate(rng):
     assert res.bse["x"] == pytest.approx(3 / np.sqrt(350) / x.std(), rel=0.2)
 
 
+def test_counts_with_three_nested_intercepts(rng):
+    """The inner levels can stand in for the outer ones, so the outer variance reaches zero."""
+    chick = np.arange(400)
+    data = {"chick": chick, "brood": chick // 3, "site": chick // 6}
+    eta = 1.5 + sum(
+        rng.normal(0, sd, 400)[data[g]] for g, sd in zip(data, (0.5, 0.8, 0.4), strict=True)
+    )
+    data["y"] = rng.poisson(np.exp(eta))
+    res = gamsel.fit("y ~ re(site) + re(brood) + re(chick)", data, "poisson", seed=1)
+    assert res.diagnostics().loc[["sd(site)", "sd(brood)"], "ess_bulk"].min() > 200
+
+
 def test_many_small_regions(rng):
     side = 12
     edges = [(i, i + step) for i in range(side**2) for step in (1, side)]

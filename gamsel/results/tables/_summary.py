@@ -57,7 +57,7 @@ def summarise_fit(
         )
     if fit.selectable and spec.prior.omega == "effect":
         notes.append(
-            "A verdict needs a probability of 0.5. An absent effect typically has 0.1 to 0.3, "
+            "A verdict needs a probability of 0.5. An absent effect can well have 0.1 to 0.3, "
             "not 0: data cannot rule out a very small one."
         )
     tables = [

@@ -52,6 +52,16 @@ def _energy(coef: Array, columns: Array, precisions: Array, momentum: Array) -> 
 
 
 @inner
+def rotate(position: Array, momentum: Array, angle: float, origin: Array, moved: Array) -> None:
+    """The exact motion under a standard normal. `moved` is then the distance from `origin`."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    for i in range(len(position)):
+        x, p = position[i], momentum[i]
+        position[i], momentum[i] = cos * x + sin * p, cos * p - sin * x
+        moved[i] = position[i] - origin[i]
+
+
+@inner
 def hamiltonian_step(
     rng: Generator, rows: Rows, sweep: Sweep, priors: Priors, chain: Chain, size: float
 ) -> bool:
@@ -74,14 +84,10 @@ def hamiltonian_step(
 
     leaps = min(math.ceil(_LENGTH / size), _MOST_LEAPS)
     size *= _SHORTEST + (_LONGEST - _SHORTEST) * rng.random()
-    cos, sin = math.cos(size), math.sin(size)
     assign(chain.trial, chain.eta)
     for leap in range(leaps + 1):
         if leap:
-            for i in range(len(columns)):
-                x, p = position[i], momentum[i]
-                position[i], momentum[i] = cos * x + sin * p, cos * p - sin * x
-                work[i] = position[i] - origin[i]
+            rotate(position, momentum, size, origin, work)
             solve_upper(lower, work)
             for i, column in enumerate(columns):
                 coef[column] = chain.coef[column] + work[i]

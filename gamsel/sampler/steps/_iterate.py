@@ -20,6 +20,7 @@ from gamsel.sampler.steps._model import (
     move_to,
     predict,
 )
+from gamsel.sampler.steps._recentre import Nests, recentre
 from gamsel.sampler.steps._regions import Regions, move_regions
 from gamsel.sampler.steps._rescale import rescale
 from gamsel.sampler.steps._sweep import Sweep, columns_of, propose
@@ -38,6 +39,8 @@ class Plan(NamedTuple):
         Each segment takes its slope from the true gradient.
     joint
         Proposals include a joint draw of the strong columns.
+    sweeps
+        The most in a proposal. The fewest are two, which reach less far but stick less.
     period, leap
         The iterations from one Hamiltonian step to the next, and its size; 0 for none.
     map_leap
@@ -54,6 +57,7 @@ class Plan(NamedTuple):
     exact: bool
     anchored: bool
     joint: bool
+    sweeps: int
     period: int
     leap: float
     map_leap: float
@@ -61,6 +65,13 @@ class Plan(NamedTuple):
     rescaled: int
     spread: Array
     unswept: Array
+
+
+class Groups(NamedTuple):
+    """How the groups' levels move against other coefficients."""
+
+    trades: Trades
+    nests: Nests
 
 
 class Proposals(NamedTuple):
@@ -92,7 +103,7 @@ def _propose_ahead(
     segment: int,
     linear: Array,
     scale: float,
-    joint: bool,
+    plan: Plan,
     ahead: Proposals,
 ) -> None:
     coef, variance, omega = chain.coef, chain.variance, chain.now.omega
@@ -100,7 +111,10 @@ def _propose_ahead(
         assign(ahead.coefs[k], coef)
         assign(ahead.variances[k], variance)
         coef, variance = ahead.coefs[k], ahead.variances[k]
-        omega = propose(rng, sweep, priors, segment, linear, scale, joint, coef, variance, omega)
+        sweeps = 2 + int(rng.random() * (plan.sweeps - 1)) if plan.sweeps > 2 else 2
+        omega = propose(
+            rng, sweep, priors, segment, linear, scale, plan.joint, sweeps, coef, variance, omega
+        )
         ahead.omegas[k] = omega
 
 
@@ -110,7 +124,7 @@ def iterate(
     rows: Rows,
     sweep: Sweep,
     anchors: Anchors,
-    trades: Trades,
+    groups: Groups | None,
     regions: Regions | None,
     priors: Priors,
     plan: Plan,
@@ -123,7 +137,7 @@ def iterate(
 ) -> None:
     """Run the iterations `start` to `stop`. From number 0 on, every so many are kept.
 
-    The steps for `regions` take long to compile, and are left out where that is None.
+    The steps for `groups` and `regions` take long to compile, and are left out where those are None.
     """
     now, has_rows, batch = chain.now, len(chain.eta) > 0, len(ahead.omegas)
     if has_rows:  # afresh, so that rounding cannot add up
@@ -140,9 +154,7 @@ def iterate(
                 )
             if used == batch:
                 sharpened = scale * (1 + anchors.damping[segment])
-                _propose_ahead(
-                    rng, sweep, priors, chain, segment, damped, sharpened, plan.joint, ahead
-                )
+                _propose_ahead(rng, sweep, priors, chain, segment, damped, sharpened, plan, ahead)
                 used = 0
                 if batch > 1:
                     shifts_of(rows, ahead.coefs, ahead.shifts)
@@ -165,14 +177,16 @@ def iterate(
             draws.accepted[segment] += accepted
             used = used + 1 if accepted else batch
 
-        for group in range(len(rows.codes)):
-            if regions is not None and group == len(rows.codes) - 1:
-                draws.accepted[-2] += move_regions(
-                    rng, rows, regions, priors, chain, plan.map_leap, plan.spread[-1]
-                )
-            else:
-                draw_levels(rng, rows, priors, chain, group)
-            trade(rng, rows, trades, priors, chain, group)
+        if groups is not None:
+            for group in range(len(rows.codes)):
+                if regions is not None and group == len(rows.codes) - 1:
+                    draws.accepted[-2] += move_regions(
+                        rng, rows, regions, priors, chain, plan.map_leap, plan.spread[-1]
+                    )
+                else:
+                    draw_levels(rng, rows, priors, chain, group)
+                trade(rng, rows, groups.trades, priors, chain, group)
+            recentre(rng, groups.nests, priors, chain)
         is_due = plan.leap > 0 and iteration % plan.period == 0
         if is_due or plan.anchored:
             but_map = chain.variance[: len(chain.variance) - has_map]

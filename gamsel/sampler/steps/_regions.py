@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from gamsel.core._arrays import Array
 from gamsel.core._jit import inner
+from gamsel.sampler.steps._hamiltonian import rotate
 from gamsel.sampler.steps._model import (
     Chain,
     Priors,
@@ -237,14 +238,10 @@ def _leap(
 
     leaps = min(math.ceil(_LENGTH / size), _MOST_LEAPS)
     size *= _SHORTEST + (_LONGEST - _SHORTEST) * rng.random()
-    cos, sin = math.cos(size), math.sin(size)
     for leap in range(leaps + 1):
         assign(chain.trial, chain.eta)
         if leap:
-            for i in range(number):
-                x, p = position[i], momentum[i]
-                position[i], momentum[i] = cos * x + sin * p, cos * p - sin * x
-                moved[i] = position[i] - origin[i]
+            rotate(position, momentum, size, origin, moved)
             _solve_upper(lower, moved)
             assign(effects, chain.coef[first:])
             add(effects, 1.0, moved)

@@ -156,20 +156,21 @@ def propose(
     linear: Array,
     scale: float,
     joint: bool,
+    sweeps: int,
     coef: Array,
     variance: Array,
     omega: float,
 ) -> float:
-    """A sweep, a middle step and a sweep, which together are reversible. Returns the new omega.
+    """Sweeps with a middle step between each two, which together are reversible. Returns omega.
 
     The middle step draws a global omega, and the strong columns jointly if `joint`, for which the
     segment must be the only one. `coef` and `variance` change in place.
     """
-    for half in range(2):
+    for left in range(sweeps - 1, -1, -1):
         _sweep(rng, sweep, priors.table, segment, linear, scale, coef, variance, omega)
-        if half == 0 and len(priors.omega):
+        if left and len(priors.omega):
             omega = draw_omega(rng, omega, variance, priors.table, priors.omega[0], priors.omega[1])
-        if half == 0 and joint:
+        if left and joint:
             precisions = prior_precisions(priors, variance, len(linear))
             _draw_jointly(rng, sweep.curvature, linear, scale, precisions, coef)
     return omega
