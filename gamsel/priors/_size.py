@@ -63,7 +63,7 @@ class Size:
             a, b = self._shapes
             below = special.betaincinv(a, b, probability)
             of_variance = below / special.betaincinv(b, a, 1 - probability)
-        bracket = np.log(of_variance * self._sums[[0, -1]]) + [-0.01, 0.01]
+        bracket = np.log(of_variance * self._sums[[0, -1]]) + np.array([-0.01, 0.01])
         return float(np.exp(brentq(excess, *bracket, xtol=1e-10) / 2))
 
     def gamma_mean(self) -> float:

@@ -14,6 +14,7 @@ from gamsel.sampler.steps._sweep import Sweep
 from gamsel.sampler.steps._variances import FIXED, KIND
 
 _NARROWEST = 8  # columns; narrower pieces of one effect would only cost passes over the data
+_INFLATED, _MOST_LINES = 2.5, 40  # a variance inflation factor; and lines, whose cube is the cost
 _UNTOUCHED = 1e-13  # of an effect's largest eigenvalue
 
 
@@ -32,7 +33,24 @@ def lay_out(quadratic: Quadratic, starts: Array, table: Array, parts: Sequence[s
         spectrum[first:last] = np.where(values > _UNTOUCHED * values.max(), values, 0).clip(0)
     pieces = np.column_stack([effects, bounds[:-1], bounds[1:], is_free, places])
     segments = np.searchsorted(bounds, edges)
-    return Sweep(quadratic.linear, quadratic.curvature, pieces, rotations, spectrum, segments)
+    single = effects[is_free & (widths == 1) & (len(parts) == 1)]
+    plain = np.flatnonzero(np.repeat(table[effects, KIND] == FIXED, widths))
+    lines = single[_correlated(quadratic.curvature, starts[single], plain)]
+    return Sweep(
+        quadratic.linear, quadratic.curvature, pieces, rotations, spectrum, segments, lines
+    )
+
+
+def _correlated(curvature: Array, lines: Array, plain: Array) -> Array:
+    """The places of the lines that the other lines and the plain columns explain largely."""
+    if len(lines) == 0:
+        return lines
+    columns = np.concatenate([lines, plain])
+    own = curvature[np.ix_(columns, columns)]
+    covariance = solver(own, np.zeros(len(own)))(np.eye(len(own), len(lines)))
+    inflation = np.diag(own)[: len(lines)] * np.diag(covariance)
+    worst = np.argsort(-inflation)[:_MOST_LINES]
+    return np.sort(worst[inflation[worst] > _INFLATED])
 
 
 def find_anchors(quadratic: Quadratic, tuning: Tuning, anchored: bool) -> Anchors:

@@ -228,6 +228,33 @@ def test_nested_effects_match_integration(classes_have_own_steps, monkeypatch, r
     assert np.all(np.abs(draws.mean(axis=(0, 1)) - truth) < 4 * mcse(draws))
 
 
+@pytest.mark.parametrize("omega", ["effect", "global"])
+def test_correlated_lines_match_integration(omega, rng):
+    """With known noise and a flat prior for z, only the two variances are left to integrate."""
+    x = rng.normal(size=(60, 1)) + rng.normal(0, 0.3, (60, 3))
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    y = x[:, 0] + rng.normal(size=60)
+    data = pd.DataFrame(x, columns=["a", "b", "z"]).assign(y=y)
+    scales = dict.fromkeys(["lin(a)", "lin(b)"], (0.05, 20.0))
+    prior = gamsel.Prior(scales=scales, variance=(1e8, 1e8), omega=omega, sd={"plain": 1e4})
+    res = quick("y ~ lin(a) + lin(b) + z", data, prior=prior, draws=3000, warmup=100)
+
+    lines = x[:, :2] - np.outer(x[:, 2], x[:, 2] @ x[:, :2]) / 60
+    grid = np.exp(np.linspace(-22, 6, 150))
+    tau2 = np.stack(np.meshgrid(grid, grid, indexing="ij"), axis=-1)
+    covariance = np.linalg.inv(lines.T @ lines + np.eye(2) / tau2[..., None])
+    mean = covariance @ (y @ lines)
+    fit = np.sqrt(np.linalg.det(covariance) / tau2.prod(axis=-1)) * np.exp(mean @ (y @ lines) / 2)
+    each = np.array([grid * stats.betaprime(0.5, 5, scale=c).pdf(grid) for c in (0.05, 20.0)])
+    together = 1 + np.eye(2) * (omega == "global")  # under a shared uniform omega
+    weight = np.einsum("gh,gi,hj,ij->ghij", together, each, each, fit)
+    weight /= weight.sum()
+    truth = [weight[1].sum(), weight[:, 1].sum(), *np.einsum("ghij,ijk->k", weight, mean)]
+    draws = np.concatenate([res.posterior["inclusion"], res.posterior["coef"][..., -2:]], axis=-1)
+    assert np.all(np.abs(draws.mean(axis=(0, 1)) - truth) < 4 * mcse(draws))
+    assert res.diagnostics()["ess_bulk"].min() > 0.5 * draws[..., 0].size
+
+
 def test_negbin_dispersion_matches_integration():
     y = np.array([0, 0, 1, 1, 2, 2, 3, 5, 7, 12, 0, 4])
     res = quick("y ~ 1", {"y": y}, "negbin", draws=2000, warmup=100)

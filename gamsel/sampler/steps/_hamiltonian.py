@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 from gamsel.core._arrays import Array
 from gamsel.core._jit import inner
+from gamsel.sampler.steps._joint import strong_columns
 from gamsel.sampler.steps._model import (
     Chain,
     Priors,
@@ -26,7 +27,7 @@ from gamsel.sampler.steps._model import (
     prior_precisions,
 )
 from gamsel.sampler.steps._slice import log_uniform
-from gamsel.sampler.steps._sweep import Sweep, strong_columns
+from gamsel.sampler.steps._sweep import Sweep
 from gamsel.sampler.steps._vectors import (
     add,
     assign,
@@ -68,7 +69,7 @@ def hamiltonian_step(
     """With leapfrog steps of about `size`. Says whether it was accepted."""
     scale, width = likelihood_precision(priors, chain), len(sweep.linear)
     precisions = prior_precisions(priors, chain.variance, width)
-    columns, matrix = strong_columns(precisions, sweep.curvature, scale)
+    columns, matrix = strong_columns(precisions, sweep.curvature, scale, sweep.lines[:0])
     lower, sound = factorise(matrix)
     if not sound:
         return len(columns) == 0

@@ -137,7 +137,7 @@ def iterate(
 ) -> None:
     """Run the iterations `start` to `stop`. From number 0 on, every so many are kept.
 
-    The steps for `groups` and `regions` take long to compile, and are left out where those are None.
+    The steps for `groups` and `regions` take long to compile, so None leaves them out.
     """
     now, has_rows, batch = chain.now, len(chain.eta) > 0, len(ahead.omegas)
     if has_rows:  # afresh, so that rounding cannot add up

@@ -15,13 +15,12 @@ from numpy.random import Generator
 
 from gamsel.core._arrays import Array
 from gamsel.core._jit import inner
-from gamsel.sampler.steps._model import Priors, prior_precisions
+from gamsel.sampler.steps._joint import draw_jointly
+from gamsel.sampler.steps._model import Priors
 from gamsel.sampler.steps._variances import draw_omega, variance_collapsed
-from gamsel.sampler.steps._vectors import add, dot, draw_normal
+from gamsel.sampler.steps._vectors import add, dot, shuffled
 
 EFFECT, FIRST, LAST, FREE, ROTATION = range(5)
-_STRONG = 0.1  # the data's precision over the prior's, above which a column is drawn jointly
-_MOST_STRONG = 300  # the joint draw's cost grows with the cube of its columns
 
 
 class Sweep(NamedTuple):
@@ -36,6 +35,8 @@ class Sweep(NamedTuple):
         The eigenvectors of each piece's part of H, row by row, and its eigenvalues.
     segments
         Each segment's first piece, and then the number of pieces.
+    lines
+        The effects of one column that are correlated; see `draw_jointly`.
     """
 
     linear: Array
@@ -44,6 +45,7 @@ class Sweep(NamedTuple):
     rotations: Array
     spectrum: Array
     segments: Array
+    lines: Array
 
 
 @inner
@@ -66,14 +68,10 @@ def _sweep(
 ) -> None:
     """Draw each piece's tau2 and coefficients given the rest of the segment, in a random order."""
     (start, stop), pieces = columns_of(sweep, segment), sweep.pieces
-    order = np.zeros(sweep.segments[segment + 1] - sweep.segments[segment], np.int64)
-    for i in range(len(order)):  # a Fisher-Yates shuffle
-        other = int(rng.random() * (i + 1))
-        order[i] = order[other]
-        order[other] = sweep.segments[segment] + i
     work, together = np.empty((4, stop - start)), coef[start:stop]
     gradient, score, information, shrinkage = work[0], work[1], work[2], work[3]
-    for piece in order:
+    for place in shuffled(rng, sweep.segments[segment + 1] - sweep.segments[segment]):
+        piece = sweep.segments[segment] + place
         j, first = pieces[piece, EFFECT], pieces[piece, FIRST]
         mine, vectors = (
             coef[first : pieces[piece, LAST]],
@@ -106,48 +104,6 @@ def _sweep(
 
 
 @inner
-def strong_columns(precisions: Array, curvature: Array, scale: float) -> tuple[Array, Array]:
-    """The columns on which the data outweigh the prior most, and their posterior precision.
-
-    Only these can be strongly correlated. The choice depends on tau2 alone, so a step that holds
-    tau2 fixed may use it.
-    """
-    columns, least = np.empty(len(curvature), np.int64), _STRONG
-    while True:
-        count = 0
-        for i in range(len(columns)):
-            if min(scale * curvature[i, i] / precisions[i], 1e100) > least:
-                columns[count] = i
-                count += 1
-        if count <= _MOST_STRONG:
-            break
-        least *= 1.3
-    matrix = np.empty((count, count))
-    for i in range(count):
-        row = curvature[columns[i]]
-        for k in range(count):
-            matrix[i, k] = scale * row[np.uint64(columns[k])]
-        matrix[i, i] += precisions[columns[i]]
-    return columns[:count], matrix
-
-
-@inner
-def _draw_jointly(
-    rng: Generator, curvature: Array, linear: Array, scale: float, precisions: Array, coef: Array
-) -> None:
-    """The strong columns, given the other coefficients."""
-    columns, matrix = strong_columns(precisions, curvature, scale)
-    rest, drawn = coef.copy(), np.empty(len(columns))
-    for column in columns:
-        rest[column] = 0.0
-    for i, column in enumerate(columns):
-        drawn[i] = scale * (linear[column] - dot(curvature[column], rest))
-    if draw_normal(rng, matrix, drawn):
-        for i, column in enumerate(columns):
-            coef[column] = drawn[i]
-
-
-@inner
 def propose(
     rng: Generator,
     sweep: Sweep,
@@ -168,9 +124,13 @@ def propose(
     """
     for left in range(sweeps - 1, -1, -1):
         _sweep(rng, sweep, priors.table, segment, linear, scale, coef, variance, omega)
-        if left and len(priors.omega):
-            omega = draw_omega(rng, omega, variance, priors.table, priors.omega[0], priors.omega[1])
-        if left and joint:
-            precisions = prior_precisions(priors, variance, len(linear))
-            _draw_jointly(rng, sweep.curvature, linear, scale, precisions, coef)
+        if left == 0:
+            break
+        omega = draw_omega(rng, omega, variance, priors.table, priors.omega)
+        if joint:
+            draw_jointly(
+                rng, priors, sweep.curvature, linear, scale, sweep.lines, coef, variance, omega
+            )
+        if joint and len(sweep.lines):  # variances have moved, so omega must mirror its first draw
+            omega = draw_omega(rng, omega, variance, priors.table, priors.omega)
     return omega

@@ -141,10 +141,14 @@ def _log_omega(logit: float, slab: Array, a: float, b: float) -> float:
 
 
 @inner
-def draw_omega(
-    rng: Generator, omega: float, variance: Array, table: Array, a: float, b: float
-) -> float:
-    """Slice-sample the global omega given the variances, with the indicators integrated out."""
+def draw_omega(rng: Generator, omega: float, variance: Array, table: Array, prior: Array) -> float:
+    """Slice-sample the global omega given the variances, with the indicators integrated out.
+
+    Its beta `prior` is empty if there is no such omega.
+    """
+    if len(prior) == 0:
+        return omega
+    a, b = prior[0], prior[1]
     slab = np.empty(len(variance))
     count = 0
     for j in range(len(variance)):

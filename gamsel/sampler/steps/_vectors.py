@@ -41,6 +41,17 @@ def normals(rng: Generator, number: int) -> Array:
 
 
 @inner
+def shuffled(rng: Generator, number: int) -> Array:
+    """The numbers below `number`, by Fisher and Yates's shuffle."""
+    order = np.zeros(number, np.int64)
+    for i in range(number):
+        other = int(rng.random() * (i + 1))
+        order[i] = order[other]
+        order[other] = i
+    return order
+
+
+@inner
 def factorise(matrix: Array) -> tuple[Array, bool]:
     """The lower Cholesky factor, and whether there is one."""
     if len(matrix) == 0:
