@@ -28,7 +28,8 @@ FRAME = FRAME.assign(
     grade=FRAME["count"].clip(upper=3),
     hour=24 * FRAME.v,
     id=FRAME.index % 40,
-    row=FRAME.index,
+    patient=FRAME.index,
+    times=FRAME.d + 1,
 )
 fit = partial(quick, draws=50, context={"nb": [("a", "b"), ("b", "c")]})
 

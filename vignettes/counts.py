@@ -32,8 +32,8 @@ print(negbin.summary())
 print(gamsel.compare(poisson=poisson, negbin=negbin).iloc[:, :6].round(1))
 
 # %% [markdown]
-# In the last panel, each count is ranked among its own predictive draws. The ranks should be
-# uniform.
+# The last panel shows the quantile residuals against normal quantiles. They should follow the
+# diagonal.
 
 # %%
 negbin.plot(kind="residuals").savefig("counts.png", dpi=110)

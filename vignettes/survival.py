@@ -70,4 +70,4 @@ print(res.survival(patients, [1826], given=730).round(2))
 # %%
 print(res.concordance().round(3))
 res.plot(kind="survival").savefig("overlay.png", dpi=110)
-res.plot(kind="residuals").savefig("martingale.png", dpi=110)
+res.plot(kind="residuals").savefig("residuals.png", dpi=110)

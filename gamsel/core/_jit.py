@@ -16,7 +16,7 @@ _SHARED = "_jit.py", "_elementary.py", "_kernel.py"  # compiled code that any fo
 
 
 def jit(function: Callable[..., Any]) -> Any:
-    """Compile on first call. It may call compiled code in its own folder, and in `core`."""
+    """Compile on first call. It may call compiled code in its own folder, and in `_SHARED`."""
     return _cached(numba.njit, function, nogil=True)
 
 

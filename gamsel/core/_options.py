@@ -9,6 +9,8 @@ from typing import Any
 
 from gamsel.core._errors import GamselError, suggest
 
+_USABLE = 0.7  # of the memory; the rest is for the data and for copies in passing
+
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
@@ -46,7 +48,7 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
 
 def room(cells: float, what: str, remedy: str) -> None:
     """Refuse, before allocating, `cells` numbers that would not fit in memory."""
-    limit = 0.7 * _memory()
+    limit = _USABLE * _memory()
     if 8 * cells > limit:
         raise GamselError(
             f"{what} would need about {8 * cells / 1e9:,.1f} GB of memory, and the limit on this "

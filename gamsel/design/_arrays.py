@@ -94,7 +94,7 @@ def _groups(
     random = {
         term.effects[0]: (
             term.matrices(columns)[0].indices.astype(np.intp),
-            term.loadings(columns) if term.per_unit[0] else None,
+            term.loadings(columns) if term.is_random_slope else None,
             None,
         )
         for term in design.static

@@ -15,7 +15,7 @@ from gamsel.design._problem import Problem
 from gamsel.families.survival._baseline import Profiles
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._partial import PartialLikelihood
-from gamsel.sampler._mode import find_mode, solver
+from gamsel.sampler._mode import AT_MODE, find_mode, solver
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Quadratic
 from gamsel.sampler._warmup import refine
@@ -106,7 +106,7 @@ def _mode(problem: Problem) -> tuple[State, Quadratic]:
         np.random.default_rng(0), target, problem.hyper.take(problem.order), pilot
     )
     state.variance = np.maximum(state.variance, pilot.state.variance)
-    state, _ = find_mode(target, state, quadratic, 1e-3)
+    state, _ = find_mode(target, state, quadratic, AT_MODE)
     return state, target.expand(state.coef[None], [state.dispersion])
 
 

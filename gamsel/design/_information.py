@@ -50,7 +50,7 @@ def refuse_uninformed(
     for term in design.terms:
         places = [position[effect] for effect in term.effects]
         if places[0] in groups:
-            lacking = not term.per_unit[0] and is_constant_within(groups[places[0]], strata)
+            lacking = not term.is_random_slope and is_constant_within(groups[places[0]], strata)
         else:
             at = np.r_[tuple(target.part(j) for j in places)]
             usual = len(strata) if term.varies_in_time else np.diag(whole)[at].sum()

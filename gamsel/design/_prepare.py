@@ -23,7 +23,7 @@ _MOST_CELLS = 5e6  # of time-varying effects; the check would take longer than t
 _FEW_EVENTS = 10  # for each stratum's baseline
 
 
-class _Verdict(NamedTuple):
+class _BaselineCheck(NamedTuple):
     """What the summary adds to the baseline's description, and what the user is warned of."""
 
     remark: str = ""
@@ -63,18 +63,19 @@ def _of_causes(assembled: Assembled, robust: bool) -> tuple[Specification, Probl
 
 
 def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
-    design, training, facts, setting = assembled[:4]
-    problem, verdict = Problem.build(design, training, setting.prior, check=True), _Verdict()
+    design, training = assembled.design, assembled.training
+    facts, setting = assembled.facts, assembled.setting
+    problem, check = Problem.build(design, training, setting.prior, check=True), _BaselineCheck()
     baseline = design.baseline if design.family.is_survival else None
     if isinstance(baseline, ParametricBaseline):
-        problem, verdict = _checked(problem, baseline, training, setting)
+        problem, check = _checked(problem, baseline, training, setting)
     problem, sizes = adapt_terms(problem, training, setting.prior, assembled.latitudes)
-    cautions = [verdict.caution] if verdict.caution else []
+    cautions = [check.caution] if check.caution else []
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)
         cautions += block.cautions(training.outcome)
-    if verdict.remark:
-        facts["Baseline"] += verdict.remark
+    if check.remark:
+        facts["Baseline"] += check.remark
     facts |= basis_facts(problem.design, sizes)
     if robust:
         facts["Robust"], few = describe_robust(problem.design, training, assembled.cluster)
@@ -96,20 +97,22 @@ def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
 
 def _checked(
     problem: Problem, baseline: ParametricBaseline, training: Training, setting: Setting
-) -> tuple[Problem, _Verdict]:
+) -> tuple[Problem, _BaselineCheck]:
     design = problem.design
     if obstacle := _obstacle_to_checking(design, training):
         remark = f", not checked against the partial likelihood: {obstacle}"
-        return problem, _Verdict(remark, _small_strata(baseline, training) * setting.has_covariates)
+        return problem, _BaselineCheck(
+            remark, _small_strata(baseline, training) * setting.has_covariates
+        )
     found = distortion(problem, baseline, design.partial_likelihood(training))
     if found.severity < 1:
-        return problem, _Verdict(", which agrees with the partial likelihood")
+        return problem, _BaselineCheck(", which agrees with the partial likelihood")
     remedy = baseline.remedy if setting.has_covariates else "kaplan_meier() assumes no shape."
     reason = f"a spline would {found.description}"
     if blocks := design.family.fallback(training.outcome, setting, reason):
         try:
             other = replace(design, blocks=blocks)
-            return Problem.build(other, training, setting.prior, check=False), _Verdict()
+            return Problem.build(other, training, setting.prior, check=False), _BaselineCheck()
         except GamselError as error:
             remedy = f"The partial likelihood would take its place, but cannot be fitted. {error}"
     caution = (
@@ -117,7 +120,7 @@ def _checked(
         f"{found.description}. Either the true baseline has a shape that this one cannot follow, "
         f"or the strata are too small. {remedy}"
     )
-    return problem, _Verdict(", which disagrees with the partial likelihood", caution)
+    return problem, _BaselineCheck(", which disagrees with the partial likelihood", caution)
 
 
 def _obstacle_to_checking(design: Design, training: Training) -> str:

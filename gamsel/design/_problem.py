@@ -13,7 +13,7 @@ from gamsel.design._overlap import check_overlap
 from gamsel.design._rows import Training
 from gamsel.priors._prior import Prior
 from gamsel.priors._scaling import Hyper, Scaler, is_users_choice
-from gamsel.sampler._pilot import Pilot, at_zero, large_spread, ridge_pilot, sampled_pilot
+from gamsel.sampler._pilot import IsFar, Pilot, at_zero, large_spread, ridge_pilot, sampled_pilot
 from gamsel.sampler._state import Trace
 from gamsel.sampler._target import Target
 
@@ -37,59 +37,44 @@ class Problem:
     def build(
         cls, design: Design, training: Training, prior: Prior, check: bool, sparse_map: bool = True
     ) -> "Problem":
-        """`hyper` comes out in the design's order."""
+        """`hyper` comes out in the design's order.
+
+        With `check`, effects that cannot be told apart are refused. For `sparse_map`, see
+        `build_target`.
+        """
         scaler, family = Scaler(prior, design.effects), design.family
         effects, target = build_target(design, training, prior, sparse_map)
         order = np.array([design.effects.index(effect) for effect in effects])
         scale = family.scale(training.outcome)
-        scales = _units(design, scale)
-        variance = np.array([_ridge_variance(e, prior, scales[e.name]) for e in effects])
+        units = _units(design, scale)
+        variance = np.array([_ridge_variance(e, prior, units[e.name]) for e in effects])
         state, quadratic = at_zero(target, variance)
-        coupled, strata = target.likelihood.ignores_level, training.outcome.strata
-        if coupled and strata is not None:
+        if target.likelihood.ignores_level and (strata := training.outcome.strata) is not None:
             refuse_uninformed(design, effects, target, state, quadratic.curvature, strata)
         if check:
             check_overlap(effects[: target.effects], target, quadratic.curvature)
 
-        spreads = np.zeros(len(effects))
         widened: dict[str, float] = {}
+        spreads: dict[str, float] = {}
         if family.has_scale and target.likelihood.quadratic:
             rows = float(training.outcome.counts.sum())
-            provisional = scaler.hyper(_for_all(effects, rows / scale**2), scales, {}, {}).take(
-                order
-            )
-            pilot = sampled_pilot(target, provisional, state, quadratic, rows, scale)
+            provisional = scaler.hyper(_for_all(effects, rows / scale**2), units, {}, {})
+            pilot = sampled_pilot(target, provisional.take(order), state, quadratic, rows, scale)
         else:
-            limited = [e for b in design.blocks if b.may_lie_at_limit for e in b.effects]
-            pilot = ridge_pilot(
-                target,
-                state,
-                quadratic,
-                lambda j, coef: (
-                    effects[j] not in limited
-                    and _is_far(effects[j], coef, prior, scales[effects[j].name])
-                ),
-                family.has_scale,
-            )
+            is_far = _far_test(design, effects, prior, units)
+            pilot = ridge_pilot(target, state, quadratic, is_far, family.has_scale)
             for j, effect in enumerate(effects):
                 if pilot.state.variance[j] != variance[j]:
                     widened[effect.name] = np.sqrt(pilot.state.variance[j])
                 if effect.is_grouped:
-                    spreads[j] = large_spread(target, pilot, j)
+                    spreads[effect.name] = large_spread(target, pilot, j)
+
         coef = _as_in_design(target, pilot.state.coef)
         sizes = {
-            effect.name: max(float(effect.size(coef[target.part(j)])), spreads[j])
+            effect.name: max(float(effect.size(coef[target.part(j)])), spreads.get(effect.name, 0))
             for j, effect in enumerate(effects)
         }
-        information = _for_all(effects, pilot.information)
-        if coupled:
-            information = information_within(
-                effects, target, pilot.state, pilot.quadratic.curvature, pilot.information
-            )
-        at = pilot.state.eta, target.direct(pilot.state.coef)
-        for name, theirs in design.effects_of.items():
-            curvature = float(target.likelihood.derivatives_in(name, *at)[1].sum())
-            information |= _for_all(theirs, max(curvature, 1.0))
+        information = _information(design, effects, target, pilot)
         hyper = scaler.hyper(information, _units(design, pilot.unit), sizes, widened)
         return cls(design, effects, order, target, pilot, hyper)
 
@@ -106,6 +91,34 @@ class Problem:
         coef = self.coef_in_design_order(trace.coef)
         variance = np.take(trace.variance, np.argsort(self.order), axis=-1)
         return Trace(coef, variance, trace.omega, trace.dispersion)
+
+
+def _information(
+    design: Design, effects: list[Effect], target: Target, pilot: Pilot
+) -> dict[str, float]:
+    """By effect: the precision with which the data measure its size."""
+    information = _for_all(effects, pilot.information)
+    if target.likelihood.ignores_level:
+        information = information_within(
+            effects, target, pilot.state, pilot.quadratic.curvature, pilot.information
+        )
+    at = pilot.state.eta, target.direct(pilot.state.coef)
+    for name, theirs in design.effects_of.items():
+        curvature = float(target.likelihood.derivatives_in(name, *at)[1].sum())
+        information |= _for_all(theirs, max(curvature, 1.0))
+    return information
+
+
+def _far_test(
+    design: Design, effects: list[Effect], prior: Prior, units: dict[str, float]
+) -> IsFar:
+    limited = [e for block in design.blocks if block.may_lie_at_limit for e in block.effects]
+
+    def is_far(j: int, coef: Array) -> bool:
+        effect = effects[j]
+        return effect not in limited and _is_far(effect, coef, prior, units[effect.name])
+
+    return is_far
 
 
 def _as_in_design(target: Target, coef: Array) -> Array:

@@ -34,7 +34,9 @@ def draw_fits(
     with single_blas_thread():
         sparse_map = settings.sampler == "surrogate"  # the others take a map as columns
         if problem is None or (problem.target.map is not None and not sparse_map):
-            problem = Problem.build(spec.design, spec.data(), spec.prior, False, sparse_map)
+            problem = Problem.build(
+                spec.design, spec.data(), spec.prior, check=False, sparse_map=sparse_map
+            )
         for hyper in hypers:
             ordered = hyper.take(problem.order)
             run = sample(problem.target, ordered, problem.pilot, settings, n_jobs, progress)

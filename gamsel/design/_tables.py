@@ -11,7 +11,7 @@ from gamsel.core._bins import binned
 from gamsel.core._column import Column, Columns, take
 from gamsel.core._options import room
 from gamsel.design._design import Design
-from gamsel.sampler._tabled import Table, TabledColumns
+from gamsel.sampler._tabled import TabledColumns, TermTable
 
 _MOST_VALUES = 2**14  # distinct ones that are kept as they are
 
@@ -20,7 +20,7 @@ def tabled_columns(design: Design, columns: Columns, rows: int) -> TabledColumns
     """In the order of `Design.matrices`. Terms of several covariates are held whole."""
     tables = []
     if design.intercept is not None:
-        tables.append(Table(np.ones((1, 1)), np.broadcast_to(np.uint16(0), rows)))
+        tables.append(TermTable(np.ones((1, 1)), np.broadcast_to(np.uint16(0), rows)))
     if design.plain is not None:
         tables.append(_whole(design.plain, columns, rows))
     for term in design.static:
@@ -28,7 +28,7 @@ def tabled_columns(design: Design, columns: Columns, rows: int) -> TabledColumns
         if others or (found := _few_values(columns[key], term.axes[0].levels is None)) is None:
             tables.append(_whole(term, columns, rows))
         else:
-            tables.append(Table(_matrix(term, {key: found[0]}), found[1]))
+            tables.append(TermTable(_matrix(term, {key: found[0]}), found[1]))
     return TabledColumns(tables, rows)
 
 
@@ -36,14 +36,14 @@ def _matrix(owner: Any, columns: Columns) -> Array:
     return np.hstack([dense(matrix) for matrix in owner.matrices(columns)])
 
 
-def _whole(owner: Any, columns: Columns, rows: int) -> Table:
+def _whole(owner: Any, columns: Columns, rows: int) -> TermTable:
     width = sum(effect.width for effect in owner.effects)
     size = f"The {width:,} columns of {owner.effects[0].name} on {rows:,} rows"
     room(float(rows) * width, size, "Use a lower k, or aggregate rows as weights.")
     values = np.empty((rows, width))
     for some in chunks(rows, width):
         values[some] = _matrix(owner, take(columns, some))
-    return Table(values, None)
+    return TermTable(values, None)
 
 
 def _few_values(column: Column, may_bin: bool) -> tuple[Column, Array] | None:

@@ -120,7 +120,9 @@ class _Parser:
             self.formula.response = (self._variable(node),)
             return
         named = {keyword.arg: keyword.value for keyword in node.keywords}
-        parts = [*node.args, *(named.pop(key) for key in _SURV_ORDER if key in named)]
+        # In R's Surv(d, time=t), the argument without a name is the one that is left.
+        first = [named.pop("time")] if "time" in named and "event" not in named else []
+        parts = [*first, *node.args, *(named.pop(key) for key in _SURV_ORDER if key in named)]
         lengths, written = _RESPONSES[form], self.aliases.restore(code)
         if form == "Surv" and "type" in named:
             censoring = str(self._option(named.pop("type"), written))
@@ -232,13 +234,13 @@ class _Parser:
             node.args.append(named.pop("slope"))
         by = self._variable(named.pop("by")) if "by" in named else None
         options = {key: self._option(value, written) for key, value in named.items()}
-        if kind in ("sel", "lin", "s") and [dotted_name(arg) for arg in node.args] == [DOT]:
-            self.formula.terms.append(TermSpec(kind, (), options, by, from_dot=True))
-            return
         for name, value in options.items():
             own_basis = name == "bs" and isinstance(value, str) and value in self.bases
             if not own_basis and (advice := option_from_r(name, value)):
                 raise FormulaError(f"{written} has mgcv's option {name!r}. {advice}")
+        if kind in ("sel", "lin", "s") and [dotted_name(arg) for arg in node.args] == [DOT]:
+            self.formula.terms.append(TermSpec(kind, (), options, by, from_dot=True))
+            return
         for argument in node.args:
             if isinstance(argument, ast.Constant):
                 raise FormulaError(
@@ -263,7 +265,7 @@ class _Parser:
             ) from None
 
     def _variable(self, node: ast.expr) -> str:
-        expression = read_expression(node, self.aliases, self.scope)
+        expression = read_expression(node, self.aliases, self.scope, sorted(self.special))
         earlier = self.formula.expressions.setdefault(expression.label, expression)
         if earlier.columns != expression.columns:
             raise FormulaError(

@@ -2,7 +2,7 @@
 
 import ast
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gamsel.core._errors import FormulaError, suggest
@@ -18,8 +18,6 @@ from gamsel.formula._scope import (
     refuse_rows,
 )
 from gamsel.formula._text import DOT, Aliases
-
-_TERMS = ("sel", "lin", "s", "spat", "mrf", "re", "tv", "offset", "strata")
 
 
 def dotted_name(node: ast.expr) -> str | None:
@@ -43,9 +41,15 @@ def _quoted_column(node: ast.Call, aliases: Aliases) -> ast.Name | None:
 class _Resolver(ast.NodeTransformer):
     """Replaces each name by an identifier of the expression's own."""
 
-    def __init__(self, expression: Expression, aliases: Aliases, scope: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        expression: Expression,
+        aliases: Aliases,
+        scope: Mapping[str, Any],
+        special: Sequence[str],
+    ) -> None:
         self.expression, self.aliases, self.scope = expression, aliases, scope
-        self.made = 0
+        self.special, self.made = special, 0
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         name = dotted_name(node.func)
@@ -78,9 +82,9 @@ class _Resolver(ast.NodeTransformer):
             return self._enter(expression.functions, name)
         value = find_for_fit(name, self.scope)
         if call is not None and not callable(value):
-            functions = [known_name for known_name in known() if "." not in known_name]
+            names = [*self.special, *(function for function in known() if "." not in function)]
             hint = "It must be a term of its own."
-            hint = hint if name in _TERMS else unknown_function(name, [*_TERMS, *functions])
+            hint = hint if name in self.special else unknown_function(name, names)
             raise FormulaError(f"{name}() is not known in {expression.label!r}. {hint}")
         if value is ABSENT and name in ("T", "F"):
             raise FormulaError(f"Write True or False for R's {name}, in {expression.label!r}.")
@@ -99,8 +103,13 @@ class _Resolver(ast.NodeTransformer):
         return ast.Name(f"v{self.made}", ast.Load())
 
 
-def read_expression(node: ast.expr, aliases: Aliases, scope: Mapping[str, Any]) -> Expression:
-    """Resolve every name in `node`, keeping only what the expression itself needs."""
+def read_expression(
+    node: ast.expr, aliases: Aliases, scope: Mapping[str, Any], special: Sequence[str]
+) -> Expression:
+    """Resolve every name in `node`, keeping only what the expression itself needs.
+
+    The `special` terms cannot be part of one.
+    """
     if sum(1 for _ in ast.walk(node)) > _restricted.MOST_PARTS:
         raise FormulaError(
             f"A term of the formula has more than {_restricted.MOST_PARTS} parts. "
@@ -113,7 +122,8 @@ def read_expression(node: ast.expr, aliases: Aliases, scope: Mapping[str, Any]) 
         inner = node.args[0]
     expression = Expression(label, aliases.restore(ast.unparse(inner)), "")
     expression.trust()
-    expression.code = ast.unparse(_Resolver(expression, aliases, scope).visit(copy.deepcopy(node)))
+    resolver = _Resolver(expression, aliases, scope, special)
+    expression.code = ast.unparse(resolver.visit(copy.deepcopy(node)))
     if not expression.columns:
         if label.isidentifier():  # a variable of the caller's, or a builtin such as `id`
             raise FormulaError(no_column(label, aliases.frame))

@@ -11,7 +11,10 @@ from gamsel.core._options import between, whole
 def variance_density(
     variance: ArrayLike, scale: float = 1.0, a: float = 0.5, b: float = 5.0, *, log: bool = False
 ) -> Array:
-    """The scaled beta prime density SBP(a, b, c) of the variance tau^2, with c = `scale`."""
+    """The scaled beta prime density SBP(a, b, c) of the variance tau^2, with c = `scale`.
+
+    With `log`, its logarithm.
+    """
     _check(1, scale, a, b)
     x = np.asarray(variance, dtype=float) / scale
     value = xlogy(a - 1, np.abs(x)) - (a + b) * np.log1p(np.abs(x)) - betaln(a, b) - np.log(scale)
@@ -44,7 +47,10 @@ def nbpss_density(
 def nbpss_norm_density(
     r: ArrayLike, d: int, scale: float = 1.0, a: float = 0.5, b: float = 5.0, *, log: bool = False
 ) -> Array:
-    """The density of the Euclidean norm r of d coefficients (Proposition 4.2)."""
+    """The density of the Euclidean norm r of d coefficients (Proposition 4.2).
+
+    The other arguments are those of `nbpss_density`.
+    """
     _check(d, scale, a, b)
     norm = np.asarray(r, dtype=float)
     constant = np.log(2) - d / 2 * np.log(2 * scale) - gammaln(d / 2) - betaln(a, b)
@@ -59,7 +65,10 @@ def nbpss_norm_density(
 
 
 def nbpss_expected_norm(d: int, scale: float = 1.0, a: float = 0.5, b: float = 5.0) -> float:
-    """The mean norm of d coefficients (Proposition 4.3). It is infinite unless b > 1/2."""
+    """The mean norm of d coefficients (Proposition 4.3). It is infinite unless b > 1/2.
+
+    The other arguments are those of `nbpss_density`.
+    """
     _check(d, scale, a, b)
     if b <= 0.5:
         return np.inf

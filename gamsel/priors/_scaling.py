@@ -18,6 +18,7 @@ _FLAT = 1e12  # a variance
 _RESOLUTION = 1.25  # standard errors: the size of effect that the data can just resolve
 _SMALL = 0.05  # in units of the predictor: the size below which the slab has little mass
 _LASSO_SIZE = 0.75  # in those units: the mean size under the group lasso's slab
+_LASSO_GAP = 4  # its slab over its spike, at least: twice the size
 _MOST, _FEW = 0.9, 0.15  # the shares of the spike's and of the slab's sizes below their thresholds
 
 
@@ -162,7 +163,11 @@ class Scaler:
                 continue
             spike[j] *= factors[j]
             size = self.sizes[effect.name]
-            gap = 4 if prior.kind == "ssgl" else (size.quantile(_MOST) / size.quantile(_FEW)) ** 2
+            gap = (
+                _LASSO_GAP
+                if prior.kind == "ssgl"
+                else (size.quantile(_MOST) / size.quantile(_FEW)) ** 2
+            )
             slab[j] = chosen_slab or max(slab[j], gap * spike[j])
         return replace(hyper, spike=np.minimum(spike, slab), slab=slab)
 
@@ -209,7 +214,7 @@ class Scaler:
         spike = (negligible / size.quantile(_MOST)) ** 2
         if prior.kind == "ssgl":
             # The group lasso's norm is too concentrated for a low quantile to set its scale.
-            slab = max((_LASSO_SIZE * unit / size.gamma_mean()) ** 2, 4 * spike)
+            slab = max((_LASSO_SIZE * unit / size.gamma_mean()) ** 2, _LASSO_GAP * spike)
         else:
             small = effect.relative_size * _SMALL * unit
             slab = (max(negligible, small) / size.quantile(_FEW)) ** 2

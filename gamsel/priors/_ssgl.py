@@ -12,7 +12,10 @@ from gamsel.core._options import between, whole
 
 
 def ssgl_density(coef: ArrayLike, scale: float = 1.0, *, log: bool = False) -> Array:
-    """The group lasso density of `coef`, of shape (..., d), with rate sqrt(2 / scale)."""
+    """The group lasso density of `coef`, of shape (..., d), with rate sqrt(2 / scale).
+
+    With `log`, its logarithm.
+    """
     vectors = np.atleast_1d(np.asarray(coef, dtype=float))
     d = vectors.shape[-1]
     rate = _rate(d, scale)
@@ -22,7 +25,10 @@ def ssgl_density(coef: ArrayLike, scale: float = 1.0, *, log: bool = False) -> A
 
 
 def ssgl_norm_density(r: ArrayLike, d: int, scale: float = 1.0, *, log: bool = False) -> Array:
-    """The density of the norm r of d coefficients: gamma, of shape d and rate sqrt(2 / scale)."""
+    """The density of the norm r of d coefficients: gamma, of shape d and rate sqrt(2 / scale).
+
+    With `log`, its logarithm.
+    """
     rate, norm = _rate(d, scale), np.asarray(r, dtype=float)
     value = d * np.log(rate) - gammaln(d) + xlogy(d - 1, np.abs(norm)) - rate * norm
     value = np.where(norm < 0, -np.inf, value)
@@ -30,7 +36,7 @@ def ssgl_norm_density(r: ArrayLike, d: int, scale: float = 1.0, *, log: bool = F
 
 
 def ssgl_expected_norm(d: int, scale: float = 1.0) -> float:
-    """The mean norm of d coefficients."""
+    """The mean norm of d coefficients, at the rate sqrt(2 / scale)."""
     return d / _rate(d, scale)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._errors import GamselError
-from gamsel.core._options import choice, level
+from gamsel.core._options import between, choice, level
 from gamsel.design._fit import Fit
 from gamsel.results._standardiser import Standardiser
 from gamsel.results.predictions import _differences
@@ -102,11 +102,14 @@ class AverageMethods:
             raise GamselError("values needs two or more entries, the reference first.")
         fixed = {} if is_step else {name: values[0]}
         held = self._held(at)
+        if name in held and not is_step:
+            raise GamselError(f"{name!r} takes its values from `values`. Leave it out of `at`.")
         over = Standardiser(self._fit, data, by, which, time, weights, exclude, held | fixed)
         over.hold(held)
         base, sign = over.at(fixed), "/" if is_ratio else "-"
         if is_step:
-            others = {f"{float(values):+g}": over.moved(name, float(values))}
+            step = between("values", float(values))
+            others = {f"{step:+g}": over.moved(name, step)}
         else:
             others = {f"{value} {sign} {values[0]}": over.at({name: value}) for value in values[1:]}
         if not is_ratio:

@@ -95,7 +95,7 @@ def effect_panel(
     comparable = (
         view.scale != "response" and modified is None and not view.derivative and at is None
     )
-    comparable = comparable and not (term is not None and term.per_unit[0])
+    comparable = comparable and not (term is not None and term.is_random_slope)
     if first.levels is not None:
         return panels.Levels(
             title, names[0], label, frame, neutral, series, comparable, logarithmic

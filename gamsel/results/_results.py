@@ -23,7 +23,6 @@ from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _
 from gamsel.results.predictions import _effects, _predict
 from gamsel.results.predictions._catalogue import averages_to_save, by_level, find_in
 from gamsel.results.predictions._excluding import excluding
-from gamsel.results.predictions._incidence import first_cause
 from gamsel.results.predictions._jumps import jumps_to_save
 from gamsel.results.predictions._predictor import rows_of
 from gamsel.results.predictions._replicate import replicate
@@ -41,6 +40,13 @@ class Results(AverageMethods, SurvivalMethods):
 
     Intervals are equal-tailed posterior intervals of level 1 - `alpha`. Where a method takes
     `data`, None stands for the training rows.
+
+    For survival, `times` default to a grid over the follow-up. A long frame has `row` (the label in
+    the index of `data`), `time`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
+
+    Where rows are averaged, `weights` says how often each occurs: a column name, an array, or 1 for
+    once. By default it is the fit's own column, if `data` has it. The start-stop rows of a subject
+    count once together, if `data` has the fit's column of subjects.
 
     Attributes
     ----------
@@ -119,7 +125,10 @@ class Results(AverageMethods, SurvivalMethods):
         return self._parameter_draws.cov()
 
     def auxiliary(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The other parameters: a dispersion, the sd of each re(), Weibull's, the global omega."""
+        """The sd of each re(), a global omega, and the family's other parameters.
+
+        Those are a dispersion, df, power, zi, cut points, or Weibull's shape and scale.
+        """
         return _parameters.estimates(self._fit, _parameters.auxiliary(self._fit), level(alpha))
 
     @property
@@ -225,7 +234,8 @@ class Results(AverageMethods, SurvivalMethods):
 
     def cause(self, cause: Any) -> "Results":
         """Under competing risks, the survival model of one cause, with the others as censoring."""
-        first_cause(self._fit)
+        if not self._fit.design.family.causes:
+            raise GamselError("cause() is for competing risks. Fit with family='competing'.")
         fit = self._fit.further[choice("cause", str(cause), list(self._fit.further))]
         return Results(fit, type(self.model)(fit.spec))
 
@@ -237,6 +247,7 @@ class Results(AverageMethods, SurvivalMethods):
         Binomial rows give successes: among their trials for the training rows, and in one trial
         for new ones. Survival rows give uncensored event times, which are inf beyond the follow-up.
         The training rows' come after their entry; new rows start at the earliest one.
+        `seed` defaults to the fit's, so that repeated calls agree.
         """
         total = self._fit.dispersion.size
         number = total if draws is None else whole("draws", draws, 1, total)
@@ -341,7 +352,7 @@ class Results(AverageMethods, SurvivalMethods):
         """Inclusion probabilities from four refits, with prior sizes changed by `factor`.
 
         The columns are `fitted`, `narrow_spike`, `wide_spike`, `narrow_slab`, `wide_slab`, and
-        `stable`, which says that all five fall on one side of 0.5.
+        `stable`, which says that all five fall on one side of 0.5. `n_jobs` is as in `fit`.
         """
         from gamsel.design._sampling import draw_fits  # imports numba
 

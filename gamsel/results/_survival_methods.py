@@ -5,29 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, ndtri
 
-from gamsel.core._arrays import Array, spaced
-from gamsel.core._errors import DataError, GamselError
+from gamsel.core._arrays import Array
+from gamsel.core._errors import GamselError
 from gamsel.core._options import choice, flag, level
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 from gamsel.results._groups import training_groups
-from gamsel.results._intervals import COLUMNS
+from gamsel.results.checks._concordance import concordance
 from gamsel.results.checks._kaplan_meier import kaplan_meier
 from gamsel.results.predictions import _incidence, _survival
-from gamsel.results.predictions._predictor import mean_predictor, predictor_matrix
 from gamsel.results.predictions._shares import shares_of
 
 
 class SurvivalMethods:
-    """`times` default to a grid over the follow-up. A long frame has `row` (the label in the
-    index of `data`), `time`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
-
-    Where rows are averaged, `weights` says how often each occurs: a column name, an array, or 1 for
-    once. By default it is the fit's own column, if `data` has it. The start-stop rows of a subject
-    count once together, if `data` has the fit's column of subjects.
-    """
+    """`Results` documents the arguments that they share."""
 
     _fit: Fit
 
@@ -66,6 +58,8 @@ class SurvivalMethods:
 
         Parameters
         ----------
+        times : array, optional
+            By default, a grid over the follow-up.
         given : float, optional
             Condition on having survived to this time.
         standardize : bool
@@ -100,7 +94,7 @@ class SurvivalMethods:
         return _incidence.long_frame(self._fit, parts, each, grid, level(alpha))
 
     def survival_draws(self, data: Any = None, times: Any = None, *, given: Any = None) -> Array:
-        """The curves behind `survival`, of shape (draws, rows, times)."""
+        """The curves behind `survival`, of shape (draws, rows, times); it explains `given`."""
         rows, grid = self._rows_and_times(data, times)
         parts = _survival.curves(self._fit, rows, grid, self._time("given", given), None)
         return _survival.collect(self._fit, parts, rows, grid)
@@ -115,7 +109,10 @@ class SurvivalMethods:
         weights: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The curve standardised over `data` minus that over `versus`, draw by draw."""
+        """The curve standardised over `data` minus that over `versus`, draw by draw.
+
+        `times`, `given` and `weights` are as in `survival`.
+        """
         fit, start = self._fit, self._time("given", given)
         grid = _survival.read_times(fit, times)
         cohorts = [(frame, _survival.cohort(fit, frame)) for frame in (data, versus)]
@@ -147,7 +144,8 @@ class SurvivalMethods:
     ) -> pd.DataFrame:
         """When survival falls to one half: `median`, `median_ci_lower` and `median_ci_upper`.
 
-        A value is inf where that does not happen within the follow-up.
+        A value is inf where that does not happen within the follow-up. `standardize` and `weights`
+        are as in `survival`.
         """
         rows = _survival.cohort(self._fit, data)
         _survival.warn_of_strata(self._fit, rows, None)
@@ -167,6 +165,7 @@ class SurvivalMethods:
         """The mean survival time up to `horizon`, by default the end of follow-up.
 
         With `versus`, it is the difference between the means standardised over the two frames.
+        `standardize` and `weights` are as in `survival`.
         """
         fit, rows = self._fit, _survival.cohort(self._fit, data)
         until = self._time("horizon", horizon)
@@ -215,23 +214,7 @@ class SurvivalMethods:
         add the sampling error of the subjects to the spread of those draws. The interval reaches
         that far beyond both estimates.
         """
-        from gamsel.families.survival._concordance import Concordance  # imports numba
-
-        fit = self._fit
-        fit.design.family.require_survival()
-        training = fit.spec.data()
-        score, chosen = Concordance(training.outcome), spaced(len(fit.draws), 200)
-        risk = mean_predictor(fit, training.rows)
-        estimate = score(risk)
-        if np.isnan(estimate):
-            raise DataError("No two rows can be compared: nobody outlives an event in its stratum.")
-        drawn = np.array([score(eta) for eta in predictor_matrix(fit, training.rows, chosen)])
-        mean, se = drawn.mean(), np.sqrt(score.variance(risk) + drawn.var(ddof=1))
-        ends = np.sort([mean, estimate])
-        if 0 < mean < 1:  # on the logit scale, so that the interval stays within 0 and 1
-            reach = ndtri(1 - level(alpha) / 2) * se / (mean * (1 - mean))
-            ends = expit(logit(ends) + np.array([-reach, reach]))
-        return pd.Series([estimate, mean, se, *ends], ["concordance", *COLUMNS])
+        return concordance(self._fit, level(alpha))
 
     def _incidence(
         self, data: Any, times: Any, standardize: Any, weights: Any

@@ -1,1 +1,4 @@
-"""Internal: arrays in, draws out."""
+"""Internal: arrays in, draws out.
+
+To follow a fit, read `_target`, `_pilot`, `_chains`, `_warmup`, `_surrogate` and `steps/_iterate`.
+"""

@@ -59,14 +59,16 @@ class Binding:
             by_row = likelihood.as_rows(rng, eta.copy(), direct)
             return 0.0
 
+        def of_dispersion(eta: Array, direct: Array, dispersion: float) -> float:
+            return likelihood.dispersion_density(eta, dispersion)
+
         return Addresses(
             data=0,
             total=self._callback(likelihood.total),
             gradient=self._callback(likelihood.scores),
             rows=self._callback(lambda *at: (by_row.rows(*at),)),
             derivatives=self._callback(lambda *at: by_row.derivatives(*at)),
-            dispersion=likelihood.dispersed
-            * self._callback(lambda eta, _, value: likelihood.dispersion_density(eta, value)),
+            dispersion=self._callback(of_dispersion) if likelihood.dispersed else 0,
             separate=self._callback(separate),
         )
 

@@ -67,14 +67,14 @@ def _kept_beside_groups(target: Target, weights: Array, variance: Array) -> Arra
         shares[: len(firsts)] = beside / alone.clip(1e-300)
 
     for group, prior in zip(target.groups, priors, strict=True):
-        own = slice(group.part.start - target.width, group.part.stop - target.width)
-        probes = _probes(own.stop - own.start)
-        pushed, on_columns = of_levels[:, own] @ probes, across[own].T @ probes
+        span = slice(group.part.start - target.width, group.part.stop - target.width)
+        probes = _probes(span.stop - span.start)
+        pushed, on_columns = of_levels[:, span] @ probes, across[span].T @ probes
         moved = solve(pushed)
         if dense:
             moved -= following @ solve_columns(on_columns - following.T @ pushed)
-        by_itself = _level_solver(of_levels[own, own] + prior, group.map)(pushed[own])
-        shares[group.effect] = np.sum(probes * moved[own]) / (np.sum(probes * by_itself) + 1e-300)
+        by_itself = _level_solver(of_levels[span, span] + prior, group.map)(pushed[span])
+        shares[group.effect] = np.sum(probes * moved[span]) / (np.sum(probes * by_itself) + 1e-300)
     return shares.clip(0, 1)
 
 

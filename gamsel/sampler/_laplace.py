@@ -11,6 +11,7 @@ from gamsel.sampler._transition import Accepted, Tick, Transition
 
 # Draws whose true likelihood is computed, at a pass over the data each; and the rows of them all.
 _FEWEST_CHECKED, _MOST_CHECKED, _CHECKED_ROWS = 16, 64, 100_000_000
+_DISPERSION_DRAWS = 100  # give its sd to within a tenth
 
 
 class Laplace(Transition):
@@ -29,7 +30,7 @@ class Laplace(Transition):
         super().__init__(target, hyper)
         self.quadratic, self.sweeps = quadratic, uncorrected(target, hyper, quadratic)
         self.dispersion, logs = mode.dispersion, [np.log(mode.dispersion)]
-        for _ in range(100 if target.likelihood.dispersed else 0):
+        for _ in range(_DISPERSION_DRAWS if target.likelihood.dispersed else 0):
             logs.append(np.log(target.likelihood.draw_dispersion(rng, mode.eta, np.exp(logs[-1]))))
         self.log_dispersion = float(np.mean(logs)), float(np.std(logs))
 

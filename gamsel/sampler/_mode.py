@@ -11,6 +11,7 @@ from gamsel.core._errors import DataError
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Quadratic, Target
 
+AT_MODE, NEAR_MODE = 1e-3, 0.1  # Newton decrements: a thirtieth and a third of a standard error
 _MOST_STEPS, _MOST_HALVINGS = 60, 40
 _QUICK = 0.1  # a step that leaves more than this share of the way calls for a fresh curvature
 
@@ -87,8 +88,8 @@ def _leverages(target: Target, state: State, precision: Array) -> Array:
             columns = target.columns[:, rows]
             leverages[rows] = weights[rows] * (columns * solve(columns)).sum(axis=0)
     for group in target.groups:
-        own = precision[group.part] * (1.0 if group.map is None else group.map.band[:, 0])
-        variances = 1 / (group.curvatures(weights) + own)
+        of_prior = precision[group.part] * (1.0 if group.map is None else group.map.band[:, 0])
+        variances = 1 / (group.curvatures(weights) + of_prior)
         loadings = group.in_rows(np.ones(len(variances)))
         leverages += (1 - leverages).clip(0) * weights * loadings**2 * variances[group.codes]
     return leverages
@@ -121,7 +122,7 @@ def _climb_group(target: Target, state: State, index: int, precision: Array) -> 
     score, curvature = target.likelihood.derivatives(
         state.eta, target.direct(state.coef), state.dispersion
     )
-    own = precision[group.part.start]
-    pull = group.scores(score) - own * group.penalised(state.coef[group.part])
-    step = group.newton_step(np.abs(group.curvatures(curvature)), own, pull)
+    of_prior = precision[group.part.start]
+    pull = group.scores(score) - of_prior * group.penalised(state.coef[group.part])
+    step = group.newton_step(np.abs(group.curvatures(curvature)), of_prior, pull)
     return float(pull @ step) * _climb(target, state, step, group.part, precision)

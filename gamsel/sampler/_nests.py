@@ -20,9 +20,9 @@ def find_nests(target: Target) -> Nests:
                 moves.append(_moves(target, effect, rotation.T, group, rotation.T @ patterns))
         for other in intercepts:
             if other is not group and (parents := group.by_level(other.codes)) is not None:
-                own = sparse.eye_array(other.part.stop - other.part.start, format="csr")
+                identity = sparse.eye_array(other.part.stop - other.part.start, format="csr")
                 pairs.append((other.effect, group.effect))
-                moves.append(_moves(target, other.effect, own, group, own[parents].T))
+                moves.append(_moves(target, other.effect, identity, group, identity[parents].T))
     outer, inner = np.array(pairs, dtype=np.int64).reshape(-1, 2).T.copy()
     rows = sparse.vstack(moves, format="csr")
     return Nests(
@@ -31,9 +31,9 @@ def find_nests(target: Target) -> Nests:
 
 
 def _moves(
-    target: Target, effect: int, own: Array, group: Group, patterns: Array
+    target: Target, effect: int, directions: Array, group: Group, patterns: Array
 ) -> sparse.csr_array:
-    """The effect moves by each row of `own`, and the levels against that row of `patterns`."""
+    """The effect moves by a row of `directions`, and the levels against that of `patterns`."""
     places = sparse.eye_array(target.size, format="csr")
-    in_effect = sparse.csr_array(own) @ places[target.part(effect)]
+    in_effect = sparse.csr_array(directions) @ places[target.part(effect)]
     return in_effect - sparse.csr_array(patterns) @ places[group.part]

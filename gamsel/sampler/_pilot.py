@@ -7,7 +7,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.priors._scaling import Hyper
-from gamsel.sampler._mode import find_mode, solver
+from gamsel.sampler._mode import AT_MODE, NEAR_MODE, find_mode, solver
 from gamsel.sampler._state import State
 from gamsel.sampler._surrogate import Surrogate
 from gamsel.sampler._target import Quadratic, Target
@@ -55,7 +55,7 @@ def ridge_pilot(
     With `has_scale`, the dispersion is the variance of the response.
     """
     with np.errstate(all="ignore"):
-        state, quadratic = find_mode(target, state, quadratic, 1e-3)
+        state, quadratic = find_mode(target, state, quadratic, AT_MODE)
         state, quadratic = _widened(target, state, quadratic, is_far)
     information = target.likelihood.information(
         state.eta, target.direct(state.coef), state.dispersion
@@ -85,7 +85,7 @@ def large_spread(target: Target, pilot: Pilot, j: int) -> float:
             if not variance > _GROWING * state.variance[j]:
                 break
             state.variance[j] = variance
-            state, quadratic = find_mode(target, state, quadratic, 0.1)
+            state, quadratic = find_mode(target, state, quadratic, NEAR_MODE)
     return (
         float(np.sqrt(state.variance[j])) if state.variance[j] > _LARGE_SPREAD**2 * ridge else 0.0
     )
@@ -121,7 +121,7 @@ def _widen_until_settled(
             state.variance[j] = max(
                 (2 * largest[j]) ** 2, state.variance[j] * pull / _HARMLESS_PULL
             )
-        state, quadratic = find_mode(target, state, quadratic, 1e-3)
+        state, quadratic = find_mode(target, state, quadratic, AT_MODE)
     return state, quadratic, False
 
 

@@ -46,28 +46,29 @@ def _correlated(curvature: Array, lines: Array, plain: Array) -> Array:
     if len(lines) == 0:
         return lines
     columns = np.concatenate([lines, plain])
-    own = curvature[np.ix_(columns, columns)]
-    covariance = solver(own, np.zeros(len(own)))(np.eye(len(own), len(lines)))
-    inflation = np.diag(own)[: len(lines)] * np.diag(covariance)
+    within = curvature[np.ix_(columns, columns)]
+    covariance = solver(within, np.zeros(len(within)))(np.eye(len(within), len(lines)))
+    inflation = np.diag(within)[: len(lines)] * np.diag(covariance)
     worst = np.argsort(-inflation)[:_MOST_LINES]
     return np.sort(worst[inflation[worst] > _INFLATED])
 
 
 def find_anchors(quadratic: Quadratic, tuning: Tuning, anchored: bool) -> Anchors:
-    width = len(quadratic.linear) * anchored
-    widest = max((part.stop - part.start for part in tuning.parts), default=0)
-    root, inverse = np.zeros((2, width * any(tuning.damping), widest))
-    others = width * (len(tuning.parts) > 1)
+    """Arrays that the steps will not read are left empty."""
+    width, parts = (len(quadratic.linear), tuning.parts) if anchored else (0, [])
+    widest = max((part.stop - part.start for part in parts), default=0)
+    root, inverse = np.zeros((2, width if any(tuning.damping) else 0, widest))
+    others = width if len(parts) > 1 else 0
     origin, follow = np.zeros(width), np.zeros((width, others), np.float32)
-    for part, damping in zip(tuning.parts * anchored, tuning.damping, strict=False):
-        own, size = quadratic.curvature[part, part], part.stop - part.start
-        solve = solver((1 + damping) * own, tuning.precision[part])
+    for part, damping in zip(parts, tuning.damping, strict=False):
+        within, size = quadratic.curvature[part, part], part.stop - part.start
+        solve = solver((1 + damping) * within, tuning.precision[part])
         origin[part] = solve(quadratic.linear[part])
         if others:
             follow[part] = solve(quadratic.curvature[part])
             follow[part, part] = 0
         if damping:
-            values, vectors = np.linalg.eigh(damping * own)
+            values, vectors = np.linalg.eigh(damping * within)
             root[part, :size] = vectors * np.sqrt(values.clip(0))
             inverse[part, :size] = solve(np.eye(size))
     return Anchors(np.array(tuning.damping, dtype=float), origin, follow, root, inverse)

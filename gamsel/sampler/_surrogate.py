@@ -17,9 +17,17 @@ from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._trades import find_trades
 from gamsel.sampler._transition import Accepted, Tick, Transition
 from gamsel.sampler._tuning import Tuning
-from gamsel.sampler.steps._iterate import Draws, Groups, Plan, Proposals, iterate
+from gamsel.sampler.steps._iterate import (
+    OF_COLUMNS,
+    OF_MAP,
+    Draws,
+    GroupMoves,
+    Plan,
+    Proposals,
+    iterate,
+)
 from gamsel.sampler.steps._model import NOW, Chain, Priors, Rows
-from gamsel.sampler.steps._regions import Regions
+from gamsel.sampler.steps._regions import MapArrays
 from gamsel.sampler.steps._sweep import EFFECT, FREE
 from gamsel.sampler.steps._variances import FIXED, KIND
 
@@ -27,8 +35,9 @@ _CACHED_CELLS = 250_000  # of a design that stays in the processor's cache from 
 _MOST_AHEAD = 16
 _FEWEST_RESCALED, _WORK_OF_RESCALING = 3, 40  # effects; and the work for each row, in columns
 _WORK = 2e8  # multiplications between two looks at the progress bar and at Ctrl-C
-_WORK_OF_SWEEPING, _SHARE_OF_SWEEPS, _MOST_SWEEPS = 3000, 0.05, 12  # the first for each column
-_FEWEST, _MOST = 8, 256  # iterations between them
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 8, 256  # iterations between those looks
+_WORK_OF_SWEEPING = 3000  # multiplications' worth, for each column
+_SHARE_OF_SWEEPS, _MOST_SWEEPS = 0.05, 12  # of an iteration's work; and in one proposal
 _WORK_OF_ROW = 30  # a row's likelihood, in columns
 _WORK_OF_TAILS = 20  # the tail steps, in passes over the data
 
@@ -47,7 +56,7 @@ class Surrogate(Transition):
         hyper: Hyper,
         quadratic: Quadratic,
         tuning: Tuning | None = None,
-        groups: Groups | None = None,
+        groups: GroupMoves | None = None,
     ) -> None:
         super().__init__(target, hyper)
         self.tuning = tuning = tuning or Tuning([slice(0, target.width)], [0.0], np.zeros(0))
@@ -59,7 +68,7 @@ class Surrogate(Transition):
         self.anchors = find_anchors(quadratic, tuning, not is_whole)
         self.groups, self.regions = groups, _regions(target, quadratic.centre)
         if target.groups and groups is None:
-            self.groups = Groups(find_trades(target), find_nests(target))
+            self.groups = GroupMoves(find_trades(target), find_nests(target))
         omega_prior = np.array(hyper.omega if hyper.shared.any() else (), dtype=float)
         variance_prior = np.array(target.likelihood.variance_given_no_noise, dtype=float)
         self.priors = Priors(target.starts, self.table, omega_prior, variance_prior)
@@ -96,15 +105,20 @@ class Surrogate(Transition):
         every: int = 1,
     ) -> tuple[Trace, Accepted]:
         target, running = self.target, self.start(rng, keep, self.table)
-        stride = int(np.clip(_WORK / _work(target, self.tuning), _FEWEST * self.ahead, _MOST))
+        stride = int(
+            np.clip(
+                _WORK / _work(target, self.tuning), _SHORTEST_STRIDE * self.ahead, _LONGEST_STRIDE
+            )
+        )
         for start in range(-skip, keep * every, stride):
             stop = min(start + stride, keep * every)
             running.advance(state, start, stop, every)
             tick(stop - start)
         state.value = target.value(state.eta, state.coef, state.dispersion)
-        *trace, accepted = running.draws
-        rates = accepted / (skip + keep * every)
-        return Trace(*trace), Accepted(rates[:-2], *rates[-2:].tolist())
+        draws, iterations = running.draws, skip + keep * every
+        trace = Trace(draws.coef, draws.variance, draws.omega, draws.dispersion)
+        leaps = draws.leaps / iterations
+        return trace, Accepted(draws.accepted / iterations, leaps[OF_MAP], leaps[OF_COLUMNS])
 
     def start(self, rng: np.random.Generator, keep: int, table: Array) -> "Running":
         """A chain with room for `keep` draws, under the priors in `table`."""
@@ -116,7 +130,7 @@ class Running:
 
     def __init__(self, of: Surrogate, rng: np.random.Generator, keep: int, priors: Priors) -> None:
         target, self.binding = of.target, Binding(of.target, rng)
-        n, effects, (blocks, _, length) = len(target.offset), len(of.table), of.rows.blocks.shape
+        n, effects, (tiles, _, length) = len(target.offset), len(of.table), of.rows.tiles.shape
         self.chain = Chain(
             coef=np.empty(target.size),
             variance=np.empty(effects),
@@ -132,14 +146,15 @@ class Running:
             coefs=np.empty((of.ahead, target.size)),
             variances=np.empty((of.ahead, effects)),
             omegas=np.empty(of.ahead),
-            shifts=np.empty((blocks * (of.ahead > 1), of.ahead, length), np.float32),
+            shifts=np.empty((tiles if of.ahead > 1 else 0, of.ahead, length), np.float32),
         )
         self.draws = Draws(
             coef=np.empty((keep, target.size)),
             variance=np.empty((keep, effects)),
             omega=np.empty(keep),
             dispersion=np.empty(keep),
-            accepted=np.zeros(of.steps + 2),
+            accepted=np.zeros(of.steps),
+            leaps=np.zeros(2),
         )
         fixed = of.rows, of.sweep, of.anchors, of.groups, of.regions, priors, of.plan
         self.arguments = (
@@ -181,24 +196,24 @@ def _rows(target: Target, centre: Array) -> Rows:
         codes[g] = group.part.start + group.codes
         loadings[g] = 1.0 if group.loadings is None else group.loadings
     at_centre = target.offset + centre[: target.dense] @ target.columns
-    return Rows(target.blocks, centre, at_centre, codes, loadings)
+    return Rows(target.tiles, centre, at_centre, codes, loadings)
 
 
-def _regions(target: Target, centre: Array) -> Regions | None:
-    if (own := target.map) is None:
+def _regions(target: Target, centre: Array) -> MapArrays | None:
+    if (region_map := target.map) is None:
         return None
     group, eta, likelihood = target.groups[-1], target.predictor(centre), target.likelihood
     dispersion = 1.0 if likelihood.quadratic else likelihood.best_dispersion(eta)
     score, weight = likelihood.derivatives(eta, target.direct(centre), dispersion)
     curvature = np.abs(group.curvatures(weight))
-    return Regions(
-        band=own.band,
-        pointers=own.laplacian.indptr.astype(np.uint32),
-        neighbours=own.laplacian.indices.astype(np.uint32),
-        entries=own.laplacian.data,
-        component=own.component.astype(np.uint32),
-        tie=own.tie,
-        shares=own.shares,
+    return MapArrays(
+        band=region_map.band,
+        pointers=region_map.laplacian.indptr.astype(np.uint32),
+        neighbours=region_map.laplacian.indices.astype(np.uint32),
+        entries=region_map.laplacian.data,
+        component=region_map.component.astype(np.uint32),
+        tie=region_map.tie,
+        shares=region_map.shares,
         linear=group.scores(score) + curvature * centre[group.part],
         curvature=curvature,
     )
@@ -207,14 +222,14 @@ def _regions(target: Target, centre: Array) -> Regions | None:
 def _work(target: Target, tuning: Tuning) -> int:
     """Of an iteration, in multiplications."""
     one_pass = (len(target.offset) + target.width) * (target.width + _WORK_OF_ROW)
-    return one_pass * (1 + bool(tuning.leap) * _WORK_OF_TAILS // tuning.period)
+    return one_pass * (1 + _WORK_OF_TAILS // tuning.period) if tuning.leap else one_pass
 
 
 def affordable_sweeps(target: Target, tuning: Tuning) -> int:
     """Where the rows cost far more than a sweep, further ones untangle correlated effects."""
     of_sweep = _WORK_OF_SWEEPING * target.width + target.width**3 / 10
     further = _work(target, tuning) * _SHARE_OF_SWEEPS / (of_sweep + 1)
-    return 2 + int(min(further, _MOST_SWEEPS - 2)) * (len(tuning.parts) == 1)
+    return int(min(2 + further, _MOST_SWEEPS)) if len(tuning.parts) == 1 else 2
 
 
 def _affordable_rescalings(target: Target) -> int:

@@ -10,7 +10,7 @@ from gamsel.core._arrays import Array, chunks
 _CACHED_ROWS = 65_536
 
 
-class Table(NamedTuple):
+class TermTable(NamedTuple):
     """Row i of some columns is `values[codes[i]]`; without codes, `values[i]`."""
 
     values: Array
@@ -29,7 +29,7 @@ class TabledColumns:
 
     __array_ufunc__ = None  # so that an array on the left of @ leaves the product to this class
 
-    def __init__(self, tables: Sequence[Table], rows: int) -> None:
+    def __init__(self, tables: Sequence[TermTable], rows: int) -> None:
         self.tables, self.rows = tables, rows
         self.starts = np.cumsum([0, *(table.values.shape[1] for table in tables)])
         self.size = len(self) * rows
@@ -43,7 +43,7 @@ class TabledColumns:
             return whole.T[index[0]]
         first, last, _ = index.indices(len(self))
         cut = (
-            Table(values[:, max(first - start, 0) : max(last - start, 0)], codes)
+            TermTable(values[:, max(first - start, 0) : max(last - start, 0)], codes)
             for (values, codes), start in zip(self.tables, self.starts, strict=False)
         )
         return TabledColumns([table for table in cut if table.values.size], self.rows)
@@ -65,7 +65,7 @@ class TabledColumns:
         return np.concatenate([_sums(table, of_rows) @ table.values for table in self.tables])
 
 
-def _sums(table: Table, of_rows: Array) -> Array:
+def _sums(table: TermTable, of_rows: Array) -> Array:
     if table.codes is None:
         return of_rows
     sums = np.zeros(len(table.values))

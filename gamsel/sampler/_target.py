@@ -17,7 +17,7 @@ from gamsel.sampler._map import Map
 from gamsel.sampler._state import State
 
 _CACHED_CELLS = 60_000
-_BLOCK_ROWS = 512  # so few that BLAS multiplies them without making copies
+_TILE_ROWS = 512  # so few that BLAS multiplies them without making copies
 _SAME = 1e-12  # a difference that rounding alone can leave
 _COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of its own
 
@@ -95,6 +95,14 @@ class Target:
         The `codes`, `loadings` and `map` of each `Group`. Only the last may be a map.
     widths
         The number of coefficients of each effect.
+
+    Attributes
+    ----------
+    dense, width, size : int
+        The number of columns; of those and the direct coefficients, which the sweep draws; and of
+        all coefficients.
+    effects : int
+        The number of effects that are no groups.
     """
 
     def __init__(
@@ -124,17 +132,17 @@ class Target:
         return self.likelihood.kernels()
 
     @cached_property
-    def blocks(self) -> Array:
-        """The columns in single precision, of shape (blocks, dense, rows). Zeros fill the last."""
+    def tiles(self) -> Array:
+        """The columns in single precision, of shape (tiles, dense, rows). Zeros fill the last."""
         n = len(self.offset)
-        number = -(-n // _BLOCK_ROWS)
+        number = -(-n // _TILE_ROWS)
         length = 16 * -(-n // (16 * max(number, 1)))
         room(n * self.dense / 2, f"The exact sampler's {n:,} rows", "Use sampler='laplace'.")
-        blocks = np.zeros((number, self.dense, length), np.float32)
-        for b, block in enumerate(blocks):
+        tiles = np.zeros((number, self.dense, length), np.float32)
+        for b, tile in enumerate(tiles):
             columns = self.columns[:, b * length : (b + 1) * length]
-            block[:, : columns.shape[1]] = columns
-        return blocks
+            tile[:, : columns.shape[1]] = columns
+        return tiles
 
     def part(self, effect: int) -> slice:
         return slice(int(self.starts[effect]), int(self.starts[effect + 1]))

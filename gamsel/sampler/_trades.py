@@ -24,13 +24,13 @@ def find_trades(target: Target) -> Trades:
         lifts=np.zeros(total),
     )
     for g, (directions, patterns, lifts) in enumerate(found):
-        own, pulls = slice(bounds[g], bounds[g + 1]), target.groups[g].penalised(patterns)
-        trades.directions[own], trades.lifts[own] = directions, lifts
-        trades.patterns[own, : pulls.shape[1]], trades.pulls[own, : pulls.shape[1]] = (
+        span, pulls = slice(bounds[g], bounds[g + 1]), target.groups[g].penalised(patterns)
+        trades.directions[span], trades.lifts[span] = directions, lifts
+        trades.patterns[span, : pulls.shape[1]], trades.pulls[span, : pulls.shape[1]] = (
             patterns,
             pulls,
         )
-        trades.overlap[own, : len(pulls)] = patterns @ pulls.T
+        trades.overlap[span, : len(pulls)] = patterns @ pulls.T
     return trades
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.priors._scaling import NORMAL, Hyper
-from gamsel.sampler._mode import find_mode
+from gamsel.sampler._mode import NEAR_MODE, find_mode
 from gamsel.sampler._pilot import Pilot
 from gamsel.sampler._segments import divide
 from gamsel.sampler._state import State, Trace
@@ -17,7 +17,8 @@ from gamsel.sampler._transition import Accepted, Tick, Transition, no_tick
 from gamsel.sampler._tuning import GOOD_ACCEPTANCE, LONGEST_MAP_LEAP, Tuning
 from gamsel.sampler.steps._variances import FIXED, KIND
 
-_MOST_STAGES = 10
+_MOST_STAGES, _FEWEST_STAGES = 10, 4
+_FEWEST_IF_GOOD = 2  # stages; the first only tries the quadratic at the mode
 _TUNED = "damping", "leap", "map_leap"  # the stages go on while these change
 _EXCELLENT = 0.9  # an acceptance rate that no further stage could much improve
 _LEAST_SPREAD = 0.02  # of a log variance, for one that has hardly moved
@@ -30,10 +31,10 @@ _MOST_SPLITS = 7  # each further segment costs two passes over the data
 _POOR, _POOR_IF_NARROW, _NARROW = 0.45, 0.2, 200
 
 _LOOSE = 0.2  # an sd of the predictor over which a likelihood departs from its quadratic
+_LOOSE_DRAWS = 50  # enough to tell that sd
 
 _REFINEMENTS, _SWEEPS, _SWEEPS_DROPPED = 4, 20, 10
 _SETTLED = 0.7  # a change in the predictor that at most doubles a row's curvature
-_NEAR_MODE = 0.1  # a Newton decrement: within a third of a standard error
 
 _LONGEST_LEAP = 0.5
 _FREQUENT, _RARE = 2, 16  # iterations between Hamiltonian steps
@@ -42,6 +43,7 @@ _FREQUENT, _RARE = 2, 16  # iterations between Hamiltonian steps
 _RARER_IF_LARGE, _RARER_IF_CALLED_BACK = 8, 3
 _ENOUGH_LEAPS = 10  # Hamiltonian steps in a stage, to tell their rate of acceptance
 _LEAP_STUCK, _LEAP_SLOW, _LEAP_IDLE = 0.3, 0.65, 0.9  # its rates; about 0.65 is the most efficient
+_IF_STUCK, _IF_SLOW, _IF_IDLE = 0.35, 0.65, 1.4  # factors on its size at those rates
 
 
 def refine(
@@ -64,7 +66,7 @@ def refine(
         trace, _ = sweeps.run(rng, swept, _SWEEPS_DROPPED, _SWEEPS, no_tick)
         state.variance[: target.effects] = np.median(trace.variance, axis=0)
         state.omega, before = float(np.median(trace.omega)), state.eta
-        state, quadratic = find_mode(target, state, quadratic, _NEAR_MODE)
+        state, quadratic = find_mode(target, state, quadratic, NEAR_MODE)
         quadratic = target.expand(state.coef[None], [state.dispersion])
         if np.abs(state.eta - before).max() < _SETTLED:
             break
@@ -108,7 +110,8 @@ def adapt(
             tuning = _retune_segments(target, tuning, rates.metropolis, most_parts)
         tuning = replace(tuning, period=_period(target, tuning))
         settled = all(getattr(tuning, name) == getattr(before, name) for name in _TUNED)
-        if settled and (stage > 2 or (stage > 0 and tuning.acceptance > GOOD_ACCEPTANCE)):
+        fewest = _FEWEST_IF_GOOD if tuning.acceptance > GOOD_ACCEPTANCE else _FEWEST_STAGES
+        if settled and stage + 1 >= fewest:
             break
     tuning = replace(tuning, sweeps=affordable_sweeps(target, tuning))
     return Surrogate(target, hyper, quadratic, tuning, groups), quadratic
@@ -121,7 +124,7 @@ def reinforce(
     target, tuning = transition.target, transition.tuning
     if tuning is None or not tuning.leap:
         return transition
-    loose = _looseness(target, transition.table, coefs[spaced(len(coefs), 50)])
+    loose = _looseness(target, transition.table, coefs[spaced(len(coefs), _LOOSE_DRAWS)])
     tuning = replace(tuning, period=min(tuning.period, _FREQUENT), loose=loose, spread=None)
     return Surrogate(target, hyper, quadratic, tuning)
 
@@ -178,8 +181,8 @@ def _retuned(target: Target, tuning: Tuning, trace: Trace, rates: Accepted) -> T
 
 def _next_leap(leap: float, acceptance: float, longest: float) -> float:
     if acceptance < _LEAP_SLOW:
-        return leap * (0.35 if acceptance < _LEAP_STUCK else 0.65)
-    return min(1.4 * leap, longest) if acceptance > _LEAP_IDLE else leap
+        return leap * (_IF_STUCK if acceptance < _LEAP_STUCK else _IF_SLOW)
+    return min(_IF_IDLE * leap, longest) if acceptance > _LEAP_IDLE else leap
 
 
 def _retune_segments(target: Target, tuning: Tuning, rates: Array, most: int) -> Tuning:

@@ -1,4 +1,4 @@
-"""The contract for a fitted term, and the registry of the kinds that a formula can name."""
+"""The contract for a fitted term."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -91,13 +91,17 @@ class Term(ABC):
         return None
 
     def loadings(self, columns: Columns) -> Array:
-        """For such a term, what multiplies the level in each row."""
+        """For re(): what multiplies the level in each row."""
         return np.ones(len(columns[self.axes[0].key]))
 
     @property
     def per_unit(self) -> tuple[str, float]:
         """If its levels are slopes: their covariate, and the factor to that one's units."""
         return "", 1.0
+
+    @property
+    def is_random_slope(self) -> bool:
+        return bool(self.per_unit[0])
 
     @property
     def is_main_effect(self) -> bool:

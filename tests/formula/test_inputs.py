@@ -124,6 +124,8 @@ def test_backticked_names_are_not_mixed_up(frame):
         ("y ~ dose", "Did you mean 'dose '"),
         ("y ~ sel(.) - countt", "Did you mean 'count'"),
         ("y ~ sell(x)", r"sell\(\) is not known.*Did you mean 'sel'"),
+        ("y ~ I(te(x, z))", "term of its own"),
+        ("y ~ sel(., bs='cr')", "mgcv's option 'bs'"),
         ("y ~ sel(x, degre=2)", "no option 'degre'. Did you mean 'degree'"),
         ("y ~ sel(x, bs='pss')", "Did you mean 'ps'"),
         ("y ~ sel(x, bs=ps)", "Quote text"),
@@ -518,3 +520,8 @@ def test_statsmodels_family_with_another_link(frame):
 def test_huge_integer_labels_stay_distinct(frame):
     res = quick("y ~ re(id)", frame.assign(id=2**60 + frame.site))
     assert res.design["re(id)"].shape == (400, 8)
+
+
+def test_surv_with_a_named_time_is_read_as_in_r(frame):
+    named, usual = (quick(f"Surv({parts}) ~ x", frame) for parts in ("d, time=t", "t, d"))
+    assert named.params.equals(usual.params)

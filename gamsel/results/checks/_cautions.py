@@ -18,11 +18,10 @@ from gamsel.results.checks._serial import curve_through_groups, serial_correlati
 
 _CHECKED_ROWS = 10_000  # enough to see any unevenness that matters
 _MANY_ROWS = 30_000  # so many cannot be separated by the covariates by accident
-_LEAST_WORTH, _MOST_WORTH = (
-    0.1,
-    1.5,
-)  # the rows that a typical row counts as, under fractional weights
+_LEAST_WORTH, _MOST_WORTH = 0.1, 1.5  # rows that a typical one counts as, under fractional weights
 _SURVEY_WEIGHT, _SURVEY_ROWS = 20, 50  # whole weights this large, on this many distinct rows
+_DISTINCT = 0.9  # the share of distinct values in a column that was measured on individuals
+_WIDER = 10  # times the estimate: a prior scale that would no longer hold it back
 _NO_NOISE = 1e-8  # of the response's variance: only its prior keeps such a sum of squares from zero
 _IN_THE_TAIL = 0.999  # the quantile of its prior that a variance must pass to be fighting it
 _FAR, _HELD = 3.0, 0.5  # in prior and in posterior standard deviations
@@ -76,7 +75,7 @@ def _holds_individuals(training: Training) -> bool:
     """A table of counts has few decimals, and lists each combination once or has small cells."""
     values = np.column_stack([column.values for column in training.rows.columns.values()])
     decimals = np.abs(values * 10 - (values * 10).round()).max(axis=0) > 1e-6
-    measured = any(len(np.unique(x)) > 0.9 * len(x) for x in values.T[decimals])
+    measured = any(len(np.unique(x)) > _DISTINCT * len(x) for x in values.T[decimals])
     repeats = len(np.unique(values, axis=0)) < len(values) / 2
     return bool(measured or (repeats and training.outcome.weights.min() >= _SURVEY_WEIGHT))
 
@@ -176,7 +175,7 @@ def _wider_sd(fit: Fit, j: int, effect: Effect, far: float = _FAR) -> float | No
     coef, sd = fit.draws[:, fit.design.part(effect)] - effect.mean, np.sqrt(fit.spec.hyper.slab[j])
     distance = np.abs(coef.mean(axis=0)) / sd
     held = (distance > far) & (distance * coef.std(axis=0) / sd > _HELD)
-    return _rounded(10 * sd * distance.max()) if held.any() else None
+    return _rounded(_WIDER * sd * distance.max()) if held.any() else None
 
 
 def _wider_slab(fit: Fit, j: int, effect: Effect) -> float | None:
@@ -191,7 +190,7 @@ def _wider_slab(fit: Fit, j: int, effect: Effect) -> float | None:
     log_prior = hyper.a[j] * np.log(ratio) - (hyper.a[j] + hyper.b[j]) * np.log1p(ratio)
     size = np.log(effect.size(fit.draws[:, fit.design.part(effect)]) + 1e-300)
     pull = -np.cov(size, log_prior)[0, 1] / size.std().clip(1e-300)
-    return _rounded(10 * np.median(variance)) if pull > _HELD else None
+    return _rounded(_WIDER * np.median(variance)) if pull > _HELD else None
 
 
 def _held_dispersion(fit: Fit) -> str | None:

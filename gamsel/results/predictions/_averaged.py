@@ -168,7 +168,7 @@ class AveragedPredictor:
             if isinstance(piece.source, Term) and piece.source.spread_name is not None:
                 (effect,) = piece.source.effects
                 found[effect] = effect.gram[None]  # each group's share of the rows
-        for term in (term for term in design.static if term.per_unit[0]):
+        for term in (term for term in design.static if term.is_random_slope):
             is_set = any(piece.variables == term.variables[:1] for piece in moved)
             if not (is_set or term.effects[0] in shown):
                 found[term.effects[0]] = self._mean_of_slopes(term)[None]

@@ -253,7 +253,7 @@ def _transform(predictor: AveragedPredictor, focus: Focus, view: View) -> Callab
         if family.ratio_name is None:
             raise GamselError(f"The {family.name} family has no ratio scale. Use scale='link'.")
         return np.exp
-    is_slope = focus.term is not None and bool(focus.term.per_unit[0])
+    is_slope = focus.term is not None and focus.term.is_random_slope
     if not family.is_relative and (
         view.reference is not None or focus.modified is not None or is_slope
     ):

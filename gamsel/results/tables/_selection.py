@@ -9,6 +9,8 @@ from gamsel.design._fit import Fit
 from gamsel.results._intervals import interval
 
 THRESHOLD = 0.5
+_MOST_DRAWN = 20_000  # sets of indicators, from which the candidates for top models come
+_PER_MODEL, _SPARE = 20, 500  # candidates; so many, since their counts rank them only roughly
 
 
 def inclusion(fit: Fit) -> pd.Series:
@@ -89,10 +91,10 @@ def top_models(fit: Fit, number: int) -> pd.DataFrame:
     if not len(names):
         raise GamselError("The model has no selectable effects, so there is only one model.")
     slab, spike = (fit.conditional(side).reshape(-1, len(names)) for side in (True, False))
-    some = slab[spaced(len(slab), 20_000)]
+    some = slab[spaced(len(slab), _MOST_DRAWN)]
     drawn = np.random.default_rng(0).random(some.shape) < some
     models, counts = np.unique(drawn, axis=0, return_counts=True)
-    models = models[np.argsort(-counts, kind="stable")[: 20 * number + 500]]
+    models = models[np.argsort(-counts, kind="stable")[: _PER_MODEL * number + _SPARE]]
     models = np.unique(np.vstack([models, slab.mean(axis=0) >= THRESHOLD]), axis=0)
     logs = np.log(slab + 1e-300), np.log(spike + 1e-300)
     probability = np.array([np.exp(logs[0] @ m + logs[1] @ ~m).mean() for m in models])

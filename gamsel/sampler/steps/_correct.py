@@ -43,7 +43,7 @@ class Anchors(NamedTuple):
 @inner
 def anchored_slope(
     rng: Generator,
-    blocks: Array,
+    tiles: Array,
     sweep: Sweep,
     anchors: Anchors,
     chain: Chain,
@@ -71,8 +71,8 @@ def anchored_slope(
         if damping:
             anchor[i] += dot(noisy, anchors.inverse[i])
     assign(chain.trial, chain.eta)
-    add_columns(blocks, first, last, anchor, chain.coef, chain.trial)
-    linear = gradient(blocks, chain, chain.trial, anchor, first, last)
+    add_columns(tiles, first, last, anchor, chain.coef, chain.trial)
+    linear = gradient(tiles, chain, chain.trial, anchor, first, last)
     damped = linear.copy()
     for i in range(first, last):
         linear[i] = linear[i] / scale + dot(anchor[first:last], sweep.curvature[i][first:])
@@ -112,14 +112,14 @@ def correct(
 def shifts_of(rows: Rows, coefs: Array, shifts: Array) -> None:
     """How far each of several proposals moves the predictor from the centre, in one pass.
 
-    `shifts` has shape (blocks, proposals, rows).
+    `shifts` has shape (tiles, proposals, rows).
     """
-    distances = np.empty((len(coefs), rows.blocks.shape[1]), np.float32)
+    distances = np.empty((len(coefs), rows.tiles.shape[1]), np.float32)
     for k in range(len(coefs)):
         for j in range(distances.shape[1]):
             distances[k, j] = coefs[k, j] - rows.centre[j]
-    for b in range(len(rows.blocks)):
-        np.dot(distances, rows.blocks[b], shifts[b])
+    for b in range(len(rows.tiles)):
+        np.dot(distances, rows.tiles[b], shifts[b])
 
 
 @inner

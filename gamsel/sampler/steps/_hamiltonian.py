@@ -93,7 +93,7 @@ def hamiltonian_step(
             for i, column in enumerate(columns):
                 coef[column] = chain.coef[column] + work[i]
             predict(rows, coef, chain.trial)
-        slopes = gradient(rows.blocks, chain, chain.trial, coef, np.int64(0), width)
+        slopes = gradient(rows.tiles, chain, chain.trial, coef, np.int64(0), width)
         for i, column in enumerate(columns):
             work[i] = slopes[column] - precisions[column] * coef[column]
         solve_lower(lower, work)

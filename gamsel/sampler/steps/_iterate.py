@@ -21,11 +21,13 @@ from gamsel.sampler.steps._model import (
     predict,
 )
 from gamsel.sampler.steps._recentre import Nests, recentre
-from gamsel.sampler.steps._regions import Regions, move_regions
+from gamsel.sampler.steps._regions import MapArrays, move_regions
 from gamsel.sampler.steps._rescale import rescale
 from gamsel.sampler.steps._sweep import Sweep, columns_of, propose
 from gamsel.sampler.steps._variances import draw_variances
 from gamsel.sampler.steps._vectors import assign
+
+OF_MAP, OF_COLUMNS = range(2)
 
 
 class Plan(NamedTuple):
@@ -67,7 +69,7 @@ class Plan(NamedTuple):
     unswept: Array
 
 
-class Groups(NamedTuple):
+class GroupMoves(NamedTuple):
     """How the groups' levels move against other coefficients."""
 
     trades: Trades
@@ -85,13 +87,15 @@ class Proposals(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """A `Trace` to fill, and the acceptances of each segment, a map, and the Hamiltonian step."""
+    """A `Trace` to fill, and counts of acceptances: `accepted` by segment, and `leaps` for the
+    Hamiltonian steps OF_MAP and OF_COLUMNS."""
 
     coef: Array
     variance: Array
     omega: Array
     dispersion: Array
     accepted: Array
+    leaps: Array
 
 
 @inner
@@ -124,8 +128,8 @@ def iterate(
     rows: Rows,
     sweep: Sweep,
     anchors: Anchors,
-    groups: Groups | None,
-    regions: Regions | None,
+    groups: GroupMoves | None,
+    regions: MapArrays | None,
     priors: Priors,
     plan: Plan,
     chain: Chain,
@@ -150,7 +154,7 @@ def iterate(
             scale = likelihood_precision(priors, chain)
             if plan.anchored:
                 linear, damped = anchored_slope(
-                    rng, rows.blocks, sweep, anchors, chain, segment, scale
+                    rng, rows.tiles, sweep, anchors, chain, segment, scale
                 )
             if used == batch:
                 sharpened = scale * (1 + anchors.damping[segment])
@@ -165,7 +169,7 @@ def iterate(
             else:
                 first, last = columns_of(sweep, segment)
                 assign(chain.trial, chain.eta)
-                add_columns(rows.blocks, first, last, coef, chain.coef, chain.trial)
+                add_columns(rows.tiles, first, last, coef, chain.coef, chain.trial)
             accepted = True
             if plan.exact:
                 value = evaluate(chain, chain.kernels.total, chain.trial, coef) if has_rows else 0.0
@@ -180,7 +184,7 @@ def iterate(
         if groups is not None:
             for group in range(len(rows.codes)):
                 if regions is not None and group == len(rows.codes) - 1:
-                    draws.accepted[-2] += move_regions(
+                    draws.leaps[OF_MAP] += move_regions(
                         rng, rows, regions, priors, chain, plan.map_leap, plan.spread[-1]
                     )
                 else:
@@ -191,12 +195,12 @@ def iterate(
         if is_due or plan.anchored:
             but_map = chain.variance[: len(chain.variance) - has_map]
             draw_variances(rng, chain.coef, but_map, now.omega, priors.starts, priors.table)
-        for place in range(len(plan.unswept) + plan.rescaled * is_due):
+        for place in range(len(plan.unswept) + (plan.rescaled if is_due else 0)):
             effect = plan.unswept[place] if place < len(plan.unswept) else _pick(rng, plan.loose)
             rescale(rng, rows, priors, chain, effect, plan.spread[effect])
         if is_due:
             moved = hamiltonian_step(rng, rows, sweep, priors, chain, plan.leap)
-            draws.accepted[-1] += plan.period * moved
+            draws.leaps[OF_COLUMNS] += plan.period * moved
             used = batch
         draw_dispersion(rng, priors, chain)
 

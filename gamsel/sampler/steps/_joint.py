@@ -26,6 +26,7 @@ from gamsel.sampler.steps._vectors import (
 
 _STRONG = 0.1  # the data's precision over the prior's, above which a column is drawn jointly
 _MOST_STRONG = 300  # the joint draw's cost grows with the cube of its columns
+_RAISED = 1.3  # times the threshold, until few enough pass it
 _STAND_IN = 1e-3  # of a line's curvature, for its prior precision while that is being drawn
 
 
@@ -52,7 +53,7 @@ def strong_columns(
                 count += 1
         if count <= _MOST_STRONG:
             break
-        least *= 1.3
+        least *= _RAISED
     for column in last:
         columns[count] = column
         count += 1
@@ -99,10 +100,10 @@ def draw_jointly(
         # The factor's last rows give the lines' likelihood, with the other columns integrated out.
         of_lines, slopes = np.empty((len(lines), len(lines))), np.empty(len(lines))
         for i in range(len(lines)):
-            own = lower[first + i][first:]
-            slopes[i] = dot(drawn[first:], own)
+            row = lower[first + i][first:]
+            slopes[i] = dot(drawn[first:], row)
             for k in range(len(lines)):
-                of_lines[i, k] = dot(lower[first + k][first:], own)
+                of_lines[i, k] = dot(lower[first + k][first:], row)
             of_lines[i, i] -= precisions[last[i]]
         if not _draw_lines(rng, priors.table, lines, of_lines, slopes, variances, omega):
             return

@@ -24,7 +24,7 @@ from gamsel.sampler.steps._model import (
 from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._vectors import add, assign, dot, draw_normal
 
-_TAIL = 6.0  # degrees of freedom of the proposal
+_TAIL = 6  # degrees of freedom of the proposal; an even number
 
 
 class Trades(NamedTuple):
@@ -110,8 +110,10 @@ def draw_levels(rng: Generator, rows: Rows, priors: Priors, chain: Chain, group:
 
 @inner
 def _student(rng: Generator) -> float:
-    """A chi-squared of six degrees of freedom is -2 log of three uniforms' product."""
-    product = (1 - rng.random()) * (1 - rng.random()) * (1 - rng.random())
+    """A chi-squared of 2 k degrees of freedom is -2 log of k uniforms' product."""
+    product = 1.0
+    for _ in range(_TAIL // 2):
+        product *= 1 - rng.random()
     return rng.standard_normal() / math.sqrt(-2 * math.log(product) / _TAIL)
 
 

@@ -16,7 +16,7 @@ class Rows(NamedTuple):
 
     Attributes
     ----------
-    blocks : (blocks, dense, rows)
+    tiles : (tiles, dense, rows)
         The columns, in runs of rows that stay in the processor's cache. Zeros fill the last.
     at_centre
         The predictor at `centre`, without the groups.
@@ -24,7 +24,7 @@ class Rows(NamedTuple):
         Each row's coefficient in each group, and what multiplies it.
     """
 
-    blocks: Array
+    tiles: Array
     centre: Array
     at_centre: Array
     codes: Array
@@ -112,16 +112,16 @@ def prior_precisions(priors: Priors, variance: Array, number: int) -> Array:
 
 
 @inner
-def add_columns(blocks: Array, first: int, last: int, new: Array, old: Array, eta: Array) -> None:
+def add_columns(tiles: Array, first: int, last: int, new: Array, old: Array, eta: Array) -> None:
     """Add to `eta` what the coefficients `first` to `last` change in going from `old` to `new`."""
-    last, length = min(last, blocks.shape[1]), blocks.shape[2]
+    last, length = min(last, tiles.shape[1]), tiles.shape[2]
     if last <= first:
         return
     change, product = np.empty(last - first, np.float32), np.empty(length, np.float32)
     for j in range(len(change)):
         change[j] = new[first + j] - old[first + j]
-    for b in range(len(blocks)):
-        np.dot(change, blocks[b][first:last], product)
+    for b in range(len(tiles)):
+        np.dot(change, tiles[b][first:last], product)
         own = eta[b * length : (b + 1) * length]
         for i in range(len(own)):
             own[i] += product[i]
@@ -136,25 +136,25 @@ def add_levels(codes: Array, loadings: Array, coef: Array, eta: Array) -> None:
 @inner
 def predict(rows: Rows, coef: Array, eta: Array) -> None:
     assign(eta, rows.at_centre)
-    add_columns(rows.blocks, np.int64(0), len(coef), coef, rows.centre, eta)
+    add_columns(rows.tiles, np.int64(0), len(coef), coef, rows.centre, eta)
     for g in range(len(rows.codes)):
         add_levels(rows.codes[g], rows.loadings[g], coef, eta)
 
 
 @inner
-def gradient(blocks: Array, chain: Chain, eta: Array, coef: Array, first: int, last: int) -> Array:
+def gradient(tiles: Array, chain: Chain, eta: Array, coef: Array, first: int, last: int) -> Array:
     """Of the log-likelihood, in the columns and direct coefficients; zero outside first to last."""
     evaluate(chain, chain.kernels.gradient, eta, coef)
-    found, length = np.zeros(chain.dense + len(chain.direct_mean)), blocks.shape[2]
+    found, length = np.zeros(chain.dense + len(chain.direct_mean)), tiles.shape[2]
     for j in range(max(first, chain.dense), last):
         found[j] = chain.out[len(eta) + j - chain.dense]
     own = found[first : min(last, chain.dense)]
     scores, product = np.zeros(length, np.float32), np.empty(len(own), np.float32)
-    for b in range(len(blocks) if len(own) else 0):
+    for b in range(len(tiles) if len(own) else 0):
         exact = chain.out[b * length : min((b + 1) * length, len(eta))]
         for i in range(len(exact)):
             scores[i] = exact[i]
-        np.dot(blocks[b][first : first + len(own)], scores, product)
+        np.dot(tiles[b][first : first + len(own)], scores, product)
         for j in range(len(own)):
             own[j] += product[j]
     return found

@@ -34,7 +34,7 @@ _SLOW = 30  # iterations that steps given the effects would take to cross tau2's
 _RIDGE = 1e-9  # of the diagonal, so that the factor exists wherever the data say nothing
 
 
-class Regions(NamedTuple):
+class MapArrays(NamedTuple):
     """A `Map`, which is the last effect and the last group.
 
     Attributes
@@ -57,7 +57,7 @@ class Regions(NamedTuple):
 
 
 @inner
-def _penalised(regions: Regions, effects: Array) -> Array:
+def _penalised(regions: MapArrays, effects: Array) -> Array:
     found = np.zeros(len(effects))
     for i in range(len(effects)):
         for link in range(regions.pointers[i], regions.pointers[i + 1]):
@@ -74,7 +74,7 @@ def _penalised(regions: Regions, effects: Array) -> Array:
 
 
 @inner
-def _factorise(regions: Regions, precision: float, scale: float) -> Array:
+def _factorise(regions: MapArrays, precision: float, scale: float) -> Array:
     """The Gaussian's Cholesky factor, laid out as the band is, but with the diagonal inverted."""
     size, width = regions.band.shape
     lower = np.zeros((size + width, width))
@@ -121,7 +121,7 @@ class _Gaussian(NamedTuple):
 
 
 @inner
-def _gaussian(regions: Regions, variance: float, scale: float, effects: Array) -> _Gaussian:
+def _gaussian(regions: MapArrays, variance: float, scale: float, effects: Array) -> _Gaussian:
     """With the position of these effects."""
     lower, normal = _factorise(regions, 1 / variance, scale), regions.shares.copy()
     _solve_lower(lower, normal)
@@ -137,7 +137,7 @@ def _gaussian(regions: Regions, variance: float, scale: float, effects: Array) -
 
 
 @inner
-def _log_weight(regions: Regions, at: _Gaussian, variance: float, effects: Array) -> float:
+def _log_weight(regions: MapArrays, at: _Gaussian, variance: float, effects: Array) -> float:
     """The effects' prior density over the Gaussian's."""
     squares = dot(effects, _penalised(regions, effects))
     total = -((len(effects) - 1) * math.log(variance) + squares / variance) / 2
@@ -150,7 +150,7 @@ def _log_weight(regions: Regions, at: _Gaussian, variance: float, effects: Array
 def _jump(
     rng: Generator,
     rows: Rows,
-    regions: Regions,
+    regions: MapArrays,
     prior: Array,
     chain: Chain,
     scale: float,
@@ -192,7 +192,7 @@ def _jump(
 def move_regions(
     rng: Generator,
     rows: Rows,
-    regions: Regions,
+    regions: MapArrays,
     priors: Priors,
     chain: Chain,
     size: float,
@@ -226,7 +226,7 @@ def move_regions(
 
 @inner
 def _leap(
-    rng: Generator, rows: Rows, regions: Regions, chain: Chain, at: _Gaussian, size: float
+    rng: Generator, rows: Rows, regions: MapArrays, chain: Chain, at: _Gaussian, size: float
 ) -> bool:
     number, precision, codes = len(regions.shares), 1 / chain.variance[-1], rows.codes[-1]
     coef, change, first = chain.coef.copy(), np.zeros(len(chain.coef)), len(chain.coef) - number

@@ -37,11 +37,11 @@ def rescale(
     """
     first, last, prior = priors.starts[effect], priors.starts[effect + 1], priors.table[effect]
     coef, eta, trial = chain.coef.copy(), chain.eta, chain.trial
-    own, group = np.zeros(len(eta)), effect - len(chain.variance) + len(rows.codes)
+    contribution, group = np.zeros(len(eta)), effect - len(chain.variance) + len(rows.codes)
     if group >= 0:
-        add_levels(rows.codes[group], rows.loadings[group], coef, own)
+        add_levels(rows.codes[group], rows.loadings[group], coef, contribution)
     else:
-        add_columns(rows.blocks, first, last, coef, np.zeros(len(coef)), own)
+        add_columns(rows.tiles, first, last, coef, np.zeros(len(coef)), contribution)
 
     current = math.log(chain.variance[effect])
     height = chain.now.value + log_prior(current, prior, chain.now.omega)
@@ -53,7 +53,7 @@ def rescale(
         for j in range(first, last):
             coef[j] = factor * chain.coef[j]
         for i in range(len(eta)):
-            trial[i] = eta[i] + (factor - 1) * own[i]
+            trial[i] = eta[i] + (factor - 1) * contribution[i]
         value = evaluate(chain, chain.kernels.total, trial, coef)
         if value + log_prior(log_new, prior, chain.now.omega) > floor:
             move_to(chain, coef, trial, value)
