@@ -11,6 +11,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._options import room
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
+from gamsel.design._strata import is_constant_within
 from gamsel.design._tables import tabled_columns
 from gamsel.families._likelihood import Likelihood
 from gamsel.priors._prior import Prior
@@ -18,6 +19,7 @@ from gamsel.sampler._map import Map
 from gamsel.sampler._target import Target
 
 _MOST_SWEPT_LEVELS = 300  # the sweep's cost grows with the square of the levels
+_COST_BESIDE_GROUPS = 3  # a swept map's regions count so often if levels must move against them
 _MOST_INDICATOR_CELLS = 5e7  # 400 MB, as dense columns
 # A sweep over condensed rows needs no pass over the data, which costs so many of its cells a row.
 _CELLS_PER_ROW, _CHEAP_CELLS = 10, 250_000
@@ -45,7 +47,7 @@ def build_target(
     offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
     grouped = _groups(design, columns, likelihood, offset, direct_mean)
     if sparse_map and not likelihood.ignores_level:
-        grouped |= _largest_map(design, columns, likelihood.quadratic and not grouped)
+        grouped |= _largest_map(design, columns, likelihood.quadratic, bool(grouped))
     if len(grouped) == len(design.effects):  # the sweep needs something to work on
         grouped.popitem()
     dense_effects = [e for e in design.effects if e.in_predictor and e not in grouped]
@@ -100,31 +102,44 @@ def _groups(
         for term in design.static
         if term.effects[0].is_grouped
     }
-    needy = [e for e in random if _needs_level_steps(e.width, likelihood, offset, direct)]
-    inner = [random[effect][0] for effect in needy if random[effect][1] is None]
+    needy = {e for e in random if _needs_level_steps(e.width, likelihood, offset, direct)}
 
-    def holds_a_needy_one(effect: Effect) -> bool:
-        """Its levels then move with those inside them, and would only widen the sweep."""
-        codes, loadings, _ = random[effect]
-        is_nested = any(
-            len(np.unique(c * effect.width + codes)) == len(np.unique(c)) for c in inner
-        )
-        return effect.width > _FEW_LEVELS and loadings is None and is_nested
-
-    return {e: rows for e, rows in random.items() if e in needy or holds_a_needy_one(e)}
+    # Effects that are nested in one another can only be told apart by the steps for groups.
+    intercepts = {
+        effect: codes
+        for effect, (codes, loadings, _) in random.items()
+        if loadings is None and effect.width > _FEW_LEVELS and likelihood.separable
+    }
+    maps = {
+        term.effects[0]: columns[term.axes[0].key].codes(term.axes[0].levels or ())
+        for term in design.static
+        if term.on_graph and term.effects[0].width > _FEW_LEVELS
+    }
+    nests = [
+        (outer, inner)
+        for outer, values in (intercepts | maps).items()
+        for inner, codes in intercepts.items()
+        if outer is not inner and is_constant_within(values, codes)
+    ]
+    for _, inner in nests:  # unless that gives up condensing the rows, where it saves much
+        if not likelihood.quadratic or inner.width**2 > len(offset):
+            needy.add(inner)
+    needy |= {outer for outer, inner in nests if inner in needy}
+    return {effect: rows for effect, rows in random.items() if effect in needy}
 
 
 def _largest_map(
-    design: Design, columns: Columns, can_condense: bool
+    design: Design, columns: Columns, is_quadratic: bool, has_groups: bool
 ) -> dict[Effect, tuple[Array, None, Map]]:
     """If its sparse precision is the cheaper way."""
     maps = [(term, found) for term in design.static if (found := term.on_graph)]
     if not maps:
         return {}
     term, (graph, rows) = max(maps, key=lambda pair: pair[0].effects[0].width)
-    if len(rows) <= _MOST_SWEPT_LEVELS:
+    if len(rows) <= _MOST_SWEPT_LEVELS // (_COST_BESIDE_GROUPS if has_groups else 1):
         return {}
     (axis,) = term.axes
+    can_condense = is_quadratic and not has_groups
     if can_condense and len(rows) ** 2 < _CELLS_PER_ROW * len(columns[axis.key]) + _CHEAP_CELLS:
         return {}
     own = Map(graph, rows)

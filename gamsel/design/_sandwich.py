@@ -34,6 +34,9 @@ def robust_fit(fit: Fit, scores: Scores, settings: Settings, n_jobs: int | None)
     A false curve absorbs the very noise that would expose it. So the scores are taken again, at
     the mean of a first, short robust chain.
     """
+    averaged = bool(scores.groups) and not scores.expansion.likelihood.quadratic
+    if averaged:
+        scores = Scores(fit, scores.expansion, averaged)
     short = replace(
         settings, draws=min(_FIRST_DRAWS, settings.draws), warmup=_FIRST_WARMUP, chains=1
     )
@@ -42,7 +45,7 @@ def robust_fit(fit: Fit, scores: Scores, settings: Settings, n_jobs: int | None)
     with np.errstate(all="ignore"):
         before, after = (np.abs(at.derivatives[1]).sum() for at in (scores.expansion, moved))
     # Where the likelihood is far from quadratic, that mean can lie where it says next to nothing.
-    again = Scores(first, moved) if 1 / _ASTRAY < after / before < _ASTRAY else scores
+    again = Scores(first, moved, averaged) if 1 / _ASTRAY < after / before < _ASTRAY else scores
     # The gradient of a sample of rows is known at the model-based mean alone.
     return _drawn(fit, scores if scores.is_sample else again, again, settings, n_jobs)
 
@@ -63,6 +66,10 @@ def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: 
     coef, variance, edf = fit.coef[kept].copy(), fit.variance[kept].copy(), fit.edf.copy()
     own, levels = design.positions(scores.effects), design.positions(scores.groups)
     drawn = run.trace.coef + (scores.expansion.coef[own] - scores.centre)
+    if scores.groups:
+        # As far as the data, and not its prior, decide a coefficient.
+        strength = np.repeat(run.trace.variance, scores.widths, -1) * np.diag(quadratic.curvature)
+        drawn += _due_to_spreads(fit, scores)[kept] * (1 - 1 / (1 + strength))
     coef[..., levels] -= (drawn - coef[..., own]) @ scores.following.T
     coef[..., own] = drawn
     variance[..., order[~settled]] = run.trace.variance[..., ~settled]
@@ -78,6 +85,18 @@ def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: 
         thinning=run.thinning,
         edf=edf,
     )
+
+
+def _due_to_spreads(fit: Fit, scores: Scores) -> Array:
+    """The part of the coefficients' draws that follows the sds of re().
+
+    The quadratic takes those sds as known. But a logistic coefficient, for one, grows with them.
+    """
+    sds = np.stack([np.sqrt(fit.variance_of(effect)) for effect in scores.groups], axis=-1)
+    sds -= sds.mean(axis=(0, 1))
+    own = fit.design.positions(scores.effects)
+    coef = fit.draws[:, own] - fit.mean[own]
+    return sds @ np.linalg.lstsq(sds.reshape(len(coef), -1), coef, rcond=None)[0]
 
 
 def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Array) -> Hyper:

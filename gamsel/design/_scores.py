@@ -1,20 +1,24 @@
 """Each independent unit's score, with the random intercepts integrated out."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, spaced
 from gamsel.core._effect import Effect
 from gamsel.core._options import room
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.design._strata import is_constant_within
+from gamsel.families._likelihood import Influence
 from gamsel.sampler._mode import solver
 from gamsel.sampler._target import semidefinite
 
+_DRAWS = 48  # only what is not linear in them is left as noise, about 0.05 standard errors
+_LEAST_LEFT = 1e-8  # of a score's variance; with less, the score is rounding
 _LEVERAGE_STEPS = 20  # of the series for 1 / (1 - h), which they also keep finite at h = 1
 
 
@@ -22,7 +26,9 @@ class Scores:
     """The log-likelihood about the posterior mean, in the coefficients of `effects`.
 
     Those are all but the groups' levels, which follow them as the model says. Each level's prior
-    then acts like one more row.
+    then acts like one more row. That is rough where a level has little data. With `averaged`, the
+    derivatives are means over the posterior, and so those of the marginal likelihood (Fisher's
+    identity).
 
     Attributes
     ----------
@@ -36,7 +42,7 @@ class Scores:
         The levels fall by this times a change in the coefficients.
     """
 
-    def __init__(self, fit: Fit, at: Expansion) -> None:
+    def __init__(self, fit: Fit, at: Expansion, averaged: bool = False) -> None:
         design, rows = fit.design, at.training.rows.number
         self.expansion = at
         self.groups = [effect for effect in design.effects if effect.is_grouped]
@@ -49,19 +55,24 @@ class Scores:
         self.precision = _typical_precision(fit, self.effects)
 
         matrix = np.hstack([np.zeros((rows, 0)), *(at.matrices[effect] for effect in dense)])
-        with np.errstate(all="ignore"):
-            scores, directions, curvature = at.likelihood.influence(
-                matrix, at.eta, at.direct, at.dispersion
-            )
+        points = _around(fit, at) if averaged else [at]
+        score, weight, (scores, directions, curvature) = _mean_influence(matrix, points)
         self.unit, self.frequencies = at.unit, at.frequencies
-        self.roots = directions * np.sqrt(np.abs(at.derivatives[1]))[:, None]
+        self.roots = directions * np.sqrt(weight)[:, None]
         self.following = np.zeros((0, len(self.centre)))
+        self._left_by_levels = np.ones(rows)
         if self.groups:
-            scores, curvature = self._without_levels(fit, at, scores, directions, curvature)
+            scores, curvature = self._without_levels(
+                fit, score, weight, Influence(scores, directions, curvature)
+            )
         self.curvature, self.gradient = semidefinite(curvature), scores.sum(axis=0)
         entries = np.ones(len(self.unit)), (self.unit, np.arange(len(self.unit)))
         self.by_unit = sparse.csr_array(entries)
         self.of_units = (self.by_unit @ scores) / np.sqrt(self.frequencies)[:, None]
+        self._restored = self.of_units
+        if self._left_by_levels.min() < 1:
+            restored = scores / np.sqrt(self._left_by_levels.clip(_LEAST_LEFT))[:, None]
+            self._restored = (self.by_unit @ restored) / np.sqrt(self.frequencies)[:, None]
         self.is_sample = rows < fit.spec.nobs
         if self.is_sample:
             self._scale_up(fit.spec.data().outcome.counts.sum() / at.training.outcome.counts.sum())
@@ -70,11 +81,12 @@ class Scores:
         """From a sample to all rows. At their mean, the prior's pull balances the gradient."""
         self.curvature, self.gradient = factor * self.curvature, self.precision * self.centre
         self.of_units, self.roots = np.sqrt(factor) * self.of_units, np.sqrt(factor) * self.roots
+        self._restored = np.sqrt(factor) * self._restored
 
     def _without_levels(
-        self, fit: Fit, at: Expansion, scores: Array, directions: Array, curvature: Array
+        self, fit: Fit, score: Array, weight: Array, influence: Influence
     ) -> tuple[Array, Array]:
-        score, weight = at.derivatives[0], np.abs(at.derivatives[1])
+        at, (scores, directions, curvature) = self.expansion, influence
         indicators = sparse.hstack([at.matrices[effect] for effect in self.groups], format="csr")
         precision, levels = (
             _typical_precision(fit, self.groups),
@@ -92,20 +104,30 @@ class Scores:
                 self.following * np.sqrt(precision)[:, None],
             ]
         )
-        for effect in self.groups:
-            self._add_units(at.unit, at.matrices[effect].indices, effect.width)
+        # A level that is a unit of its own has absorbed some of its rows' noise, and they of its.
+        of_one_row, left_of_priors = weight / at.frequencies[at.unit].clip(1), []
+        ends = np.cumsum([effect.width for effect in self.groups])
+        for effect, end in zip(self.groups, ends, strict=True):
+            matrix, span = at.matrices[effect], slice(end - effect.width, end)
+            is_own_unit = self._add_units(at.unit, matrix.indices, effect.width)
+            variances = 1 / within.diagonal()[span] if is_own_unit else np.zeros(effect.width)
+            self._left_by_levels *= 1 - of_one_row * (matrix.power(2) @ variances)
+            left_of_priors.append(1 - precision[span] * variances)
+        self._left_by_levels = np.concatenate([self._left_by_levels, *left_of_priors])
         of_priors = self.following * (precision * levels)[:, None]
         scores = np.vstack([scores - taken * score[:, None], of_priors])
         return scores, curvature - across.T @ self.following
 
-    def _add_units(self, unit: Array, level: Array, levels: int) -> None:
-        """A level belongs to the unit that holds all its rows, and else is a unit of its own."""
-        own = np.zeros(levels, dtype=np.intp)
-        own[level] = unit
-        if not (is_constant_within(unit, level) and np.all(self.frequencies[unit] == 1)):
-            own = len(self.frequencies) + np.arange(levels)
+    def _add_units(self, unit: Array, level: Array, levels: int) -> bool:
+        """A level belongs to the unit that holds all its rows. Says if it is its own instead."""
+        owners = np.zeros(levels, dtype=np.intp)
+        owners[level] = unit
+        is_own = not (is_constant_within(unit, level) and np.all(self.frequencies[unit] == 1))
+        if is_own:
+            owners = len(self.frequencies) + np.arange(levels)
             self.frequencies = np.append(self.frequencies, np.ones(levels))
-        self.unit = np.append(self.unit, own)
+        self.unit = np.append(self.unit, owners)
+        return is_own
 
     @cached_property
     def covariance(self) -> Array:
@@ -116,13 +138,35 @@ class Scores:
         """`of_units` as they would be had each unit not pulled the fit towards itself.
 
         That is (I - H_u C)^-1 times a unit's score, with H_u its curvature and C the `covariance`.
+        What the groups' levels have absorbed is first restored, as in HC2.
         """
         roots = self.roots / np.sqrt(self.frequencies.clip(1))[self.unit, None]
-        pulls, corrected = roots @ self.covariance, self.of_units
+        pulls, corrected = roots @ self.covariance, self._restored
         for _ in range(_LEVERAGE_STEPS):
             moved = np.einsum("ij,ij->i", pulls, corrected[self.unit])
-            corrected = self.of_units + self.by_unit @ (roots * moved[:, None])
+            corrected = self._restored + self.by_unit @ (roots * moved[:, None])
         return corrected
+
+
+def _around(fit: Fit, at: Expansion) -> list[Expansion]:
+    """Some of the draws, shifted so that their mean is the point itself."""
+    draws = fit.draws[spaced(len(fit.draws), _DRAWS)]
+    return [at.moved_to(coef) for coef in draws - draws.mean(axis=0) + at.coef]
+
+
+def _mean_influence(matrix: Array, points: list[Expansion]) -> tuple[Array, Array, Influence]:
+    """After the rows' mean scores and weights in the predictor."""
+    sums: list[Any] = [0.0] * 5
+    for at in points:
+        score, weight = at.derivatives[0], np.abs(at.derivatives[1])
+        with np.errstate(all="ignore"):
+            found = at.likelihood.influence(matrix, at.eta, at.direct, at.dispersion)
+        if len(points) == 1:
+            return score, weight, found
+        terms = score, weight, found.scores, found.directions * weight[:, None], found.curvature
+        sums = [total + term / len(points) for total, term in zip(sums, terms, strict=True)]
+    score, weight, scores, weighted, curvature = sums
+    return score, weight, Influence(scores, weighted / weight.clip(1e-300)[:, None], curvature)
 
 
 def _typical_precision(fit: Fit, effects: list[Effect]) -> Array:

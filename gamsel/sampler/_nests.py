@@ -10,7 +10,7 @@ from gamsel.sampler.steps._recentre import Nests
 
 def find_nests(target: Target) -> Nests:
     """A map or a slope holds none, since its levels' prior would couple the directions."""
-    intercepts = [g for g in target.groups if g.loadings is None and g.map is None]
+    intercepts = _intercepts(target)
     pairs, moves = [], [sparse.csr_array((0, target.size))]
     for group in intercepts:
         for effect in np.flatnonzero(target.starts[1:] <= target.dense).tolist():
@@ -28,6 +28,21 @@ def find_nests(target: Target) -> Nests:
     return Nests(
         outer, inner, rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
     )
+
+
+def within_regions(target: Target) -> tuple[int, Array]:
+    """The coarsest random intercept that is nested in the map: its effect, and each level's region.
+
+    A finer one is nested in that in turn, as a rule.
+    """
+    for group in sorted(_intercepts(target), key=lambda g: g.part.stop - g.part.start):
+        if (parents := group.by_level(target.groups[-1].codes)) is not None:
+            return group.effect, parents
+    return 0, np.zeros(0)
+
+
+def _intercepts(target: Target) -> list[Group]:
+    return [group for group in target.groups if group.loadings is None and group.map is None]
 
 
 def _moves(

@@ -10,13 +10,14 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._binding import Binding
-from gamsel.sampler._nests import find_nests
+from gamsel.sampler._nests import find_nests, within_regions
 from gamsel.sampler._segments import find_anchors, lay_out
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._trades import find_trades
 from gamsel.sampler._transition import Accepted, Tick, Transition
 from gamsel.sampler._tuning import Tuning
+from gamsel.sampler.steps._banded import ByRegion, MapArrays
 from gamsel.sampler.steps._iterate import (
     OF_COLUMNS,
     OF_MAP,
@@ -27,12 +28,14 @@ from gamsel.sampler.steps._iterate import (
     iterate,
 )
 from gamsel.sampler.steps._model import NOW, Chain, Priors, Rows
-from gamsel.sampler.steps._regions import MapArrays
 from gamsel.sampler.steps._sweep import EFFECT, FREE
 from gamsel.sampler.steps._variances import FIXED, KIND
 
 _CACHED_CELLS = 250_000  # of a design that stays in the processor's cache from pass to pass
 _MOST_AHEAD = 16
+# Numbers kept free around a kernel's output. A compiled loop whose arrays lie close together adds
+# in another order, and the draws would then depend on where they were allocated.
+_APART = 64
 _FEWEST_RESCALED, _WORK_OF_RESCALING = 3, 40  # effects; and the work for each row, in columns
 _WORK = 2e8  # multiplications between two looks at the progress bar and at Ctrl-C
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 8, 256  # iterations between those looks
@@ -137,7 +140,7 @@ class Running:
             eta=np.empty(n),
             now=np.zeros(1, NOW)[0],
             trial=np.empty(n),
-            out=np.empty(2 * n + len(target.direct_mean)),
+            out=np.empty(2 * n + len(target.direct_mean) + 2 * _APART)[_APART:-_APART],
             direct_mean=np.array(target.direct_mean, dtype=float),
             dense=target.dense,
             kernels=self.binding.addresses,
@@ -206,6 +209,7 @@ def _regions(target: Target, centre: Array) -> MapArrays | None:
     dispersion = 1.0 if likelihood.quadratic else likelihood.best_dispersion(eta)
     score, weight = likelihood.derivatives(eta, target.direct(centre), dispersion)
     curvature = np.abs(group.curvatures(weight))
+    beside, parents = within_regions(target)
     return MapArrays(
         band=region_map.band,
         pointers=region_map.laplacian.indptr.astype(np.uint32),
@@ -214,8 +218,9 @@ def _regions(target: Target, centre: Array) -> MapArrays | None:
         component=region_map.component.astype(np.uint32),
         tie=region_map.tie,
         shares=region_map.shares,
-        linear=group.scores(score) + curvature * centre[group.part],
-        curvature=curvature,
+        data=ByRegion(group.scores(score) + curvature * centre[group.part], curvature),
+        beside=beside,
+        parents=parents.astype(np.uint32),
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from gamsel.core._arrays import Array
+from gamsel.core._arrays import Array, chunks
 from gamsel.sampler._target import Group, Target
 from gamsel.sampler.steps._levels import Trades
 
@@ -46,13 +46,17 @@ def _of_group(target: Target, group: Group) -> tuple[Array, Array, Array]:
 
 
 def _constant_within_levels(target: Target, group: Group) -> tuple[Array, Array, Array]:
-    """Such columns can trade against the levels at no cost in fit."""
+    """Such columns, or sums of columns, can trade against the levels at no cost in fit."""
     levels = group.part.stop - group.part.start
-    each = {i: group.by_level(column) for i, column in enumerate(target.columns)}
-    constant = {i: pattern for i, pattern in each.items() if pattern is not None}
-    directions = np.eye(target.width)[list(constant)]
-    patterns = np.reshape(list(constant.values()), (len(constant), levels))
-    lifts = np.zeros(len(constant))
+    is_constant = np.array([group.by_level(column) is not None for column in target.columns], bool)
+    means, within = _regress_within_levels(target, group)
+    # A constant column is a direction by itself: its prior may be far tighter than the others'.
+    varying = np.eye(target.dense)[~is_constant]
+    sums = np.vstack(
+        [np.eye(target.dense)[is_constant], _null(varying @ within @ varying.T) @ varying]
+    )
+    directions = np.pad(sums, ((0, 0), (0, target.width - target.dense)))
+    patterns, lifts = sums @ means, np.zeros(len(sums))
     if len(target.likelihood.intercepts) or target.likelihood.ignores_level:
         together = np.zeros((1, target.width))
         together[0, target.dense + target.likelihood.intercepts] = 1
@@ -64,11 +68,24 @@ def _constant_within_levels(target: Target, group: Group) -> tuple[Array, Array,
 
 def _slopes_within_levels(target: Target, group: Group) -> tuple[Array, Array, Array]:
     """So can any sum of columns that is a multiple of the loadings within each level."""
-    squares = group.curvatures(np.ones(len(group.codes))).clip(1e-300)
-    slopes = np.array([group.scores(column) / squares for column in target.columns])
-    slopes = slopes.reshape(target.dense, len(squares))
-    rest = target.columns - group.in_rows(slopes)
-    values, vectors = np.linalg.eigh(rest @ rest.T / len(group.codes))
-    sums = vectors[:, values < _FLAT].T
+    slopes, within = _regress_within_levels(target, group)
+    sums = _null(within)
     directions = np.pad(sums, ((0, 0), (0, target.width - target.dense)))
     return directions, sums @ slopes, np.zeros(len(sums))
+
+
+def _regress_within_levels(target: Target, group: Group) -> tuple[Array, Array]:
+    """Each column's coefficients on the group's own, and the mean products of what is left."""
+    n, squares = len(group.codes), group.curvatures(np.ones(len(group.codes))).clip(1e-300)
+    slopes = np.array([group.scores(column) / squares for column in target.columns])
+    slopes, within = slopes.reshape(target.dense, len(squares)), np.zeros((target.dense,) * 2)
+    for rows in chunks(n, target.dense):
+        loadings = 1.0 if group.loadings is None else group.loadings[rows]
+        rest = target.columns[:, rows] - slopes[:, group.codes[rows]] * loadings
+        within += rest @ rest.T / n
+    return slopes, within
+
+
+def _null(within: Array) -> Array:
+    values, vectors = np.linalg.eigh(within)
+    return vectors[:, values < _FLAT].T

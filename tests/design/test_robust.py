@@ -152,3 +152,16 @@ def test_a_curve_that_follows_the_clusters_warns(rng):
     with pytest.warns(GamselWarning, match="cluster="):
         quick("y ~ sel(x)", data)
     assert quick("y ~ sel(x)", data, cluster="g", draws=200).selection().verdict.x == "none"
+
+
+@pytest.mark.parametrize("options", [{"cluster": "g"}, {"robust": True}])
+def test_a_true_logistic_mixed_model_keeps_its_estimates_and_errors(options, rng):
+    """An expansion about the levels' means alone would shrink both by about a fifth."""
+    g = np.repeat(np.arange(500), 4)
+    x, z = rng.normal(size=2000), g % 2
+    chance = 1 / (1 + np.exp(2 - x - z - 2 * rng.normal(size=500)[g]))
+    data = {"g": g, "x": x, "z": z, "y": rng.random(2000) < chance}
+    formula = "y ~ x + z + re(g, select=False)"
+    usual, robust = (quick(formula, data, draws=800, warmup=100, **k) for k in ({}, options))
+    assert np.all(np.abs(robust.params - usual.params) < 0.3 * usual.bse)
+    np.testing.assert_allclose(robust.bse, usual.bse, rtol=0.17)

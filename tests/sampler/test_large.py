@@ -31,17 +31,25 @@ def small_map(rng, family, islands):
 
 
 @pytest.mark.parametrize(
-    ("family", "islands"),
-    [("gaussian", True), ("poisson", False), ("binomial", True), ("cox", False)],
+    ("family", "islands", "beside"),
+    [
+        ("gaussian", True, ""),
+        ("poisson", False, ""),
+        ("binomial", True, ""),
+        ("cox", False, ""),
+        ("gaussian", True, " + re(region)"),
+        ("poisson", False, " + re(region)"),
+    ],
 )
-def test_a_sparse_map_has_the_posterior_of_a_dense_one(family, islands, rng, monkeypatch):
+def test_a_sparse_map_has_the_posterior_of_a_dense_one(family, islands, beside, rng, monkeypatch):
     data, edges = small_map(rng, family, islands)
     response = "Surv(y, y > 0)" if family == "cox" else "y"
-    formula = f"{response} ~ lin(x) + z + mrf(region, neighbors=edges)"
+    formula = f"{response} ~ lin(x) + z + mrf(region, neighbors=edges){beside}"
+    monkeypatch.setattr(_arrays, "_FEW_LEVELS", 100)  # so that everything is swept
     settings = {"context": {"edges": edges}, "draws": 3000, "warmup": 200}
     dense = quick(formula, data, family, **settings)
     scales = {name: (row.spike, row.slab) for name, row in dense.prior_scales.iterrows()}
-    scales = {name: scales[name] for name in ("lin(x)", "mrf(region)")}
+    scales = {name: scales[name] for name in dense.inclusion.index}
     monkeypatch.setattr(_arrays, "_MOST_SWEPT_LEVELS", 10)
     monkeypatch.setattr(_arrays, "_CHEAP_CELLS", -np.inf)
     model = gamsel.GAM.from_formula(

@@ -56,6 +56,28 @@ def test_counts_with_three_nested_intercepts(rng):
     assert res.diagnostics().loc[["sd(site)", "sd(brood)"], "ess_bulk"].min() > 200
 
 
+def test_plain_covariates_of_schools_and_of_rows(rng):
+    """Made orthonormal together, neither of their columns is constant within a school."""
+    pupil = np.arange(1600) // 4
+    school, x = pupil // 20, rng.normal(size=1600)
+    z, of_school = rng.normal(size=(2, 20))[:, school]
+    y = x + z + of_school + rng.normal(size=400)[pupil] + rng.normal(0, 0.3, 1600)
+    data = {"y": y, "x": x, "z": z, "school": school, "pupil": pupil}
+    res = gamsel.fit("y ~ x + z + re(school) + re(pupil)", data, seed=1, chains=2, draws=500)
+    assert res.diagnostics().loc["z", "ess_bulk"] > 300
+
+
+def test_a_map_beside_a_random_intercept_of_its_regions(rng):
+    """With counts this large, the data fix the sum of the two."""
+    side, region = 12, np.arange(144)
+    edges = [(i, i + step) for i in range(side**2) for step in (1, side)]
+    edges = [(a, b) for a, b in edges if b < side**2 and (b - a == side or b % side)]
+    eta = 6 + 0.4 * np.sin(region // side / 2) + rng.normal(0, 0.25, side**2)
+    data = {"region": region, "y": rng.poisson(np.exp(eta))}
+    res = gamsel.fit("y ~ mrf(region, neighbors=edges) + re(region)", data, "poisson", seed=1)
+    assert res.diagnostics().loc["sd(region)", "ess_bulk"] > 200
+
+
 def test_many_small_regions(rng):
     side = 12
     edges = [(i, i + step) for i in range(side**2) for step in (1, side)]

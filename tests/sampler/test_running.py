@@ -9,6 +9,7 @@ import threading
 import joblib
 import numpy as np
 import pytest
+from scipy import special
 from support import HERE, quick
 from threadpoolctl import threadpool_info
 
@@ -87,18 +88,29 @@ def test_import_loads_nothing_slow():
     assert not {"numba", "matplotlib", "formulaic", "statsmodels", "arviz_stats"} & set(loaded)
 
 
-def test_script_without_a_main_guard_and_no_writable_cache(tmp_path):
-    """numba finds nowhere to cache when its only locator is the one for notebooks."""
+def test_script_without_a_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import gamsel\n"
         "data = gamsel.datasets.simulate('gaussian', seed=1)\n"
         "print(gamsel.fit('y ~ sel(x2)', data, n_jobs=2, seed=1).selection().verdict['x2'])\n"
-        "print(gamsel.sampler.steps._iterate.iterate.stats.cache_path)\n"
+    )
+    assert python(script).stdout.split() == ["linear"]
+
+
+def test_compiling_without_a_writable_cache():
+    """numba finds nowhere to cache when its only locator is the one for notebooks."""
+    code = (
+        "from gamsel.core._kernel import compiled_kernel\n"
+        "from gamsel.families import _tweedie_series as series\n"
+        "from gamsel.families.compiled._rows import gaussian_rows\n"
+        "print(compiled_kernel(gaussian_rows).address, series.log_normaliser(1.0, 1.0, 1.5))\n"
+        "print(series._log_sums.stats.cache_path)\n"
     )
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    verdict, cache = python(script, env=environment).stdout.split()
-    assert verdict == "linear"
+    address, value, cache = python("-c", code, env=environment).stdout.split()
+    assert int(address) > 0
+    assert float(value) == pytest.approx(np.log(2 * special.i1(4)))  # the series, at this power
     assert cache == "None" or not hasattr(__import__("numba").config, "CACHE_LOCATOR_CLASSES")
 
 
@@ -173,3 +185,14 @@ def test_fits_that_overlap_in_threads_restore_blas(frame):
     other.join()
     assert set(during) == {1}
     assert threadpool_info() == before
+
+
+def test_draws_do_not_depend_on_where_small_arrays_are_allocated(rng):
+    data = {"y": rng.normal(size=30), "x": rng.normal(size=30), "g": ["a", "b"] * 15}
+    model, clutter, seen = gamsel.GAM.from_formula("y ~ x + g", data), [], set()
+    for _ in range(150):
+        clutter = [array for array in clutter if rng.random() < 0.7]
+        clutter += [np.empty(size) for size in rng.integers(1, 14, 40)]
+        with pytest.warns(gamsel.ConvergenceWarning):
+            seen.add(model.fit(10, warmup=0, chains=1, seed=1).params.to_numpy().tobytes())
+    assert len(seen) == 1

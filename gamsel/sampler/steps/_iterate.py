@@ -6,6 +6,8 @@ from numpy.random import Generator
 
 from gamsel.core._arrays import Array
 from gamsel.core._jit import inner, jit
+from gamsel.sampler.steps._banded import MapArrays
+from gamsel.sampler.steps._convolution import divide_sum
 from gamsel.sampler.steps._correct import Anchors, anchored_slope, correct, shifted, shifts_of
 from gamsel.sampler.steps._dispersion import draw_dispersion
 from gamsel.sampler.steps._hamiltonian import hamiltonian_step
@@ -21,7 +23,7 @@ from gamsel.sampler.steps._model import (
     predict,
 )
 from gamsel.sampler.steps._recentre import Nests, recentre
-from gamsel.sampler.steps._regions import MapArrays, move_regions
+from gamsel.sampler.steps._regions import move_regions
 from gamsel.sampler.steps._rescale import rescale
 from gamsel.sampler.steps._sweep import Sweep, columns_of, propose
 from gamsel.sampler.steps._variances import draw_variances
@@ -187,6 +189,8 @@ def iterate(
                     draws.leaps[OF_MAP] += move_regions(
                         rng, rows, regions, priors, chain, plan.map_leap, plan.spread[-1]
                     )
+                    if len(regions.parents):
+                        divide_sum(rng, regions, priors, chain, plan.spread)
                 else:
                     draw_levels(rng, rows, priors, chain, group)
                 trade(rng, rows, groups.trades, priors, chain, group)

@@ -3,7 +3,8 @@
 Such are the covariates of a school, or the schools of a group of pupils. Given the sum, the data
 say nothing about the effect, and the levels' prior acts as its Gaussian likelihood. That is the
 centred parameterisation (Gelfand, Sahu and Carlin, 1995). In it, tau2 is drawn with the
-coefficients integrated out, as in the sweep.
+coefficients integrated out, as in the sweep. So is the levels' own tau2, if the effect could take
+much of their place.
 """
 
 import math
@@ -13,9 +14,16 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
+from gamsel.core._elementary import log
 from gamsel.core._jit import inner
 from gamsel.sampler.steps._model import Chain, Priors
-from gamsel.sampler.steps._variances import FIXED, KIND, variance_collapsed
+from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
+from gamsel.sampler.steps._variances import FIXED, KIND, log_prior, variance_collapsed
+from gamsel.sampler.steps._vectors import dot
+
+_NOTABLE = 0.1  # the effect's coefficients for each level; with fewer, the levels fix their tau2
+_BRACKET = 10.0  # on the log scale
+_NO_LENGTH = 1e-18  # squared: a direction of the effect that vanishes on the data, but for rounding
 
 
 class Nests(NamedTuple):
@@ -39,28 +47,44 @@ class Nests(NamedTuple):
 
 @inner
 def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None:
-    coef, variance, pointers = chain.coef, chain.variance, nests.pointers
+    coef, variance, pointers, omega = chain.coef, chain.variance, nests.pointers, chain.now.omega
     for nest, effect in enumerate(nests.outer):
-        last, of_levels = priors.starts[effect + 1], 1 / variance[nests.inner[nest]]
-        width, prior = last - priors.starts[effect], priors.table[effect]
-        work = np.zeros((4, width))
-        position, score, information, shrinkage = work[0], work[1], work[2], work[3]
+        first, last, group = priors.starts[effect], priors.starts[effect + 1], nests.inner[nest]
+        levels, width = coef[priors.starts[group] : priors.starts[group + 1]], last - first
+
+        # Along each move: the effect's position, the levels' pull on it, and their squared length.
+        work = np.zeros((6, width))
+        position, pull, squares = work[0], work[1], work[2]
         for a in range(width):
-            along = pull = squares = 0.0
+            along = against = length = 0.0
             for link in range(pointers[a], pointers[a + 1]):
                 place, entry = nests.places[link], nests.entries[link]
-                if priors.starts[effect] <= place < last:
+                if first <= place < last:
                     along += entry * coef[place]
                 else:
-                    pull -= entry * coef[place]
-                    squares += entry * entry
-            position[a], information[a] = along, of_levels * squares
-            score[a] = of_levels * pull + information[a] * along
-            shrinkage[a] = 1 / (1 + variance[effect] * information[a])
+                    against -= entry * coef[place]
+                    length += entry * entry
+            position[a], pull[a], squares[a] = along, against, length
+        if width > _NOTABLE * len(levels) and priors.table[group, KIND] != FIXED:
+            variance[group] = _variance_of_levels(
+                rng, variance[group], priors.table[group], omega, variance[effect], levels, work
+            )
 
-        if prior[KIND] != FIXED:
+        score, information, shrinkage = work[3], work[4], work[5]
+        for a in range(width):
+            information[a] = squares[a] / variance[group]
+            score[a] = pull[a] / variance[group] + information[a] * position[a]
+            shrinkage[a] = 1 / (1 + variance[effect] * information[a])
+        if priors.table[effect, KIND] != FIXED:
             variance[effect] = variance_collapsed(
-                rng, variance[effect], prior, chain.now.omega, score, information, shrinkage, width
+                rng,
+                variance[effect],
+                priors.table[effect],
+                omega,
+                score,
+                information,
+                shrinkage,
+                width,
             )
         for a in range(width):
             spread = 1 / (information[a] + 1 / variance[effect])
@@ -68,3 +92,48 @@ def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None
             for link in range(pointers[a], pointers[a + 1]):
                 coef[nests.places[link]] += step * nests.entries[link]
         pointers = pointers[width:]
+
+
+@inner
+def _variance_of_levels(
+    rng: Generator,
+    old: float,
+    prior: Array,
+    omega: float,
+    outer: float,
+    levels: Array,
+    moves: Array,
+) -> float:
+    """Slice-sample it with the effect, whose variance is `outer`, integrated out.
+
+    The sum's component along a move has the variance tau2 + outer * squares, and the rest tau2.
+    `moves` has the rows position, pull and squares, as in `recentre`.
+    """
+    position, pull, squares = moves[0], moves[1], moves[2]
+    components, added, count, rest = (
+        np.empty(len(pull)),
+        np.empty(len(pull)),
+        0,
+        dot(levels, levels),
+    )
+    for a in range(len(pull)):
+        if squares[a] > _NO_LENGTH:
+            components[count] = (pull[a] + squares[a] * position[a]) ** 2 / squares[a]
+            added[count] = outer * squares[a]
+            rest -= pull[a] ** 2 / squares[a]
+            count += 1
+    others, current = len(levels) - count, math.log(old)
+    rest = max(rest, 0.0) if others else 0.0
+
+    floor, left, right = open_slice(rng, current, log_prior(current, prior, omega), _BRACKET)
+    for _ in range(MOST_SHRINKS):
+        log_new = left + (right - left) * rng.random()
+        new = math.exp(log_new)
+        change = others * (current - log_new) + rest * (1 / old - 1 / new)
+        for a in range(count):
+            before, after = old + added[a], new + added[a]
+            change += log(before / after) + components[a] * (new - old) / (before * after)
+        if log_prior(log_new, prior, omega) + change / 2 > floor:
+            return new
+        left, right = shrunk(left, right, log_new, current)
+    return old
