@@ -155,10 +155,16 @@ def paper() -> None:
 
 def large() -> None:
     huge = ours(simulated, "binomial", 10_000_000, sampler="laplace")
+    terms = ["origin", *(f"s({x}, bs = 'cr')" for x in ("hour", "day", "distance"))]
+    terms += [f"s({g}, bs = 're')" for g in ("carrier", "dest")]
+    bam = mgcv(workloads.flights()["data"], "binomial", "bam", terms)
     rows = [
         against("Logistic, n = 100,000", "binomial", 100_000, "gam", "bam"),
         against("The same, `laplace`", "binomial", 100_000, sampler="laplace"),
         line("Logistic, n = 10,000,000, `laplace`", huge, f"{huge.before:,.0f} MB before the fit"),
+        line(
+            "100,000 flights, with two `re()`", ours(workloads.flights), f"bam: {bam.seconds:.1f} s"
+        ),
         against("Gaussian, n = 1,000,000", "gaussian", 1_000_000, "bam"),
         *(line(f"Cox, n = {n:,}", ours(simulated, "cox", n)) for n in (100_000, 1_000_000)),
     ]
@@ -169,6 +175,7 @@ def hard() -> None:
     rows = [
         *(line(f"Poisson, `mrf()` of {s**2:,} regions", ours(lattice, s)) for s in (32, 56)),
         line("Logistic, n = 50,000, `re()` of 5,000 levels", ours(grouped, 50_000, 5000)),
+        line("mlmRev's Chem97: pupils in schools in areas", ours(workloads.pupils)),
         line("Cox, n = 10,000, `tv()` of two covariates", ours(varying, 10_000)),
     ]
     for family in ("gaussian", "binomial"):
@@ -176,7 +183,7 @@ def hard() -> None:
         remark = f"{run.false:.1%} of absent ones selected"
         rows.append(line(f"200 covariates, {family}, n = 1,000", run, remark))
     names = "hdfail", "dataOvarian1", "nki70"
-    show("Many columns", rows + [line(f"SurvSet's {name}", ours(cohort, name)) for name in names])
+    show("Many levels or columns", rows + [line(f"SurvSet's {name}", ours(cohort, name)) for name in names])
 
 
 def start() -> None:
