@@ -183,7 +183,10 @@ def hard() -> None:
         remark = f"{run.false:.1%} of absent ones selected"
         rows.append(line(f"200 covariates, {family}, n = 1,000", run, remark))
     names = "hdfail", "dataOvarian1", "nki70"
-    show("Many levels or columns", rows + [line(f"SurvSet's {name}", ours(cohort, name)) for name in names])
+    show(
+        "Many levels or columns",
+        rows + [line(f"SurvSet's {name}", ours(cohort, name)) for name in names],
+    )
 
 
 def start() -> None:
