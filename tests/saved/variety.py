@@ -20,6 +20,7 @@ from support import mixed_frame, quick, split_rows
 
 import gamsel
 from gamsel import Cox, Prior
+from gamsel.storage._file import VERSION
 
 
 def halve(x):
@@ -80,11 +81,48 @@ CASES = {
     "own_family": ("w ~ sel(x, bs='legendre', k=5)", "gamma", {}, "x"),
     "removed": ("Surv(t, d) ~ sel(x, k=5) + z * sex + poly(u, 2) + tv(x, k=4)", None, {}, "x"),
 }
+PARTIAL, CAUSES = Cox(baseline="partial"), gamsel.CompetingRisks("no")
+# What format version 2 can hold besides.
+CASES |= {
+    "skewed": ("y ~ sel(w^3) + sel(w^3, z)", None, {}, "w ** 3"),
+    "waves": ("waves ~ sel(u)", None, {}, "u"),
+    "far_rows": ("y ~ spat(far, v, k=4)", None, {}, "spat(far, v)"),
+    "cycle": ("y ~ sel(u, period=1, k=5) + sel(u, by=sex, k=4)", None, {}, "u"),
+    "slopes": ("y ~ re(site) + re(site, slope=z) + te(u, v, k=4)", None, {}, "re(site, z)"),
+    "student": ("y ~ lin(x)", "t", {}, "x"),
+    "fixed_df": ("y ~ lin(x)", gamsel.StudentT(df=4), {}, "x"),
+    "gamma": ("w ~ lin(x)", gamsel.Gamma(), {}, "x"),
+    "tweedie": ("count * e ~ lin(x)", "tweedie", {}, "x"),
+    "beta": ("u ~ lin(x)", "beta", {}, "x"),
+    "probit": ("hit ~ lin(x)", gamsel.Binomial("probit"), {}, "x"),
+    "ordinal": ("stage ~ lin(x)", None, {}, "x"),
+    "zip": ("count ~ lin(x)", "zip", {}, "x"),
+    "zinb": (["spread ~ lin(x)", "zi ~ sex"], "zinb", {}, "zi~sex"),
+    "sigma": (["y ~ lin(x)", "sigma ~ sel(z, k=5) + re(g)"], None, {}, "sigma~z"),
+    "robust": ("y ~ sel(x, k=5) + z", None, {"cluster": "id", "sampling_weights": "e"}, "x"),
+    "partial": ("Surv(t, d) ~ lin(x) + tv(sex, k=4) + strata(arm)", PARTIAL, {}, "x"),
+    "partial_removed": ("Surv(t, d) ~ lin(x) + sex", PARTIAL, {}, "x"),
+    "matched": ("hit ~ lin(x) + strata(site)", None, {}, "x"),
+    "intervals": ("Surv(t * u, where(d, t, np.inf), type='interval2') ~ z", None, {}, "z"),
+    "causes": (["Surv(t, cause) ~ lin(x)", "relapse ~ z + sex"], CAUSES, {}, "relapse~z"),
+    "causes_coarse": ("Surv(ceil(2 * t), cause) ~ lin(x)", CAUSES, {}, "death~x"),
+    "causes_removed": (
+        "Surv(t, cause) ~ z + strata(arm)",
+        gamsel.CompetingRisks("no", PARTIAL),
+        {"robust": True},
+        "death~z",
+    ),
+}
 
 
 def frame(name):
+    if name == "waves":  # enough rows and cycles for the basis to be enlarged
+        data = mixed_frame(400)
+        return data.assign(waves=np.sin(60 * data.u) + data.z / 4)
     data = mixed_frame(80)
     data = data.assign(
+        far=data.u.where(data.index > 0, 40),
+        cause=np.where(data.d, np.where(data.u < 0.4, "relapse", "death"), "no"),
         flag=data.u > 0.5,
         id=np.arange(80) // 2,
         when=pd.Timestamp("2020-01-01") + pd.to_timedelta(data.x.round(), unit="D"),
@@ -105,11 +143,13 @@ def answers(name, res, data):
     found |= {"predict": res.predict(data[:5]), "scales": res.prior_scales.slab}
     if term is not None:
         found["effect"] = res.effect(term)["mean_ci_upper"][:5]
-    if "Surv" in res.model.formula:
+    if "Surv" in str(res.model.formula):
         found["survival"] = res.survival(data[:5], [1.0])["mean"]
-    if name != "removed":
+    if name.startswith("causes"):
+        found["incidence"] = res.cumulative_incidence(data[:5], [1.0])["mean"]
+    if not name.endswith("removed"):
         found["residuals"] = res.residuals()[:5]
-    return {key: values.tolist() for key, values in found.items()}
+    return {key: values.to_numpy().tolist() for key, values in found.items()}
 
 
 class Probit(gamsel.Binomial):
@@ -138,7 +178,8 @@ if __name__ == "__main__":
     for name, (formula, family, options, _) in CASES.items():
         data = frame(name)
         res = quick(formula, data, family, draws=4, context=CONTEXT, **options)
-        res.save(folder / f"{name}.gamsel", remove_data=name == "removed")
+        res.save(folder / f"{name}.gamsel", remove_data=name.endswith("removed"))
         expected[name] = answers(name, gamsel.load(folder / f"{name}.gamsel", CONTEXT), data)
-    write_incomplete(folder)
+    if VERSION == 1:
+        write_incomplete(folder)
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")

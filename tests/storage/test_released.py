@@ -11,14 +11,21 @@ from support import FAMILY_FORMULAS, HERE
 import gamsel
 from gamsel.families._registry import FAMILIES
 
-RELEASED = HERE / "saved" / "version1"
+RELEASES = {folder.name: folder for folder in sorted((HERE / "saved").glob("version*"))}
+FIRST = RELEASES["version1"]
+VARIETY = {
+    (release, name): expected
+    for release, folder in RELEASES.items()
+    for name, expected in json.loads((folder / "variety" / "expected.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("name", variety.CASES)
-def test_released_file_gives_its_answers(name, tmp_path):
+@pytest.mark.filterwarnings("ignore:1 row beyond the training range of 'far'")
+@pytest.mark.parametrize(("release", "name"), VARIETY)
+def test_released_file_gives_its_answers(release, name, tmp_path):
     extensions.register()
-    expected = json.loads((RELEASED / "variety" / "expected.json").read_text())[name]
-    res = gamsel.load(RELEASED / "variety" / f"{name}.gamsel", variety.CONTEXT)
+    expected = VARIETY[release, name]
+    res = gamsel.load(RELEASES[release] / "variety" / f"{name}.gamsel", variety.CONTEXT)
     res.save(tmp_path / "again")
     for opened in (res, gamsel.load(tmp_path / "again", variety.CONTEXT)):
         found = variety.answers(name, opened, variety.frame(name))
@@ -29,8 +36,9 @@ def test_released_file_gives_its_answers(name, tmp_path):
         assert all(ax.has_data() for ax in res.plot().axes)
 
 
-def test_released_calls_still_bind():
-    for path, released in json.loads((RELEASED / "signatures.json").read_text()).items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_calls_still_bind(release):
+    for path, released in json.loads((RELEASES[release] / "signatures.json").read_text()).items():
         current = signatures.parameters(signatures.resolve(path))
         if released is None:
             continue
@@ -41,8 +49,9 @@ def test_released_calls_still_bind():
 
 
 @pytest.mark.parametrize("family", FAMILY_FORMULAS)
-def test_released_files_open(family):
-    folder = RELEASED
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_files_open(release, family):
+    folder = RELEASES[release]
     expected, res = (
         json.loads((folder / "expected.json").read_text()),
         gamsel.load(folder / f"{family}.gamsel"),
@@ -54,7 +63,7 @@ def test_released_files_open(family):
 
 
 def test_released_file_without_a_needed_mean_shows_its_old_curve_and_says_so():
-    res = gamsel.load(RELEASED / "variety" / "no_means.gamsel")
+    res = gamsel.load(FIRST / "variety" / "no_means.gamsel")
     with pytest.warns(gamsel.GamselWarning, match="leaves out the term x:g"):
         curve = res.effect("x", [40, 41])["mean"]
     assert curve[1] - curve[0] == pytest.approx(res.params["x"])
@@ -63,5 +72,5 @@ def test_released_file_without_a_needed_mean_shows_its_old_curve_and_says_so():
 def test_released_fit_of_a_subclass_is_not_trusted(monkeypatch):
     monkeypatch.setitem(FAMILIES.users, "my probit", variety.Probit)
     with pytest.warns(gamsel.GamselWarning, match="may have ignored the log_likelihood"):
-        res = gamsel.load(RELEASED / "variety" / "subclass.gamsel")
+        res = gamsel.load(FIRST / "variety" / "subclass.gamsel")
     assert "Fit it again" in res.summary().as_text()
