@@ -19,6 +19,7 @@ from gamsel.formula._scope import CallersVariables
 from gamsel.formula._table import PerRow
 from gamsel.priors._prior import Prior
 from gamsel.results._results import Results, announce
+from gamsel.results.checks._basis_size import basis_scores
 from gamsel.results.checks._cautions import cautions
 from gamsel.results.tables import _parameters, _summary
 from gamsel.storage import _file
@@ -38,7 +39,9 @@ class GAM:
     def __init__(self, _spec: Specification, _problem: "Problem | None" = None) -> None:
         if not isinstance(_spec, Specification):
             raise GamselError("Make a model with GAM.from_formula(formula, data).")
-        self._spec, self._problem = _spec, _problem
+        # A robust fit's wider spikes belong to its results, and not to the model.
+        self._spec = replace(_spec, hyper=_spec.usual_hyper, model_based=None)
+        self._problem = _problem
 
     @classmethod
     def from_formula(
@@ -89,11 +92,10 @@ class GAM:
         _check_running(n_jobs, progress)
         # Results keep their model, and should not keep its design matrix alive with it.
         problem, self._problem = self._problem, None
-        (drawn,) = draw_fits(
-            self._spec, settings, [self._spec.usual_hyper], n_jobs, progress, problem
-        )
+        (drawn,) = draw_fits(self._spec, settings, [self._spec.hyper], n_jobs, progress, problem)
         del problem
         with single_blas_thread():
+            drawn = replace(drawn, k_check=basis_scores(drawn))
             return announce(replace(drawn, cautions=cautions(drawn)), self)
 
     @property

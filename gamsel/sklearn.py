@@ -1,8 +1,12 @@
 """scikit-learn estimators. They need the extra `sklearn`.
 
-Each takes `terms`, the right-hand side of a formula. The columns of a DataFrame keep their names,
-and those of an array are `x0`, `x1` and so on. The other parameters are those of `gamsel.fit`,
-with `random_state` for its seed. After fitting, `results_` is the `gamsel.Results`.
+Each takes `terms`, the right-hand side of a formula; or a list of that and further formulas, as in
+`["sel(.)", "sigma ~ sel(.)"]`. The columns of a DataFrame keep their names, and those of an array
+are `x0`, `x1` and so on. The other parameters are those of `gamsel.fit`, with `random_state` for
+its seed. After fitting, `results_` is the `gamsel.Results`.
+
+In `fit`, `sample_weight` says how often each row occurs. Relative weights, on any scale, go in
+`sampling_weights`, and the groups of dependent rows in `cluster`. Each has a value for each row.
 """
 
 from typing import Any, Self
@@ -20,10 +24,13 @@ except ImportError:
         "gamsel.sklearn needs scikit-learn 1.6 or later. Install it with: pip install scikit-learn"
     ) from None
 
+from collections.abc import Sequence
+
 from gamsel.core._arrays import Array
-from gamsel.core._errors import DataError
+from gamsel.core._errors import DataError, GamselError
+from gamsel.families._interface import FamilyInterface
 from gamsel.families._outcome import Outcome
-from gamsel.model import fit
+from gamsel.model import GAM
 from gamsel.priors._prior import Prior
 
 __all__ = ["GamselClassifier", "GamselRegressor", "GamselSurvival"]
@@ -32,7 +39,7 @@ __all__ = ["GamselClassifier", "GamselRegressor", "GamselSurvival"]
 class _Estimator(BaseEstimator):
     def __init__(
         self,
-        terms: str = "sel(.)",
+        terms: str | Sequence[str] = "sel(.)",
         *,
         family: Any = None,
         prior: Prior | None = None,
@@ -43,10 +50,12 @@ class _Estimator(BaseEstimator):
         context: dict[str, Any] | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
+        robust: bool = False,
     ) -> None:
         self.terms, self.family, self.prior = terms, family, prior
         self.draws, self.warmup, self.chains, self.sampler = draws, warmup, chains, sampler
         self.context, self.n_jobs, self.random_state = context, n_jobs, random_state
+        self.robust = robust
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         if isinstance(X, pd.DataFrame):  # as it is, so that categorical columns stay so
@@ -56,29 +65,45 @@ class _Estimator(BaseEstimator):
         default = [f"x{j}" for j in range(self.n_features_in_)]
         return frame.set_axis(list(getattr(self, "feature_names_in_", default)), axis=1)
 
-    def _fit(self, frame: pd.DataFrame, y: dict[str, Array], weights: Any, family: str) -> Self:
+    def _fit(self, frame: pd.DataFrame, y: dict[str, Array], family: str, **per_row: Any) -> Self:
         check_consistent_length(frame, *y.values())
         for name in list(y):
             while name in frame.columns:
                 y[f"{name}_"], name = y.pop(name), f"{name}_"
         names = sorted(y, reverse=True)  # time, then event
-        self.results_ = fit(
-            f"{names[0] if len(y) == 1 else 'Surv({}, {})'.format(*names)} ~ {self.terms}",
+        response = names[0] if len(y) == 1 else "Surv({}, {})".format(*names)
+        first, *further = [self.terms] if isinstance(self.terms, str) else self.terms
+        arrays: dict[str, Any] = {k: np.asarray(v) for k, v in per_row.items() if v is not None}
+        running: dict[str, Any] = {
+            "warmup": self.warmup,
+            "chains": self.chains,
+            "seed": int(check_random_state(self.random_state).randint(2**31 - 1)),
+            "sampler": self.sampler,
+            "n_jobs": self.n_jobs,
+        }
+        model = GAM.from_formula(
+            [f"{response} ~ {first}", *further],
             frame.assign(**y),
             family if self.family is None else self.family,
-            weights=None if weights is None else np.asarray(weights),
+            robust=self.robust,
             prior=self.prior,
             missing="raise",
             context=self.context or {},
-            draws=self.draws,
-            warmup=self.warmup,
-            chains=self.chains,
-            seed=int(check_random_state(self.random_state).randint(2**31 - 1)),
-            sampler=self.sampler,
-            n_jobs=self.n_jobs,
-            progress=False,
+            **arrays,
         )
+        if reason := self._unsuited(FamilyInterface(model.family)):
+            raise GamselError(
+                f"{type(self).__name__} cannot take the {model.family.name} family: {reason}. "
+                "Use gamsel.fit for this model."
+            )
+        self.results_ = model.fit(self.draws, progress=False, **running)
         return self
+
+    def _unsuited(self, family: FamilyInterface) -> str:
+        """Why this estimator's predictions would not mean what scikit-learn takes them to."""
+        if family.is_relative:
+            return "with strata(), it compares rows within a set, and predicts only odds ratios"
+        return ""
 
     def _predict(self, X: Any, which: str) -> Array:
         check_is_fitted(self)
@@ -91,11 +116,24 @@ class _Estimator(BaseEstimator):
 class GamselRegressor(RegressorMixin, _Estimator):
     """Regression with effect selection. `family` is "gaussian" by default."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit. `sample_weight` says how often each row occurs."""
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        sampling_weights: Any = None,
+        cluster: Any = None,
+    ) -> Self:
+        """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
+        per_row = {
+            "weights": sample_weight,
+            "sampling_weights": sampling_weights,
+            "cluster": cluster,
+        }
         frame = self._frame(X, reset=True)
         response = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float)
-        return self._fit(frame, {"y": response}, sample_weight, "gaussian")
+        return self._fit(frame, {"y": response}, "gaussian", **per_row)
 
     def predict(self, X: Any) -> Array:
         """The posterior mean of the response."""
@@ -105,8 +143,21 @@ class GamselRegressor(RegressorMixin, _Estimator):
 class GamselClassifier(ClassifierMixin, _Estimator):
     """Logistic regression with effect selection, for two classes."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit. `sample_weight` says how often each row occurs."""
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        sampling_weights: Any = None,
+        cluster: Any = None,
+    ) -> Self:
+        """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
+        per_row = {
+            "weights": sample_weight,
+            "sampling_weights": sampling_weights,
+            "cluster": cluster,
+        }
         frame = self._frame(X, reset=True)
         labels = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None)
         check_classification_targets(labels)
@@ -116,7 +167,7 @@ class GamselClassifier(ClassifierMixin, _Estimator):
                 f"Only binary classification is supported. y has {len(self.classes_)} class(es); "
                 "for more than two, wrap the estimator in OneVsRestClassifier."
             )
-        return self._fit(frame, {"y": codes}, sample_weight, "binomial")
+        return self._fit(frame, {"y": codes}, "binomial", **per_row)
 
     def predict_proba(self, X: Any) -> Array:
         """The posterior mean probability of each of `classes_`, of shape (n, 2)."""
@@ -127,6 +178,12 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         """The more probable class."""
         more_probable = self.predict_proba(X).argmax(axis=1)
         return self.classes_[more_probable]
+
+    def _unsuited(self, family: FamilyInterface) -> str:
+        with np.errstate(all="ignore"):
+            means = family.mean(np.array([-30.0, 30.0]))
+        is_chance = bool(np.all((means >= 0) & (means <= 1)))
+        return super()._unsuited(family) or "its mean is no probability" * (not is_chance)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -141,10 +198,23 @@ class GamselSurvival(_Estimator):
     event field and a time field, as in scikit-survival.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit. `sample_weight` says how often each row occurs."""
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        sampling_weights: Any = None,
+        cluster: Any = None,
+    ) -> Self:
+        """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
+        per_row = {
+            "weights": sample_weight,
+            "sampling_weights": sampling_weights,
+            "cluster": cluster,
+        }
         time, event = _time_and_event(y)
-        return self._fit(self._frame(X, True), {"time": time, "event": event}, sample_weight, "cox")
+        return self._fit(self._frame(X, True), {"time": time, "event": event}, "cox", **per_row)
 
     def predict(self, X: Any) -> Array:
         """The log hazard ratio: higher means an earlier event."""
@@ -172,6 +242,9 @@ class GamselSurvival(_Estimator):
         strata = np.unique(values, axis=0, return_inverse=True)[1].ravel()
         outcome = Outcome(event, weights, weights, zero, start=zero, stop=time, strata=strata)
         return Concordance(outcome)(risk)
+
+    def _unsuited(self, family: FamilyInterface) -> str:
+        return "" if family.is_survival else "it has no single hazard ratio to rank the rows by"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -12,7 +12,7 @@ from gamsel.design._facts import row_facts
 from gamsel.design._hierarchy import (
     refuse_repeats,
 )
-from gamsel.design._predictor import Latitude, Reading, build_predictor, columns_for
+from gamsel.design._predictor import Reading, build_predictor, columns_for
 from gamsel.design._rows import Rows, Training
 from gamsel.families._base import BaseFamily
 from gamsel.families._block import Setting
@@ -34,7 +34,7 @@ from gamsel.terms._kinds import KINDS, covariates_of, kinds_for
 class Assembled(NamedTuple):
     """`facts` are the lines for the head of the summary, and `cluster` names the clusters.
 
-    `latitudes` has an entry for each predictor. Under competing risks, `causes` are the models
+    Under competing risks, `causes` are the models
     that the design joins.
     """
 
@@ -43,7 +43,6 @@ class Assembled(NamedTuple):
     facts: dict[str, str]
     setting: Setting
     cluster: str
-    latitudes: list[Latitude]
     formulas: tuple[str, ...]
     causes: tuple["Assembled", ...] = ()
 
@@ -102,19 +101,18 @@ def _with_parameters(
     modelled = tuple(name for name, _ in formulas.further)
     _check_parameters(modelled, family)
     first = build_predictor(formulas.first, reading, public_family, outcome, prior, modelled)
-    facts, further, latitudes = dict(first.facts), [], [first.latitude]
+    facts, further = dict(first.facts), []
     for name, formula in formulas.further:
         parameter = family.parameter(name, first.outcome)
         other = build_predictor(
             formula, reading, parameter.as_family(), outcome, prior, (), parameter
         )
         further.append(replace(other.design, name=name))
-        latitudes.append(other.latitude)
         facts[name] = parameter.meaning
         facts |= {f"{name}~{key}": text for key, text in other.facts.items() if key not in facts}
     design = replace(first.design, further=tuple(further))
     training, cluster = _training(design, reading.table, first.outcome), _cluster(reading.table)
-    return Assembled(design, training, facts, first.setting, cluster, latitudes, formulas.texts)
+    return Assembled(design, training, facts, first.setting, cluster, formulas.texts)
 
 
 def _check_parameters(names: Sequence[str], family: FamilyInterface) -> None:
@@ -167,7 +165,7 @@ def _with_causes(
     )
     training = _training(design, table, outcome)
     whole = Assembled(
-        design, training, {}, Setting(("",), prior, True), _cluster(table), [], formulas.texts
+        design, training, {}, Setting(("",), prior, True), _cluster(table), formulas.texts
     )
     causes = tuple(
         whole._replace(
@@ -175,7 +173,6 @@ def _with_causes(
             training=replace(training, outcome=one.outcome),
             facts=one.facts,
             setting=one.setting,
-            latitudes=[one.latitude],
         )
         for one, cause in zip(built, further, strict=True)
     )
@@ -242,7 +239,6 @@ def _response(formula: Formula, table: Table) -> Response:
     if formula.has_start_and_stop:
         *times, status = columns
         columns = (*from_origin(times), status)
-    ordered = (
-        not formula.form and columns[0].levels is not None and table.is_ordered(formula.response[0])
-    )
-    return Response(formula.form, columns, table.weights, subject, formula.censoring, ordered)
+    has_levels = not formula.form and columns[0].levels is not None
+    order = table.declared_order(formula.response[0]) if has_levels else ()
+    return Response(formula.form, columns, table.weights, subject, formula.censoring, order)

@@ -1,6 +1,6 @@
 """The lines at the head of a summary that describe the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -52,13 +52,10 @@ def formula_facts(
     return facts
 
 
-def basis_facts(design: Design, enlarged: Mapping[str, int]) -> dict[str, str]:
+def basis_facts(design: Design) -> dict[str, str]:
     terms = [term for _, term in design.all_terms]
     facts, warped = {}, list(dict.fromkeys(name for term in terms for name in term.warped))
     if warped:
         more = f" and {len(warped) - _MOST_NAMES} more" * (len(warped) > _MOST_NAMES)
         facts["Skewed"] = f"{', '.join(warped[:_MOST_NAMES])}{more}: curves on a log-like scale"
-    if enlarged:
-        sizes = ", ".join(f"{label} to k = {k}" for label, k in enlarged.items())
-        facts["Enlarged"] = f"{sizes}, since the residuals showed more detail"
     return facts

@@ -103,7 +103,7 @@ class Fit:
     cautions
         What the fit warned of, for the summary to repeat.
     k_check
-        The check of the bases' sizes, kept when the rows that it needs are removed.
+        The check of the bases' sizes. Earlier files hold it only if they lack the rows.
     goodness
         The line of fit in the summary, kept when saving.
     averages

@@ -1,6 +1,6 @@
 """One formula's terms -> the design of one predictor."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,17 +34,6 @@ from gamsel.terms._plain import Plain, ResponseScale
 from gamsel.terms._term import Sample, Term
 
 
-class Latitude(NamedTuple):
-    """What the user left open about the terms, by their places.
-
-    `rebuild` makes the terms again, with a `k` for some of them.
-    """
-
-    basis: list[int]
-    size: list[int]
-    rebuild: Callable[[Mapping[int, int]], tuple[Term, ...]]
-
-
 class Reading(NamedTuple):
     """What all the predictors of a model share."""
 
@@ -60,7 +49,6 @@ class Predictor(NamedTuple):
     outcome: Outcome
     facts: dict[str, str]
     setting: Setting
-    latitude: Latitude
 
 
 def build_predictor(
@@ -90,14 +78,7 @@ def build_predictor(
     level_in_blocks = any(block.replaces_intercept for block in blocks)
     sample = _sample(response, outcome, family, blocks)
 
-    def rebuild(sizes: Mapping[int, int]) -> tuple[Term, ...]:
-        specs = [
-            replace(spec, options=spec.options | {"k": sizes[i]}) if i in sizes else spec
-            for i, spec in enumerate(formula.terms)
-        ]
-        return _terms(specs, table, sample)
-
-    terms = rebuild({})
+    terms = _terms(formula.terms, table, sample)
     plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
     intercept = None
     if not level_in_blocks and (formula.intercept or (plain and plain.constant is not None)):
@@ -122,15 +103,11 @@ def build_predictor(
         counting=counting,
         absorbed=absorbed,
     )
-    options = [spec.options for spec in formula.terms]
-    any_basis = [i for i, given in enumerate(options) if given.get("bs") in (None, "auto")]
-    any_size = [i for i in any_basis if options[i].get("k") is None]
     return Predictor(
         design=design.with_axes(columns_for([design], table)),
         outcome=outcome,
         facts=formula_facts(formula, table, response, len(strata.names), added, left_out),
         setting=setting,
-        latitude=Latitude(any_basis, any_size, rebuild),
     )
 
 

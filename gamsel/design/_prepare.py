@@ -1,10 +1,9 @@
-"""Makes a design ready for the sampler, with a baseline and bases that the data bear out."""
+"""Makes a design ready for the sampler, with a baseline that the data bear out."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 from gamsel.core._errors import GamselError, warn
-from gamsel.design._adapt import adapt_terms
 from gamsel.design._assemble import Assembled
 from gamsel.design._design import Design
 from gamsel.design._distortion import distortion
@@ -69,14 +68,13 @@ def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
     baseline = design.baseline if design.family.is_survival else None
     if isinstance(baseline, ParametricBaseline):
         problem, check = _checked(problem, baseline, training, setting)
-    problem, sizes = adapt_terms(problem, training, setting.prior, assembled.latitudes)
     cautions = [check.caution] if check.caution else []
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)
         cautions += block.cautions(training.outcome)
     if check.remark:
         facts["Baseline"] += check.remark
-    facts |= basis_facts(problem.design, sizes)
+    facts |= basis_facts(problem.design)
     if robust:
         facts["Robust"], few = describe_robust(problem.design, training, assembled.cluster)
         cautions += few

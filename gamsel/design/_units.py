@@ -3,14 +3,14 @@
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._errors import DataError
+from gamsel.core._errors import DataError, quoted
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
 from gamsel.design._strata import is_constant_within
 from gamsel.families._coupled import stratum_frequencies
 from gamsel.families._outcome import Outcome
 
-_FEW_UNITS, _FEW_EFFECTIVE = 30, 15  # below which a sandwich's intervals fall well short
+FEW_UNITS, _FEW_EFFECTIVE = 30, 15  # below which a sandwich's intervals fall well short
 _FEW_INFORMATIVE = 5  # with one treated cluster, intervals cover half the time; with three, 84%
 
 
@@ -35,16 +35,29 @@ def describe_robust(design: Design, training: Training, cluster: str) -> tuple[s
     number, effective = frequencies.sum(), (frequencies @ sizes) ** 2 / (frequencies @ sizes**2)
     weighted = ", with sampling weights" * (outcome.sampling is not None)
     line = f"verdicts and intervals by the sandwich, over {number:,.10g} {noun}{weighted}"
-    if number >= _FEW_UNITS and effective >= _FEW_EFFECTIVE:
+    if number >= FEW_UNITS and effective >= _FEW_EFFECTIVE:
         return line, [] if outcome.cluster is None else _few_informative(design, training)
-    uneven = f", which are so uneven that they count as {effective:.0f}" * bool(
-        number >= _FEW_UNITS
-    )
-    remedy = " With so few, model them by re() instead." * (outcome.cluster is not None)
+    uneven = f", which are so uneven that they count as {effective:.0f}" * bool(number >= FEW_UNITS)
+    remedy = "" if outcome.cluster is None else f" {_in_place_of_clusters(design, training)}"
     return line, [
         f"The sandwich rests on only {number:,.10g} {noun}{uneven}. Its intervals may be too "
         f"narrow, and effects too easily selected.{remedy}"
     ]
+
+
+def _in_place_of_clusters(design: Design, training: Training) -> str:
+    """The remedy for too few of them, which depends on whether re() has them already."""
+    cluster, columns = training.outcome.cluster, training.rows.columns
+    assert cluster is not None
+    for term in (term for term in design.static if term.spread_name is not None):
+        groups = columns[term.variables[0]]
+        codes = groups.codes(groups.categories())
+        if is_constant_within(cluster, codes) and is_constant_within(codes, cluster):
+            return (
+                "re() has these groups already, so fit without cluster=. If they differ in more "
+                f"than their level, add a term such as sel(time, by=C({quoted(groups.label)}))."
+            )
+    return "With so few, fit without cluster= and model them by re() instead."
 
 
 def _few_informative(design: Design, training: Training) -> list[str]:
@@ -62,7 +75,8 @@ def _few_informative(design: Design, training: Training) -> list[str]:
     return [
         f"Under {_FEW_INFORMATIVE} clusters hold nearly all the variation in "
         f"{', '.join(names[:4])}{more}, so the sandwich may make such an interval far too narrow. "
-        "Model the clusters by re() instead, or merge rare levels."
+        "Such intervals are not needed for the clusters' own dummies. Else merge rare levels, or "
+        "fit without cluster= and with re() of the clusters."
     ]
 
 

@@ -7,14 +7,12 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._column import Column, Level
-from gamsel.core._errors import DataError, GamselError, quoted
+from gamsel.core._column import Level
+from gamsel.core._errors import GamselError
 from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._likelihood import FurtherPredictor, Likelihood, Varying
 from gamsel.families._outcome import Outcome, Response
 from gamsel.priors._prior import Prior
-
-_WIDEST_OFFSET = 50  # as logarithms, two exposures this far apart differ 1e21-fold
 
 
 class Fitted(Protocol):
@@ -172,19 +170,6 @@ class BaseFamily(ABC):
     def _log_density_of_dispersion(self, dispersion: float) -> float:
         """The log prior density of the dispersion."""
         return 0.0
-
-    def _check_offsets(self, offsets: Sequence[Column], outcome: Outcome) -> None:
-        """Refuse an exposure that was not logged, where the predictor is a logarithm."""
-        with np.errstate(all="ignore"):
-            linear = abs(np.diff(self.mean(np.array([1.0, 2.0, 3.0])), 2)[0]) < 1e-9
-        for column in () if linear else offsets:
-            x = column.numbers()
-            if np.ptp(x) > _WIDEST_OFFSET:
-                raise DataError(
-                    f"offset({column.label}) runs from {x.min():g} to {x.max():g}, and is added to "
-                    f"the {self.scale_name} as it stands. For an exposure, write "
-                    f"offset(log({quoted(column.label)}))."
-                )
 
     def _start(self, outcome: Outcome) -> float:
         """A rough value of the intercept."""

@@ -1,21 +1,14 @@
 """What the families with a log link share, and those of counts among them."""
 
-import re
-from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import betainc, logsumexp
+from scipy.special import betainc
 
 from gamsel.core._arrays import Array
-from gamsel.core._column import Column
-from gamsel.core._errors import DataError, quoted, warn
 from gamsel.families._family import Family
 from gamsel.families._links import LOG
 from gamsel.families._outcome import Outcome
-
-_BETTER = 10  # in log-likelihood, times the mean count: large counts are mostly overdispersed
-_HOPELESS = 20  # an offset of this range leaves nearly every row without weight in the fit
 
 
 class LogLinked(Family):
@@ -47,38 +40,8 @@ class Counts(LogLinked):
     def check(self, y: Array) -> str | None:
         return not_counts(y)
 
-    def _check_offsets(self, offsets: Sequence[Column], outcome: Outcome) -> None:
-        """Also warn of a positive offset whose logarithm accounts far better for the counts."""
-        super()._check_offsets(offsets, outcome)
-
-        for column in offsets:
-            x = column.numbers()
-            if (
-                x.min() < 0
-                or re.search("log|ln", column.label, re.IGNORECASE)
-                or not outcome.y[x > 0].any()
-            ):
-                continue
-            y, weights, offset = (v[x > 0] for v in (outcome.y, outcome.weights, outcome.offset))
-            logged = offset - x[x > 0] + np.log(x[x > 0])
-            gain = _explained(y, weights, logged) - _explained(y, weights, offset)
-            if gain > _BETTER * max(np.average(y, weights=weights), 1):
-                message = (
-                    f"offset({column.label}) is added to the log rate as it stands, and its "
-                    "logarithm suits the counts far better. If it is an exposure, write "
-                    f"offset(log({quoted(column.label)}))."
-                )
-                if np.ptp(x) > _HOPELESS:
-                    raise DataError(message)
-                warn(message)
-
     def _open_side(self, outcome: Outcome) -> Array:
         return -1 * (outcome.y == 0)
-
-
-def _explained(y: Array, weights: Array, offset: Array) -> float:
-    """The Poisson log-likelihood with an intercept alone, up to terms that are free of `offset`."""
-    return float(weights @ (y * (offset - logsumexp(offset, b=weights))))
 
 
 def draw_counts(rng: np.random.Generator, mean: Array) -> Array:

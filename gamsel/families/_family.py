@@ -13,7 +13,7 @@ from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._joint import JointLikelihood
 from gamsel.families._likelihood import FurtherPredictor, Likelihood, Varying
 from gamsel.families._links import LOG
-from gamsel.families._outcome import Outcome, Response
+from gamsel.families._outcome import Outcome, Response, refuse_categories
 from gamsel.families._parameter import Parameter
 from gamsel.families._row_likelihood import RowLikelihood
 from gamsel.families._subclass import check_link, drop_outdated
@@ -183,6 +183,7 @@ class Family(BaseFamily):
 
     def _read(self, response: Response) -> Outcome:
         self._refuse_other_forms(response, "")
+        refuse_categories(response.columns[0])
         y = response.columns[0].numbers()
         if (problem := self.check(y)) is not None:
             raise DataError(f"The response {response.label!r} does not suit {self.name}: {problem}")

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gamsel.core._arrays import Array
+from gamsel.core._column import Column
 from gamsel.core._errors import GamselError
 from gamsel.families._base import BaseFamily
 from gamsel.families._block import ParameterBlock
+from gamsel.families._offsets import check_offsets
+from gamsel.families._outcome import Outcome
 from gamsel.families._subclass import replaces_likelihood
 from gamsel.families.survival._baseline import Baseline
 
@@ -54,7 +57,6 @@ class FamilyInterface:
 
         # To build a model.
         self.read = family._read
-        self.check_offsets = family._check_offsets
         self.blocks = family._parameter_blocks
         self.fallback = family._blocks_to_fall_back_on
         self.start = family._start
@@ -79,6 +81,9 @@ class FamilyInterface:
     def replaces_likelihood(self) -> bool:
         """Whether this is a subclass of a built-in family with a likelihood of its own."""
         return replaces_likelihood(self._family)
+
+    def check_offsets(self, offsets: Sequence[Column], outcome: Outcome) -> None:
+        check_offsets(self._family, offsets, outcome)
 
     def given(self, values: Mapping[str, Array]) -> tuple["FamilyInterface", Any]:
         """With its further parameters at `values`; and the dispersion, if they set that."""

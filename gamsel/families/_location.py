@@ -7,7 +7,9 @@ from gamsel.core._averages import moments
 from gamsel.core._errors import DataError
 from gamsel.families._family import Family
 from gamsel.families._links import IDENTITY
-from gamsel.families._outcome import Outcome
+from gamsel.families._outcome import Outcome, Response
+
+_TOO_FEW_ROWS = 3  # even the mean then has no finite posterior variance
 
 
 class Location(Family):
@@ -32,6 +34,16 @@ class Location(Family):
     @property
     def _dispersion_as_power_of(self) -> dict[str, float]:
         return {"sigma": 2.0, self.dispersion_name or "sigma2": 1.0, "dispersion": 1.0}
+
+    def _read(self, response: Response) -> Outcome:
+        total = response.weights.sum()
+        if total <= _TOO_FEW_ROWS and response.weights.min() < 1:
+            raise DataError(
+                f"The weights add up to {total:.3g}, so the {len(response.weights):,} rows count "
+                "as that many, which is too few to measure the noise: weights say how often each "
+                "row occurs. Pass relative weights as sampling_weights= instead."
+            )
+        return super()._read(response)
 
     def _response_scale(self, outcome: Outcome) -> float:
         sd = moments(outcome.y - outcome.offset, outcome.weights)[1]

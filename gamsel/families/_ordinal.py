@@ -49,7 +49,10 @@ class Ordinal(Family):
     Attributes
     ----------
     levels : tuple
-        In a fitted model, the categories in their order.
+        In a fitted model, the categories that occur, in their order.
+    declared : tuple
+        If the response has a declared category that no row has, all of them. Such a category keeps
+        its number, and has a probability of zero.
     """
 
     name = "ordinal"
@@ -58,6 +61,7 @@ class Ordinal(Family):
     ratio_name = "odds ratio"
     _mean_needs_parameters = True
     _cuts: Array = np.array([-1.0, 1.0])
+    declared: tuple[Level, ...] = ()
 
     def __init__(self) -> None:
         self.levels: tuple[Level, ...] = (1, 2, 3)
@@ -69,7 +73,7 @@ class Ordinal(Family):
         return _in_eta(*self._ends(y), eta)
 
     def mean(self, eta: Array) -> Array:
-        return self._category_probabilities(eta) @ self._numbers
+        return self._chances(eta) @ self._numbers
 
     def link(self, mean: Array) -> Array:
         grid = np.linspace(self._cuts.min() - 20, self._cuts.max() + 20, 40_001)
@@ -85,18 +89,30 @@ class Ordinal(Family):
 
     @property
     def _numbers(self) -> Array:
-        """What stands for each category. Numbers do so for themselves if they are in order."""
+        """What stands for each of `levels`. Numbers do so for themselves if they are in order."""
         if not any(isinstance(level, str) for level in self.levels):
             numbers = np.array(self.levels, dtype=float)
             if np.all(np.diff(numbers) > 0):
                 return numbers
-        return np.arange(1.0, len(self.levels) + 1)
+        return self._places + 1.0
+
+    @property
+    def _places(self) -> Array:
+        """Of `levels` among all the categories."""
+        return np.flatnonzero([level in self.levels for level in self._response_categories])
 
     @property
     def _response_categories(self) -> tuple[Level, ...]:
-        return self.levels
+        return self.declared or self.levels
 
     def _category_probabilities(self, eta: Array) -> Array:
+        chances = self._chances(eta)
+        every = np.zeros((*chances.shape[:-1], len(self._response_categories)))
+        every[..., self._places] = chances
+        return every
+
+    def _chances(self, eta: Array) -> Array:
+        """Of each of `levels`, on the last axis."""
         return np.diff(expit(self._cuts - eta[..., None]), prepend=0, append=1)
 
     def _ends(self, y: Array) -> tuple[Array, Array]:
@@ -106,7 +122,7 @@ class Ordinal(Family):
         self._refuse_other_forms(response, "")
         column = response.columns[0]
         levels = column.categories()
-        if any(isinstance(level, str) for level in levels) and not response.ordered:
+        if any(isinstance(level, str) for level in levels) and not response.order:
             raise DataError(
                 f"The response {column.label!r} holds {listing(levels)}, in no stated order. Write "
                 f"C({quoted(column.label)}, levels=[...]) from lowest to highest, or make it an "
@@ -121,6 +137,9 @@ class Ordinal(Family):
             )
         family = copy(self)
         family.levels, family._cuts = levels, np.linspace(-1, 1, len(levels) - 1)
+        vars(family).pop("declared", None)  # as another response left it
+        if len(response.order) > len(levels):
+            family.declared = response.order
         return family
 
     def _read(self, response: Response) -> Outcome:
@@ -131,8 +150,9 @@ class Ordinal(Family):
         return np.bincount(np.searchsorted(self._numbers, outcome.y), outcome.weights)
 
     def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
-        pairs = zip(self.levels, self._totals(outcome), strict=True)
-        return {"Order": " < ".join(f"{level} ({total:,.10g})" for level, total in pairs)}
+        totals = dict(zip(self.levels, self._totals(outcome), strict=True))
+        each = (f"{level} ({totals.get(level, 0):,.10g})" for level in self._response_categories)
+        return {"Order": " < ".join(each)}
 
     def _parameter_blocks(self, outcome: Outcome, setting: Setting) -> tuple[ParameterBlock, ...]:
         if setting.prior.intercept is not None:
@@ -167,7 +187,7 @@ class Ordinal(Family):
         return np.zeros(len(y))
 
     def _pearson(self, outcome: Outcome, eta: Array, dispersion: Any) -> Array:
-        mean, square = (self._category_probabilities(eta) @ self._numbers**p for p in (1, 2))
+        mean, square = (self._chances(eta) @ self._numbers**p for p in (1, 2))
         return (outcome.y - mean) / np.sqrt((square - mean**2).clip(1e-300))
 
     def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:

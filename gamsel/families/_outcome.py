@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._column import Column
-from gamsel.core._errors import quoted
+from gamsel.core._column import Column, Level
+from gamsel.core._errors import DataError, listing, quoted
 
 _EVENT_WORDS = re.compile("dead|death|died|deceased|event|fail(ed|ure)?|yes|y|true", re.IGNORECASE)
 
@@ -17,7 +17,7 @@ class Response:
     """What the formula gave. `form` is "Surv", "cbind" or "" for a single column.
 
     `censoring` is Surv()'s type. For "interval2", the two ends are followed by an indicator that
-    the right one is finite. `ordered` says that the user has put a column's levels in order.
+    the right one is finite. `order` has the levels that the user has put in order, used or not.
     """
 
     form: str
@@ -25,7 +25,7 @@ class Response:
     weights: Array
     subject: Array | None = None
     censoring: str = "right"
-    ordered: bool = False
+    order: tuple[Level, ...] = ()
 
     @property
     def time_unit(self) -> str:
@@ -127,3 +127,15 @@ def comparison(column: Column, template: str = "{}") -> str:
         likely = [value for value in values if value != 0]
     offered = (likely or values)[:3]
     return " or ".join(template.format(f"{quoted(column.label)} == {v!r}") for v in offered)
+
+
+def refuse_categories(column: Column) -> None:
+    """For a family of numbers. Numbers that were read as text get the column's own advice."""
+    levels = column.levels or ()
+    if levels and all(isinstance(v, str) and not re.match(r"\W*\d", v) for v in levels):
+        raise DataError(
+            f"The response {column.label!r} holds the categories {listing(levels)}. If they have "
+            f"an order, write C({quoted(column.label)}, levels=[...]) from lowest to highest, with "
+            f"family='ordinal'. Else compare one with the rest, as in {comparison(column)}, with "
+            "family='binomial'."
+        )

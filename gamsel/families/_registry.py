@@ -7,7 +7,7 @@ import numpy as np
 from gamsel.core._errors import GamselError, suggest, warn
 from gamsel.core._registry import Registry
 from gamsel.families._base import BaseFamily
-from gamsel.families._outcome import Response
+from gamsel.families._outcome import Response, refuse_categories
 
 FAMILIES: Registry[BaseFamily] = Registry(
     "family",
@@ -94,8 +94,9 @@ def _default(response: Response, stratified: bool) -> str:
     column = response.columns[0]
     if column.boolean or (column.levels is not None and len(column.levels) <= 2):
         return "binomial"
-    if response.ordered and any(isinstance(level, str) for level in column.levels or ()):
+    if response.order and any(isinstance(level, str) for level in column.levels or ()):
         return "ordinal"
+    refuse_categories(column)
     y = column.numbers()
     if stratified and len(np.unique(y)) == 2:
         return "binomial"

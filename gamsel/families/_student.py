@@ -1,15 +1,17 @@
 """Student's t family, for a response with outliers."""
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy.special import betaln, stdtr
 
 from gamsel.core._arrays import Array
+from gamsel.core._errors import DataError
 from gamsel.core._options import between
 from gamsel.families._links import ABOVE_ONE
 from gamsel.families._location import Location
-from gamsel.families._outcome import Outcome
+from gamsel.families._outcome import Outcome, Response
 from gamsel.families._parameter import Parameter
 from gamsel.families._registry import FAMILIES
 
@@ -57,6 +59,22 @@ class StudentT(Location):
     @property
     def _fixed_parameter(self) -> float:
         return 0.0 if self.df is None else float(np.log(self.df - 1))
+
+    def _read(self, response: Response) -> Outcome:
+        """Above a share of df / (df + 1), ties raise the likelihood for ever as sigma falls."""
+        outcome = super()._read(response)
+        values, codes = np.unique(outcome.y, return_inverse=True)
+        shares = np.bincount(codes, outcome.weights) / outcome.weights.sum()
+        value, share, least_df = values[shares.argmax()], shares.max(), self.df or 1.0
+        if share > least_df / (least_df + 1):
+            enough = max(4, math.ceil(2 * share / (1 - share)))
+            raise DataError(
+                f"The response {response.label!r} is tied at {value:g} in {share:.0%} of the rows, "
+                "and the t family would shrink its scale to zero around those. Fix its tails with "
+                f"family=gamsel.StudentT(df={enough}). For amounts with many zeros, use "
+                "family='tweedie'; for counts, 'zinb'."
+            )
+        return outcome
 
     def _further_parameter(self, name: str, outcome: Outcome) -> Parameter:
         if name == "df":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array
-from gamsel.core._column import Column, is_numeral
+from gamsel.core._column import Column, Level, as_level, is_numeral
 from gamsel.core._errors import DataError, count, listing, warn
 from gamsel.formula import _frame
 from gamsel.formula._functions import Marked
@@ -104,17 +104,17 @@ class Table:
             if term.from_dot and term.arguments[0] in labels:
                 warn_of_identifier(self.columns[term.arguments[0]])
 
-    def is_ordered(self, label: str) -> bool:
-        """Whether the user has put this variable's levels in order."""
+    def declared_order(self, label: str) -> tuple[Level, ...]:
+        """The levels that the user has put in order, unused ones too; none if there is no order."""
         expression = self.formula.expressions[label]
-        if not expression.is_column:
-            value = expression.evaluate(self.data)
-            if isinstance(value, Marked) and value.levels is not None:
-                return True
-            value = value.values if isinstance(value, Marked) else value
-        else:
-            value = self.data[label]
-        return bool(getattr(getattr(value, "dtype", None), "ordered", False))
+        value = self.data[label] if expression.is_column else expression.evaluate(self.data)
+        if isinstance(value, Marked):
+            if value.levels is not None:
+                return tuple(map(as_level, value.levels))
+            value = value.values
+        dtype = getattr(value, "dtype", None)
+        is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+        return tuple(map(as_level, dtype.categories)) if is_ordered else ()
 
     def inputs(self, labels: Iterable[str]) -> dict[str, Column]:
         """The data's columns that these variables are computed from."""

@@ -1,6 +1,7 @@
 """What an expression evaluated to -> a checked Column."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -161,14 +162,24 @@ def warn_of_codes(column: Column, least_count: int, mentioned: str) -> None:
 def warn_of_lookalikes(column: Column) -> None:
     groups = defaultdict(list)
     for level in column.levels or ():
-        visible = "".join(c for c in str(level) if c.isprintable() or c.isspace())
-        groups[" ".join(visible.split()).casefold()].append(level)
+        for look in _looks(str(level)):
+            groups[look].append(level)
     alike = next((group for group in groups.values() if len(group) > 1), None)
     if alike:
+        same_in_print = len({unicodedata.normalize("NFC", repr(v)) for v in alike}) < len(alike)
+        shown = ", ".join(map(ascii, alike[:6])) if same_in_print else listing(alike)
         warn(
-            f"{column.label!r} has the levels {listing(alike)}, which differ only in case, spacing "
-            "or type, and are fitted as different levels. If they are one, clean the column."
+            f"{column.label!r} has the levels {shown}, which differ only in case, spacing, Unicode "
+            "form or type, and are fitted as different levels. If they are one, clean the column."
         )
+
+
+def _looks(text: str) -> set[str]:
+    """How it reads, with a tab or a line break taken as a space, and as nothing."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    spaced = "".join(c for c in text if c.isprintable() or c.isspace())
+    joined = "".join(c for c in text if c.isprintable())
+    return {" ".join(spaced.split()), " ".join(joined.split())}
 
 
 def warn_of_identifier(column: Column) -> None:

@@ -158,6 +158,8 @@ class AverageMethods:
         over = Standardiser(self._fit, data, by, which, time, weights, exclude, held)
         over.hold(held)
         over.warn_if_relative()
+        if name in over.rows.columns:
+            _differences.refuse_jumps(over.fit.design, name, over.rows.columns)
         base = over.at({})
         slopes = _differences.slopes(lambda step: (over.moved(name, step) - base) / step, axis)
         return over.frame([({"term": name}, slopes)], level(alpha))

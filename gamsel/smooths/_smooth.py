@@ -15,7 +15,7 @@ from gamsel.smooths._pspline import PSpline
 from gamsel.smooths._reparam import unit_trace
 from gamsel.smooths._skewed import SkewedSpline, Warp
 
-SPLINES, _SKEWED_SPLINES = 11, 21
+SPLINES, _SKEWED_SPLINES, MOST_SPLINES = 11, 21, 200
 _MOST_ROWS = 2_000_000  # of more, the basis's moments are taken over fine bins
 
 
@@ -108,8 +108,9 @@ def smooth(
     x : array of shape (n,)
         Finite, with at least three distinct values.
     bs : str or None
-        "auto", "ps", "os", "eilers", "mmr" or a registered name. "auto" is "ps" unless x is skewed,
-        and then a P-spline on a log-like scale. None is gamsel's "auto", whatever is registered.
+        "auto", "ps", "os", "rw", "eilers", "mmr" or a registered name. "auto" is "ps" unless x is
+        skewed, and then a P-spline on a log-like scale. None is gamsel's "auto", whatever is
+        registered.
     k : int or None
         The number of raw basis functions. The nonlinear effect has k - 2 columns. None is 11, or
         21 on the log-like scale.
@@ -120,7 +121,7 @@ def smooth(
     """
     whole("degree", degree, 1, 7)
     if k is not None:
-        whole("k", k, max(degree + 1, 3), 200)
+        whole("k", k, max(degree + 1, 3), MOST_SPLINES)
     values = np.asarray(x, dtype=float)
     if values.ndim != 1 or not np.isfinite(values).all() or not has_three_values(values):
         raise DataError(

@@ -1,6 +1,7 @@
 """State <-> JSON and arrays. State is plain data, in which a `Node` stands for an object."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,15 @@ import pandas as pd
 from gamsel.core._arrays import Array
 from gamsel.core._column import as_level
 from gamsel.core._errors import GamselError
+
+# A type such as "S8000000" would make a small file fill the memory. So an index gets only a type
+# whose items have a fixed, small size, and keeps the type of its values otherwise.
+_SIZED_TYPE = re.compile(r"^[<>|=]?[SUVa]\d|^[\d(]")
+_PLAIN_TYPE = re.compile(
+    r"(u?int|float)(8|16|32|64)(\[pyarrow\])?|bool(ean)?|object|category|str(ing)?(\[\w+\])?"
+    r"|(datetime64|timedelta64|period)\[[\w-]+\]",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -113,9 +123,11 @@ def decode(node: Any, array: Callable[[int], Array]) -> Any:
 
 def _level(level: dict[str, Any], array: Callable[[int], Array]) -> pd.Index:
     index = pd.Index(decode(level["values"], array), name=level["name"])
+    if _SIZED_TYPE.match(level["dtype"]) and index.dtype.kind not in "OSUV":
+        raise ValueError(f"an index of {index.dtype} claims the type {level['dtype'][:40]!r}")
     try:
         if "zone" in level:
             return index.tz_localize("UTC").tz_convert(level["zone"])
-        return index.astype(level["dtype"])
+        return index.astype(level["dtype"]) if _PLAIN_TYPE.fullmatch(level["dtype"]) else index
     except (TypeError, ValueError, KeyError, ImportError):  # a type that this pandas lacks
         return index

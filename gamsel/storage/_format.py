@@ -49,6 +49,7 @@ from gamsel.smooths._mixed import Eilers, Spectral
 from gamsel.smooths._osullivan import OSullivan
 from gamsel.smooths._periodic import Periodic
 from gamsel.smooths._pspline import PSpline
+from gamsel.smooths._random_walk import RandomWalk
 from gamsel.smooths._skewed import SkewedSpline
 from gamsel.smooths._smooth import Smooth
 from gamsel.storage._fields import (
@@ -385,6 +386,7 @@ _SMOOTHS = [
         gram=array("columns", "columns"),
     ),
     Record("basis:ps", PSpline, restored(PSpline), **_SPLINES),
+    Record("basis:rw", RandomWalk, restored(RandomWalk), **_SPLINES),
     Record("basis:os", OSullivan, restored(OSullivan), **_SPLINES),
     Record("basis:eilers", Eilers, restored(Eilers), **_SPLINES),
     Record("basis:mmr", Spectral, restored(Spectral), **_SPLINES),
@@ -416,7 +418,13 @@ _FAMILIES = [
     FamilyRecord("family:tweedie", Tweedie, power=maybe(NUMBER)),
     FamilyRecord("family:zip", ZeroInflatedPoisson),
     FamilyRecord("family:zinb", ZeroInflatedNegativeBinomial),
-    FamilyRecord("family:ordinal", Ordinal, restored(Ordinal), levels=_LEVELS),
+    FamilyRecord(
+        "family:ordinal",
+        Ordinal,
+        restored(Ordinal),
+        levels=_LEVELS,
+        declared=Field(_LEVELS, default=tuple),
+    ),
     FamilyRecord(
         "family:competing",
         CompetingRisks,

@@ -11,7 +11,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError
 from gamsel.smooths._reparam import diagonal, second_moments
 from gamsel.terms._axis import Axis, grid_by_group, in_first_group
-from gamsel.terms._curve import finer, on_ranks
+from gamsel.terms._curve import on_ranks, options_for_waves
 from gamsel.terms._interaction import (
     Interaction,
     Margin,
@@ -25,7 +25,7 @@ from gamsel.terms._interaction import (
 from gamsel.terms._term import MODIFIER_SIZE, Sample, selectable
 
 _MOST_GROUPS = 30
-_MOST_TESTED = 200  # columns, in the check of the basis and in a basis that is enlarged unasked
+_MOST_TESTED = 200  # columns, in the check of the basis and in the larger one that it advises
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +96,12 @@ class ByGroup(Interaction):
             return None
         return row_products(curves, contrasts)
 
-    @property
-    def larger_k(self) -> int | None:
+    def options_for_detail(self, columns: Columns) -> str:
         along, groups = self.margins
         if along.smooth is None:
-            return None
-        return finer(
-            len(along.smooth.transition), _MOST_TESTED // max(len(groups.axis.levels or ()), 3)
-        )
+            return ""
+        most = _MOST_TESTED // max(len(groups.axis.levels or ()), 3)
+        return options_for_waves(columns[along.axis.key], len(along.smooth.transition), most)
 
     def compared(self, points: Columns) -> tuple[Columns, Columns | None]:
         """A group against the first, or one unit more of a number."""

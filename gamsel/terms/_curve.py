@@ -1,6 +1,5 @@
 """Terms of one numeric covariate: a line, or a line and a curve."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,16 +11,11 @@ from gamsel.core._column import Column, Columns
 from gamsel.core._effect import Effect
 from gamsel.core._errors import warn
 from gamsel.smooths._pspline import PSpline
-from gamsel.smooths._reparam import diagonal
-from gamsel.smooths._smooth import Smooth, smooth
+from gamsel.smooths._smooth import MOST_SPLINES, Smooth, smooth
 from gamsel.terms._axis import GRID, Axis
-from gamsel.terms._evidence import Evidence
 from gamsel.terms._term import Sample, Term, selectable
 
-_MOST_ENLARGED = 75
-_MOST_SMOOTH = 20  # columns; with more, a curve may be one that oscillates
-_POWERS = (0.5, 0.25, 0.1)  # of the columns' prior variances
-_FINEST = 1e-9  # a column's share of its curve, below which it is not raised any further
+_MOST_ADVISED = 100  # splines, which can follow about 30 cycles
 _CROWDED = 0.9  # of the rows in one knot interval, where a curve is then a single cubic
 _MOST_OTHERS = 0.6  # of the rows that do not have the commonest value
 
@@ -75,28 +69,8 @@ class Curve(Line):
     def richer(self, columns: Columns) -> Array | None:
         return on_ranks(columns[self.label].numbers(), 3 * len(self.smooth.transition))
 
-    @property
-    def larger_k(self) -> int | None:
-        return finer(len(self.smooth.transition), _MOST_ENLARGED)
-
-    def adapted(self, evidence: Callable[[], Evidence]) -> "Curve":
-        """With more room for fine detail, if the basis is large and the data leave no doubt of it.
-
-        Under second differences, a wave's prior variance falls with the fourth power of its
-        frequency. Twenty cycles would then be taken for noise, however strong.
-        """
-        (line, curve), old = self.effects, self.smooth
-        if curve.width <= _MOST_SMOOTH:
-            return self
-        shares = np.diag(old.gram).clip(_FINEST)
-        changes = [np.diag(np.sqrt(shares ** (p - 1) / np.sum(shares**p))) for p in _POWERS]
-        if (change := evidence().without_first().best_change(changes, old.gram, True)) is None:
-            return self
-        gram = np.diag(diagonal(change, old.gram))
-        new = replace(
-            old, transition=old.transition @ change, centre=old.centre @ change, gram=gram
-        )
-        return replace(self, effects=(line, replace(curve, gram=gram)), smooth=new)
+    def options_for_detail(self, columns: Columns) -> str:
+        return options_for_waves(columns[self.label], len(self.smooth.transition), _MOST_ADVISED)
 
     @property
     def warped(self) -> list[str]:
@@ -111,12 +85,10 @@ def on_ranks(x: Array, k: int) -> Array:
     return PSpline(ranks, k, 3).matrix(ranks)
 
 
-def finer(k: int, most: int, factor: int = 3) -> int | None:
-    """The k of cubic splines with `factor` times the knot intervals, up to `most`; None from there.
-
-    A basis that only just passes the check still biases its curve, so the step is large.
-    """
-    return min(factor * (k - 3) + 3, most) if k < most else None
+def options_for_waves(column: Column, k: int, most: int) -> str:
+    """A spline for every third distinct value, up to `most`; and at least twice the present k."""
+    advised = max(min(len(np.unique(column.numbers())) // 3, most), 2 * k)
+    return f"k={min(advised, MOST_SPLINES)}, bs='rw'"
 
 
 def _warn_if_crowded(fitted: Smooth, column: Column, weights: Array) -> None:

@@ -11,10 +11,11 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import DataError, warn
 from gamsel.core._options import whole
 from gamsel.smooths._periodic import Periodic, around
+from gamsel.smooths._smooth import MOST_SPLINES
 from gamsel.terms._axis import Axis
 from gamsel.terms._term import Sample, Term, selectable
 
-SPLINES, _MOST_ENLARGED = 12, 48
+SPLINES = 12
 _SMALL_PART = 0.5  # of the cycle; data within less suggest a period in other units
 
 
@@ -42,10 +43,8 @@ class Cycle(Term):
         k = 2 * len(self.basis.transition)
         return around(columns[self.label].numbers(), self.basis.period, k)
 
-    @property
-    def larger_k(self) -> int | None:
-        k = len(self.basis.transition)
-        return 2 * k if k < _MOST_ENLARGED else None
+    def options_for_detail(self, columns: Columns) -> str:
+        return f"k={min(3 * len(self.basis.transition), MOST_SPLINES)}"
 
 
 def periodic(sample: Sample, column: Column, period: float, k: int) -> tuple[Axis, Periodic]:
@@ -57,4 +56,4 @@ def periodic(sample: Sample, column: Column, period: float, k: int) -> tuple[Axi
             "the period in the units of the column, such as 24 for hours or 12 for months."
         )
     axis = Axis(column.label, float(x.min()), float(x.min() + period), None, column.unit, True)
-    return axis, Periodic.fit(x, sample.weights, period, whole("k", k, 4, 200))
+    return axis, Periodic.fit(x, sample.weights, period, whole("k", k, 4, MOST_SPLINES))

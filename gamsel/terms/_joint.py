@@ -1,8 +1,6 @@
 """sel(x, z): a smooth interaction of two numeric covariates."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,8 +11,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError
 from gamsel.core._options import whole
 from gamsel.smooths._reparam import diagonal
-from gamsel.terms._curve import finer, on_ranks
-from gamsel.terms._evidence import Evidence
+from gamsel.terms._curve import on_ranks
 from gamsel.terms._interaction import (
     Interaction,
     Margin,
@@ -27,10 +24,7 @@ from gamsel.terms._interaction import (
 from gamsel.terms._support import Support
 from gamsel.terms._term import MODIFIER_SIZE, Sample, selectable
 
-_SPLINES, _FIXED_SPLINES, _MOST_ENLARGED = 7, 5, 19
-# Ways to weigh a margin's curve against its line: its size, and a power of its columns' variances.
-_SHAPES = ((0.03, 1.0), (0.5, 1.0), (2.0, 1.0), (0.7, 0.5), (2.0, 0.5))
-_FINEST = 1e-5  # a column's share of its curve, below which it is not raised any further
+_SPLINES, _FIXED_SPLINES, _MOST_SPLINES = 7, 5, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +48,7 @@ class Joint(Interaction):
                     f"Write sel({other.label}, by={one.label})."
                 )
         usual = max(_SPLINES if options["bs"] is None else _FIXED_SPLINES, options["degree"] + 1)
-        options = options | {"k": whole("k", options["k"] or usual, 3, 30)}
+        options = options | {"k": whole("k", options["k"] or usual, 3, _MOST_SPLINES)}
         mains = (Margin.main(sample, x, options["bs"]), Margin.main(sample, y, options["bs"]))
         margins = (Margin.fit(sample, x, options), Margin.fit(sample, y, options))
         columns, label = {x.label: x, y.label: y}, f"{x.label}:{y.label}"
@@ -81,13 +75,12 @@ class Joint(Interaction):
         if self._has_cycle:
             return None
         (x, y), k = (columns[axis.key].numbers() for axis in self.axes), self._k
-        fine = [on_ranks(values, min(2 * k, 30)) for values in (x, y)]
+        fine = [on_ranks(values, min(2 * k, _MOST_SPLINES)) for values in (x, y)]
         broad = [margin.matrix(columns)[:, :3] for margin in self.margins]
         return np.hstack([row_products(fine[0], broad[1]), row_products(broad[0], fine[1])])
 
-    @property
-    def larger_k(self) -> int | None:
-        return None if self._has_cycle else finer(self._k, _MOST_ENLARGED, 2)
+    def options_for_detail(self, columns: Columns) -> str:
+        return f"k={min(2 * self._k, _MOST_SPLINES)}, bs='rw'"
 
     @property
     def _has_cycle(self) -> bool:
@@ -96,33 +89,3 @@ class Joint(Interaction):
     @property
     def _k(self) -> int:
         return max(len(m.smooth.transition) for m in self.margins if m.smooth is not None)
-
-    def adapted(self, evidence: Callable[[], Evidence]) -> "Joint":
-        """With each covariate as smooth as the data ask, if they leave no doubt of an interaction.
-
-        One prior variance scales all the products, where mgcv has one for each direction. So their
-        proportions are chosen from a few, by the marginal likelihood.
-        """
-        if self._has_cycle:
-            return self
-        (effect,), (transition,) = self.effects, self.transitions
-        to_products = transition[-effect.width :].T  # a multiple of an orthogonal matrix
-        changes = [
-            to_products * np.kron(*factors)
-            for factors in product(
-                *([_factors(m, *shape) for shape in _SHAPES] for m in self.margins)
-            )
-        ]
-        gram = np.diag(effect.gram)
-        if (change := evidence().best_change(changes, gram)) is None:
-            return self
-        effect = replace(effect, gram=diagonal(change, gram))
-        return replace(self, effects=(effect,), transitions=(transition @ change,))
-
-
-def _factors(margin: Margin, size: float, power: float) -> Array:
-    """On a margin's columns, line first."""
-    assert margin.smooth is not None and margin.factors is not None
-    shares = np.diag(margin.smooth.gram).clip(_FINEST)
-    factors = shares ** ((power - 1) / 2)
-    return np.append(1.0, size * factors / np.sqrt(shares @ factors**2) / margin.factors)

@@ -18,7 +18,7 @@ from gamsel.terms._kinds import kind
 from gamsel.terms._support import Support
 from gamsel.terms._term import Sample, Term, selectable
 
-_SPLINES, _MOST_ENLARGED = 8, 23
+_SPLINES, _MOST_SPLINES = 8, 40
 _EDGE, _FENCE = 0.05, 1.5  # a row is far beyond so many widths of the rows within these quantiles
 _MARGIN = 0.08  # of an axis, for the far rows on one side
 
@@ -53,10 +53,8 @@ class Surface(Term):
         k = len(self.knots) - 4
         return _tensor(self.axes, self.extent, equal_knots(0, 1, k + max(k // 2, 4), 3), columns)
 
-    @property
-    def larger_k(self) -> int | None:
-        k = len(self.knots) - 4
-        return min(k + k // 2, _MOST_ENLARGED) if k < _MOST_ENLARGED else None
+    def options_for_detail(self, columns: Columns) -> str:
+        return f"k={min(2 * (len(self.knots) - 4), _MOST_SPLINES)}"
 
 
 @kind("spat")
@@ -70,7 +68,7 @@ def spat(
     select: bool = True,
     compress: bool = True,
 ) -> Term:
-    knots = equal_knots(0, 1, whole("k", k, 4, 40), 3)
+    knots = equal_knots(0, 1, whole("k", k, 4, _MOST_SPLINES), 3)
     axes, columns = (Axis.spanning(x), Axis.spanning(y)), {x.label: x, y.label: y}
     label, extent = f"spat({x.label}, {y.label})", None
     inner = (_without_far(axes[0], x, sample.weights), _without_far(axes[1], y, sample.weights))

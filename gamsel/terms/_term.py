@@ -1,7 +1,7 @@
 """The contract for a fitted term."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -14,7 +14,6 @@ from gamsel.core._graph import Graph
 from gamsel.core._options import flag
 from gamsel.smooths._clock import Clock
 from gamsel.terms._axis import Axis, default_grid
-from gamsel.terms._evidence import Evidence
 
 # Terms that modify another effect check the model's assumptions, so should be about as sensitive as
 # a test at the 5% level. With this factor on the prior's sizes, an absent term is selected about 5%
@@ -136,14 +135,9 @@ class Term(ABC):
         """Columns that `richer` may span, but that are no part of this term."""
         return []
 
-    @property
-    def larger_k(self) -> int | None:
-        """The `k` to build it with next, if `richer` finds this one too small."""
-        return None
-
-    def adapted(self, evidence: Callable[[], Evidence]) -> "Term":
-        """Itself, or the same term with a prior that suits the data better."""
-        return self
+    def options_for_detail(self, columns: Columns) -> str:
+        """What to write in the term, so that it follows a pattern that `richer` has found."""
+        return ""
 
     @property
     def warped(self) -> list[str]:

@@ -13,8 +13,9 @@ from gamsel.design._rows import Training
 from gamsel.families._coupled import CoupledLikelihood
 from gamsel.families._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
+from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._residuals import PosteriorMeans
-from gamsel.results.checks._serial import curve_through_groups, serial_correlation
+from gamsel.results.checks._serial import serial_correlation
 
 _CHECKED_ROWS = 10_000  # enough to see any unevenness that matters
 _MANY_ROWS = 30_000  # so many cannot be separated by the covariates by accident
@@ -39,8 +40,10 @@ def cautions(fit: Fit) -> tuple[str, ...]:
     found = [*fit.spec.cautions, misused, advice, unbounded]
     if not unbounded:
         found += [_held_effects(fit) or _weak_predictors(fit), _held_dispersion(fit)]
-    if not (unbounded or advice or misused or training.outcome.cluster is not None):
-        found.append(_dependence_or_uneven_noise(fit))
+    if not (unbounded or advice or misused):
+        is_clustered = training.outcome.cluster is not None
+        noise = None if is_clustered else _dependence_or_uneven_noise(fit)
+        found += [noise, missed_pattern(fit)]
     return tuple(text for text in found if text is not None)
 
 
@@ -48,8 +51,7 @@ def _dependence_or_uneven_noise(fit: Fit) -> str | None:
     from gamsel.results.checks._robustness import fragility  # imports numba
 
     at = fit.at_mean(_CHECKED_ROWS)
-    dependence = serial_correlation(at) or curve_through_groups(fit, at)
-    return dependence or (None if fit.spec.robust else fragility(fit, at))
+    return serial_correlation(at) or (None if fit.spec.robust else fragility(fit, at))
 
 
 def _weights(outcome: Outcome, training: Training) -> str | None:
@@ -163,9 +165,8 @@ def _weak_predictors(fit: Fit) -> str | None:
             if pulled and not is_users_choice(part.spec.prior, effect):
                 return (
                     f"The data say little about how far the plain terms of {name} reach, so the "
-                    "prior shrinks them and cuts their intervals short. Maximum likelihood would "
-                    "give larger ones. Report their direction only, or take logarithms of skewed "
-                    "covariates."
+                    "prior sets much of their size and of their intervals. Report their direction "
+                    "only, or give it fewer terms."
                 )
     return None
 

@@ -16,11 +16,11 @@ from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.design._sandwich import robust_fit
 from gamsel.design._scores import Scores
+from gamsel.design._units import FEW_UNITS
 from gamsel.results.tables import _parameters, _selection
 
 _FALSE_ALARMS, _FALSE_TRENDS = 0.05, 0.02  # of the two tests; most of those then change no verdict
 _FAR = 2.0  # sds of a covariate, beyond which a row counts for no more
-_FEWEST_UNITS = 30  # with fewer, the sandwich is itself in doubt
 _WIDEST = 1000  # columns; with more, the check would take about as long as the fit
 _NOTABLE = 1.2  # times the model's variance
 _TOO_NARROW = 1.4  # times as wide as it should be, a 95% interval covers 84%
@@ -29,7 +29,7 @@ _DRAWS, _WARMUP, _MOST_NAMES = 600, 50, 4
 
 
 def fragility(fit: Fit, at: Expansion) -> str | None:
-    if len(at.frequencies) < _FEWEST_UNITS or not at.has_events:
+    if len(at.frequencies) < FEW_UNITS or not at.has_events:  # the sandwich is itself in doubt
         return None
     if all(effect.is_grouped for effect in fit.design.effects):
         return None
@@ -57,11 +57,18 @@ def fragility(fit: Fit, at: Expansion) -> str | None:
 
 
 def _spread(fit: Fit) -> str:
-    """Terms for a formula of the spread: the covariates of the mean."""
+    """Terms for a formula of the spread: the covariates of the mean, with factors as factors."""
     design = fit.design
     labels = [term.label for term in design.terms if term.is_main_effect] + design.plain_variables
-    names = dict.fromkeys(name for label in labels for name in design.expressions[label].inputs)
-    return " + ".join(f"sel({quoted(name)})" for name in names) or "sel(x)"
+    written: dict[str, str] = {}
+    for label in labels:
+        expression = design.expressions[label]
+        is_marked = not (expression.is_column or expression.computes)  # as C(g) is
+        for name in expression.inputs:
+            if is_marked:
+                written[name] = f"C({quoted(name)})"
+            written.setdefault(name, quoted(name))
+    return " + ".join(f"sel({text})" for text in written.values()) or "sel(x)"
 
 
 def _variance_has_trend(at: Expansion) -> bool:

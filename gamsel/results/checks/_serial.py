@@ -7,14 +7,16 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._errors import quoted
 from gamsel.design._expansion import Expansion
-from gamsel.design._fit import Fit
+from gamsel.design._units import FEW_UNITS
+from gamsel.terms._term import Term
 
 _NOTABLE = 0.25  # a correlation at which a slow effect's interval is a quarter too narrow
 _BEYOND_CHANCE = 3.5  # standard errors
 _LARGEST = 3.0  # a residual in sds; a few larger ones are not to decide
 _SORTED = 0.8  # of the response's changes in one direction
-_BLOCKS, _SHORTEST = 40, 5
-_ROUGH, _VALUES_PER_EDF, _TIED = 12, 8, 3  # an edf; distinct values for each; rows for each value
+_BLOCKS, _SHORTEST = 40, 5  # blocks of a time series, and rows in each
+_COMMON = 0.05  # of the rows: a value of the response that so many share may have been sorted by
+_IN_RUNS = 0.1  # of the changes that chance would give
 
 
 def serial_correlation(at: Expansion) -> str | None:
@@ -24,52 +26,96 @@ def serial_correlation(at: Expansion) -> str | None:
     residuals = score / np.sqrt(np.abs(weight).clip(1e-300))
     residuals = np.clip(residuals / (residuals.std() + 1e-300), -_LARGEST, _LARGEST)
     residuals -= residuals.mean()
-    found = [(_correlation(residuals, at.unit, order), name) for name, order in _orders(at)]
-    correlation, name = max(found, default=(0.0, ""))
+    found = [(_correlation(residuals, at.unit, order), curve) for curve, order in _orders(at)]
+    correlation, curve = max(found, key=lambda pair: round(pair[0], 2), default=(0.0, None))
     if correlation < _NOTABLE:
         return None
-    blocks = int(np.clip(len(residuals) // _SHORTEST, 2, _BLOCKS))
-    place = f"in {quoted(name)}" if name else "in the data's order"
-    groups = f"pd.qcut(data[{name!r}], {blocks}, duplicates='drop')"
-    groups = groups if name else f"np.arange(len(data)) * {blocks} // len(data)"
+    place = "in the data's order" if curve is None else f"in {quoted(_input_of(at, curve))}"
+    remedies = _for_known_groups(at) if curve is None else []
     return (
         f"Rows that are neighbours {place} have alike residuals (correlation {correlation:.2f}), "
-        "so intervals are too narrow and a line is too easily called nonlinear. If the rows come "
-        f"in groups, pass those as cluster=. For a time series, try blocks: cluster={groups}."
+        "so intervals are too narrow and a line is too easily called nonlinear. "
+        + " ".join(remedies or _for_groups_or_times(at, curve))
     )
 
 
-def curve_through_groups(fit: Fit, at: Expansion) -> str | None:
-    """A curve that passes through the mean of each group of tied rows leaves no alike residuals."""
-    edf = dict(zip(fit.design.effects, fit.edf, strict=True))
-    for term in (term for term in fit.design.static if term.is_main_effect and term.is_curve):
-        x, used = at.columns[term.label].numbers(), sum(edf[effect] for effect in term.effects)
-        distinct = len(np.unique(x))
-        if used > _ROUGH and used > distinct / _VALUES_PER_EDF and len(x) > _TIED * distinct:
-            return (
-                f"The curve of {term.label} spends {used:.0f} degrees of freedom on {distinct:,} "
-                "values, each shared by several rows. If those rows come in groups, it follows the "
-                "groups' noise: pass them as cluster=, or add re()."
-            )
-    return None
+def _for_known_groups(at: Expansion) -> list[str]:
+    """Where the neighbours are mostly of one group of re(), which gives it a level and no more."""
+    for term in at.design.static:
+        if term.spread_name is None or term.is_random_slope:
+            continue
+        column = at.columns[term.variables[0]]
+        if np.mean(np.diff(column.values) == 0) < 0.5:
+            continue
+        group, number = quoted(column.label), len(column.categories())
+        cause = f"The groups of {group} differ in more than their level."
+        if number >= FEW_UNITS:
+            return [cause, f"Keep re(), and add cluster={_input_of(at, term)!r}."]
+        along = quoted(_varying_within(at, column.values))
+        return [cause, f"Give each a curve of its own, with sel({along}, by=C({group}))."]
+    return []
 
 
-def _orders(at: Expansion) -> Iterator[tuple[str, Array]]:
-    """The data's own, unless that is by the response; and along each column that has a curve."""
+def _varying_within(at: Expansion, groups: Array) -> str:
+    """The covariate that follows the rows' order within groups most closely, as time does."""
+    labels = [term.label for term in at.design.static if term.is_main_effect]
+    columns = [at.columns[label] for label in (*labels, *at.design.plain_variables)]
+    within = np.diff(groups) == 0
+    steadiness = {
+        column.label: abs(np.sign(np.diff(column.values))[within].mean())
+        for column in columns
+        if column.levels is None and not column.parts
+    }
+    steadiest = max(steadiness, key=steadiness.__getitem__, default="")
+    return steadiest if steadiness.get(steadiest, 0) > 0.5 else "time"
+
+
+def _for_groups_or_times(at: Expansion, curve: Term | None) -> list[str]:
+    remedies = ["If the rows come in groups, pass those as cluster=, or add re() if they are few."]
+    blocks = min(len(at.unit) // _SHORTEST, _BLOCKS)
+    if blocks < FEW_UNITS:
+        remedies.append("For so short a time series, add the previous response as a covariate.")
+    elif curve is None:
+        order = f"np.arange(len(data)) * {blocks} // len(data)"
+        remedies.append(f"For a time series, try blocks: cluster={order}.")
+    elif len(np.unique(at.columns[curve.label].values)) >= blocks:
+        spells = f"pd.qcut(data[{_input_of(at, curve)!r}], {blocks}, duplicates='drop')"
+        remedies.append(f"For a time series, try blocks: cluster={spells}.")
+    if curve is not None:
+        options = curve.options_for_detail(at.columns)
+        remedies.append(f"If the pattern is an effect, such as a cycle, give the term {options}.")
+    return remedies
+
+
+def _input_of(at: Expansion, term: Term) -> str:
+    """The column of the data that the term's first variable is made from."""
+    variable = term.variables[0]
+    return (*at.design.expressions[variable].inputs, variable)[0]
+
+
+def _orders(at: Expansion) -> Iterator[tuple[Term | None, Array]]:
+    """Along each covariate that has a curve; and the data's own, unless that is by the response."""
     y = at.training.outcome.y
-    changes = np.sign(np.diff(y))
-    by_chance = np.mean(y != np.random.default_rng(0).permutation(y))
-    in_runs = np.mean(changes != 0) < by_chance / 10
-    if not in_runs and abs(changes.sum()) < (2 * _SORTED - 1) * np.abs(changes).sum():
-        yield "", np.arange(len(y))
     shuffled = np.random.default_rng(0).permutation(len(y))  # ties must not keep the data's order
     for term in at.design.static:
         if term.is_main_effect and term.is_curve:
-            name, x = (
-                (*at.design.expressions[term.label].inputs, "")[0],
-                at.columns[term.label].numbers(),
-            )
-            yield name, shuffled[np.argsort(x[shuffled], kind="stable")]
+            x = at.columns[term.label].numbers()
+            yield term, shuffled[np.argsort(x[shuffled], kind="stable")]
+    if not _is_sorted_by(y):
+        yield None, np.arange(len(y))
+
+
+def _is_sorted_by(y: Array) -> bool:
+    """Wholly, or only so far that the rows of one value, such as the zeros, stand together."""
+    changes = np.sign(np.diff(y))
+    if abs(changes.sum()) >= (2 * _SORTED - 1) * np.abs(changes).sum():
+        return True
+    values, counts = np.unique(y, return_counts=True)
+    for value, share in zip(values, counts / len(y), strict=True):
+        by_chance = 2 * share * (1 - share)
+        if share >= _COMMON and np.mean(np.diff(y == value)) < _IN_RUNS * by_chance:
+            return True
+    return False
 
 
 def _correlation(residuals: Array, unit: Array, order: Array) -> float:

@@ -1,15 +1,21 @@
-"""Slopes by finite differences, which must agree over two sizes of step."""
+"""Slopes by finite differences, and the refusal of them where the model has none."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from gamsel.core._arrays import Array
-from gamsel.core._errors import GamselError
+from gamsel.core._arrays import Array, spaced
+from gamsel.core._column import Column, Columns, take
+from gamsel.core._errors import DataError, GamselError
+from gamsel.design._design import Design
+from gamsel.results.predictions._counterfactual import variables_of
 from gamsel.terms._axis import Axis
 
 _OF_RANGE, _OF_SMALLEST, _LEAST = 1e-6, 1e-4, 1e-11
 _AGREEING = 0.02  # of a slope's size and its sd
+_POINTS, _ZOOMS, _ROWS_TRIED = 1001, 4, 10
+_JUMP = 1e-3  # of a variable's range, within 1e-12 of its covariate's
 
 
 def slopes(over: Callable[[float], Array], axis: Axis) -> Array:
@@ -21,9 +27,54 @@ def slopes(over: Callable[[float], Array], axis: Axis) -> Array:
     coarse, fine = over(4 * step), over(step)
     size = np.abs(fine.mean(axis=-1)) + fine.std(axis=-1)
     if np.any(np.abs((coarse - fine).mean(axis=-1)) > _AGREEING * (size + size.mean())):
-        raise GamselError(
-            f"The model jumps or is infinitely steep at some values of {axis.label!r}, as a "
-            "threshold or the root of zero is, so it has no slope there. Use avg_comparisons(), or "
-            "differences of effect()."
-        )
+        raise _no_slope(axis.label)
     return fine
+
+
+def refuse_jumps(design: Design, name: str, rows: Columns) -> None:
+    """Of any variable made from the column `name`, over the range that it has in `rows`.
+
+    Differences at the rows would miss a jump between them, and give a step a slope of zero.
+    """
+    x = rows[name].numbers()
+    if x.min() == x.max():
+        return
+    for label in variables_of(design):
+        inputs = design.expressions[label].inputs
+        if name in inputs and design.expressions[label].computes and set(inputs) <= rows.keys():
+            tried = spaced(len(x), _ROWS_TRIED if len(inputs) > 1 else 1)
+            held = ({key: rows[key].take([i]) for key in inputs} for i in tried)
+            if any(_jumps(partial(_along, design, label, name, row), x) for row in held):
+                raise _no_slope(name)
+
+
+def _along(design: Design, label: str, name: str, row: Columns, x: Array) -> Array:
+    """The variable `label` as `name` runs over x and all else stays as in `row`; (x, columns)."""
+    columns = take(row, np.zeros(len(x), dtype=np.intp)) | {name: Column(name, x)}
+    try:
+        return design.reader.compute(label, columns).values.reshape(len(x), -1).astype(float)
+    except DataError:  # it is undefined for this row's other values
+        return np.zeros((len(x), 1))
+
+
+def _jumps(function: Callable[[Array], Array], x: Array) -> bool:
+    """Zoom in on the most abrupt change, and see whether any of it is left."""
+    lower, upper, size = x.min(), x.max(), None
+    for _ in range(_ZOOMS):
+        grid = np.linspace(lower, upper, _POINTS)
+        values = function(grid)
+        size = np.ptp(values, axis=0).clip(1e-300) if size is None else size
+        changes = np.diff(values, axis=0) / size
+        abrupt = np.abs(changes - np.median(changes, axis=0)).max(axis=1)
+        if abrupt.max() < _JUMP:
+            return False
+        lower, upper = grid[abrupt.argmax() :][:2]
+    return True
+
+
+def _no_slope(name: str) -> GamselError:
+    return GamselError(
+        f"The model jumps or is infinitely steep at some values of {name!r}, as a threshold or "
+        "the root of zero is, so it has no slope there. Use avg_comparisons(), or differences of "
+        "effect()."
+    )

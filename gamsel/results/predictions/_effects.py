@@ -76,6 +76,8 @@ def effect(fit: Fit, focus: Focus, at: Any, view: View) -> pd.DataFrame:
                 curves = _mean_response(fit, focus, some, curves)
         return curves
 
+    if view.derivative and not focus.axes[0].is_categorical:
+        _differences.refuse_jumps(fit.design, focus.axes[0].key, points)
     values = []
     for some in (take(points, rows) for rows in parts):
         if view.derivative:

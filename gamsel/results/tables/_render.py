@@ -1,6 +1,5 @@
 """A summary as text, HTML or LaTeX. Users' text is escaped, never interpreted."""
 
-import html
 import re
 import textwrap
 import unicodedata
@@ -8,16 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from gamsel.results.tables._escapes import as_html_text, as_latex_text
+
 if TYPE_CHECKING:
     from statsmodels.iolib.table import SimpleTable
 
 _WIDTH = 80
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
-)
 
 
 @dataclass(frozen=True)
@@ -44,9 +39,7 @@ class Summary:
         """The head, and then each table that the summary shows, as statsmodels' SimpleTable."""
         from gamsel.results.tables._simple_table import simple_table
 
-        escapes = {"html": _html, "latex": lambda text: text.translate(_LATEX)}
-        every = (self._head(), *self._tables)
-        return [simple_table(t.title, t.header, t.rows, escapes) for t in every]
+        return [simple_table(t.title, t.header, t.rows) for t in (self._head(), *self._tables)]
 
     def as_text(self) -> str:
         """Plain text, at most 80 columns wide."""
@@ -68,33 +61,35 @@ class Summary:
         def row(cells: Sequence[str], tag: str, left: int) -> str:
             sides = ["left"] * left + ["right"] * len(cells)
             inner = (
-                f'<{tag} style="text-align: {side}">{_html(cell)}</{tag}>'
+                f'<{tag} style="text-align: {side}">{as_html_text(cell)}</{tag}>'
                 for cell, side in zip(cells, sides, strict=False)
             )
             return f"<tr>{''.join(inner)}</tr>"
 
         parts = ['<div class="tex2jax_ignore mathjax_ignore">']
         for table in (self._head(), *self._tables):
-            parts.append(f"<table><caption>{_html(table.title)}</caption>")
+            parts.append(f"<table><caption>{as_html_text(table.title)}</caption>")
             parts += [row(table.header, "th", table.left)] * bool(table.header)
             parts += [*(row(cells, "td", table.left) for cells in table.rows), "</table>"]
-        return "\n".join([*parts, *(f"<p>{_html(note)}</p>" for note in self._notes), "</div>"])
+        return "\n".join(
+            [*parts, *(f"<p>{as_html_text(note)}</p>" for note in self._notes), "</div>"]
+        )
 
     def as_latex(self) -> str:
         """LaTeX tables that need no extra package."""
 
         def row(cells: Sequence[str]) -> str:
-            return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
+            return " & ".join(as_latex_text(cell) for cell in cells) + r" \\"
 
         parts = []
         for table in (self._head(), *self._tables):
             columns = "l" * table.left + "r" * (len(table.header) - table.left)
             columns = columns if table.header else r"lp{0.75\linewidth}"
-            parts += [r"\begin{center}", rf"\textbf{{{table.title.translate(_LATEX)}}}\\[2pt]"]
+            parts += [r"\begin{center}", rf"\textbf{{{as_latex_text(table.title)}}}\\[2pt]"]
             parts += [rf"\begin{{tabular}}{{{columns}}}", r"\hline"]
             parts += [row(table.header), r"\hline"] * bool(table.header)
             parts += [*map(row, table.rows), r"\hline", r"\end{tabular}", r"\end{center}"]
-        return "\n".join([*parts, *(f"\n{note.translate(_LATEX)}" for note in self._notes)])
+        return "\n".join([*parts, *(f"\n{as_latex_text(note)}" for note in self._notes)])
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -104,10 +99,6 @@ class Summary:
 
     def _head(self) -> Table:
         return Table(self._title, (), list(self._facts.items()), left=2)
-
-
-def _html(text: str) -> str:
-    return html.escape(text, quote=False)
 
 
 def _width(text: str) -> int:

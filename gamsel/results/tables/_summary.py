@@ -46,8 +46,8 @@ def summarise_fit(
     notes += dict.fromkeys(note for _, one in spec.design.predictors for note in meanings(one))
     if small := k_check.index[k_check["too_small"]].tolist():
         notes.append(
-            f"k is too small for {listing(small)}: the residuals show a pattern that the basis "
-            "cannot follow. Double k, or transform a skewed covariate; see k_check()."
+            f"k is too small for {listing(small)}: the residuals show finer detail than the fit "
+            "has. If that is of interest, raise k, with bs='rw' for many cycles; see k_check()."
         )
     if len(smooths):
         scale = "its predictor" if fit.further else f"the {spec.design.family.scale_name}"

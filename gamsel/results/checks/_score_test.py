@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from gamsel.core._arrays import Array, dense
+from gamsel.core._arrays import Array
 from gamsel.design._expansion import Expansion
 from gamsel.terms._term import Term
 
@@ -21,17 +21,24 @@ class ScoreTest(NamedTuple):
     p_value: float
 
 
-def score_basis(term: Term, at: Expansion) -> ScoreTest | None:
-    """None for a term that has no larger basis."""
+def score_basis(term: Term, at: Expansion, edf: float) -> ScoreTest | None:
+    """None for a term that has no larger basis. `edf` is what the fit has spent on the term.
+
+    The term's own columns are tested too: its prior can hold back a wave that they could follow.
+    """
     if not at.has_events or (richer := term.richer(at.columns)) is None:
         return None
-    held = [dense(at.matrices[effect]) for effect in term.effects]
-    basis = np.hstack([np.ones((len(richer), 1)), *held, *term.left_to_others(at.columns)])
-    return _score_test(basis, richer, at)
+    others = np.hstack([np.ones((len(richer), 1)), *term.left_to_others(at.columns)])
+    statistic, directions = _statistic(others, richer, at)
+    df = max(directions - round(edf), 1)
+    return ScoreTest(statistic, df, float(chdtrc(df, statistic)))
 
 
-def _score_test(basis: Array, richer: Array, at: Expansion) -> ScoreTest:
-    """Studentised by the scores' own spread, so that a wrong variance raises no alarm."""
+def _statistic(basis: Array, richer: Array, at: Expansion) -> tuple[float, int]:
+    """For what `richer` adds to `basis`; and in how many directions it adds anything.
+
+    It is studentised by the scores' own spread, so that a wrong variance raises no alarm.
+    """
     (score, curvature), by_unit = at.derivatives, at.by_unit
     root = np.sqrt(np.abs(curvature))[:, None]
     lengths = np.sqrt(np.abs(curvature) @ basis**2).clip(1e-300)
@@ -48,5 +55,4 @@ def _score_test(basis: Array, richer: Array, at: Expansion) -> ScoreTest:
     )
     kept = values > _NO_DIRECTION * np.sum(model * (richer**2).sum(axis=1)) + 1e-300
     statistic = float(((score @ extra @ vectors[:, kept]) ** 2 / values[kept]).sum())
-    df = int(kept.sum())
-    return ScoreTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)
+    return statistic, int(kept.sum())
