@@ -18,6 +18,7 @@ from gamsel.families._base import BaseFamily
 from gamsel.formula._scope import CallersVariables
 from gamsel.formula._table import PerRow
 from gamsel.priors._prior import Prior
+from gamsel.results._competing import results_of
 from gamsel.results._results import Results, announce
 from gamsel.results.checks._basis_size import basis_scores
 from gamsel.results.checks._cautions import cautions
@@ -96,7 +97,7 @@ class GAM:
         del problem
         with single_blas_thread():
             drawn = replace(drawn, k_check=basis_scores(drawn))
-            return announce(replace(drawn, cautions=cautions(drawn)), self)
+            return announce(results_of(replace(drawn, cautions=cautions(drawn)), self))
 
     @property
     def formula(self) -> Any:
@@ -246,7 +247,7 @@ def load(
     for _, design in loaded.design.predictors:
         for expression in design.expressions.values():
             expression.supply(_scope({} if context is None else context))
-    return Results(loaded, GAM(loaded.spec))
+    return results_of(loaded, GAM(loaded.spec))
 
 
 def _scope(context: Any) -> Mapping[str, Any]:

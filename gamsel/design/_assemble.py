@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gamsel.core._errors import FormulaError, GamselError, listing, suggest
-from gamsel.design._design import Design
+from gamsel.core._errors import FormulaError, GamselError, listing
+from gamsel.design._assembled import Assembled
 from gamsel.design._facts import row_facts
 from gamsel.design._hierarchy import (
     refuse_repeats,
 )
-from gamsel.design._predictor import Reading, build_predictor, columns_for
-from gamsel.design._rows import Rows, Training
+from gamsel.design._predictor import Reading, build_predictor
+from gamsel.design.competing._assemble import assemble_causes
 from gamsel.families._base import BaseFamily
-from gamsel.families._block import Setting
 from gamsel.families._interface import FamilyInterface
 from gamsel.families._outcome import Outcome, Response
 from gamsel.families._registry import resolve
@@ -26,25 +25,9 @@ from gamsel.formula._parse import Formula, parse
 from gamsel.formula._several import Formulas, parse_several
 from gamsel.formula._table import PerRow, Table, read_training
 from gamsel.formula._values import warn_of_codes, warn_of_labels
-from gamsel.priors._prior import Prior, for_predictor
+from gamsel.priors._prior import Prior
 from gamsel.smooths._basis import BASES
 from gamsel.terms._kinds import KINDS, covariates_of, kinds_for
-
-
-class Assembled(NamedTuple):
-    """`facts` are the lines for the head of the summary, and `cluster` names the clusters.
-
-    Under competing risks, `causes` are the models
-    that the design joins.
-    """
-
-    design: Design
-    training: Training
-    facts: dict[str, str]
-    setting: Setting
-    cluster: str
-    formulas: tuple[str, ...]
-    causes: tuple["Assembled", ...] = ()
 
 
 def assemble(
@@ -87,7 +70,7 @@ def _assemble(
         other = "one with a formula for it" if family.takes_variance_prior else repr(family.name)
         raise GamselError(f"Prior(variance=...) is for the Gaussian family, not {other}.")
 
-    build = _with_causes if family.causes else _with_parameters
+    build = assemble_causes if family.causes else _with_parameters
     model = build(formulas, Reading(table, counting, response), public_family, outcome, prior)
     outcome = model.training.outcome.unweighted()
     facts = row_facts(table, outcome) | family.facts(response, outcome)
@@ -111,8 +94,7 @@ def _with_parameters(
         facts[name] = parameter.meaning
         facts |= {f"{name}~{key}": text for key, text in other.facts.items() if key not in facts}
     design = replace(first.design, further=tuple(further))
-    training, cluster = _training(design, reading.table, first.outcome), _cluster(reading.table)
-    return Assembled(design, training, facts, first.setting, cluster, formulas.texts)
+    return Assembled.of(design, reading.table, first.outcome, facts, first.setting, formulas.texts)
 
 
 def _check_parameters(names: Sequence[str], family: FamilyInterface) -> None:
@@ -132,76 +114,6 @@ def _check_parameters(names: Sequence[str], family: FamilyInterface) -> None:
             )
     if len({known[name] for name in names}) < len(names):
         raise FormulaError(f"The formulas for {listing(names)} set one parameter twice.")
-
-
-def _with_causes(
-    formulas: Formulas, reading: Reading, public_family: BaseFamily, outcome: Outcome, prior: Prior
-) -> Assembled:
-    """The likelihood is a product over the causes, so each is a survival model of its own."""
-    table, of_causes = reading.table, FamilyInterface(public_family).causes
-    families = {str(cause): family for cause, family in of_causes.items()}
-    by_cause = _formula_of_each_cause(formulas, list(families))
-    built = [
-        build_predictor(
-            by_cause[name], reading, family, outcome.of_cause(i), for_predictor(prior, f"{name}~")
-        )
-        for i, (name, family) in enumerate(families.items())
-    ]
-    further = tuple(replace(b.design, name=name) for b, name in zip(built, families, strict=True))
-    design = Design(
-        public_family=public_family,
-        reader=table.reader,
-        intercept=None,
-        plain=None,
-        terms=(),
-        axes={},
-        blocks=(),
-        offsets=(),
-        strata=(),
-        strata_levels=(),
-        time_unit=reading.response.time_unit,
-        counting=reading.counting,
-        further=further,
-    )
-    training = _training(design, table, outcome)
-    whole = Assembled(
-        design, training, {}, Setting(("",), prior, True), _cluster(table), formulas.texts
-    )
-    causes = tuple(
-        whole._replace(
-            design=cause,
-            training=replace(training, outcome=one.outcome),
-            facts=one.facts,
-            setting=one.setting,
-        )
-        for one, cause in zip(built, further, strict=True)
-    )
-    return whole._replace(causes=causes)
-
-
-def _formula_of_each_cause(formulas: Formulas, causes: list[str]) -> dict[str, Formula]:
-    """The first formula serves each cause that no further one names."""
-    names = [name for name, _ in formulas.further]
-    if names and not any(names) and len(formulas.each) == len(causes):
-        return dict(zip(causes, formulas.each, strict=True))
-    for name in names:
-        if name not in causes or names.count(name) > 1:
-            raise FormulaError(
-                f"Each further formula names another of the causes {listing(causes)}, as in "
-                f"'{causes[-1]} ~ sel(x)'; the first serves the rest. Or give one formula with the "
-                f"same Surv() for each cause, in that order. {suggest(name, causes) * bool(name)}"
-            )
-    return dict.fromkeys(causes, formulas.first) | dict(formulas.further)
-
-
-def _training(design: Design, table: Table, outcome: Outcome) -> Training:
-    columns = columns_for([one for _, one in design.predictors], table)
-    rows = Rows(columns, table.index, np.ones(len(outcome.y), dtype=bool))
-    return Training(rows, outcome, () if table.subject is None else table.subject.categories())
-
-
-def _cluster(table: Table) -> str:
-    return "" if table.cluster is None else table.cluster.label
 
 
 def _with_design_of_sample(outcome: Outcome, table: Table) -> Outcome:

@@ -15,10 +15,9 @@ from gamsel.design._problem import Problem
 from gamsel.families.survival._baseline import Profiles
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._partial import PartialLikelihood
-from gamsel.sampler._mode import AT_MODE, find_mode, solver
+from gamsel.sampler._mode import solver
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Quadratic
-from gamsel.sampler._warmup import refine
 
 _PLAINLY_SMALL = (
     0.6  # of a tolerance; so little under the pilot's stiff baseline needs no more work
@@ -54,7 +53,7 @@ def distortion(
 
     with np.errstate(all="ignore"):
         found = at(problem.pilot.state, problem.pilot.quadratic)
-        return found if found.severity < _PLAINLY_SMALL else at(*_mode(problem))
+        return found if found.severity < _PLAINLY_SMALL else at(*problem.mode())
 
 
 def _events_by_spell(
@@ -96,18 +95,6 @@ def _wrong_level(seen: Array, due: Array) -> Distortion:
     ratio = due.sum() / seen.sum()
     words = f"overstate the hazard {ratio:.1f}-fold, as when rows cover only the event times"
     return Distortion(float(np.log(ratio) / np.log(_WRONG_LEVEL)), words)
-
-
-def _mode(problem: Problem) -> tuple[State, Quadratic]:
-    """With the baseline as smooth as the data ask, and no effect held in its spike."""
-    target, pilot = problem.target, problem.pilot
-    # The seed is fixed: the choice of a likelihood must not depend on the user's.
-    state, quadratic = refine(
-        np.random.default_rng(0), target, problem.hyper.take(problem.order), pilot
-    )
-    state.variance = np.maximum(state.variance, pilot.state.variance)
-    state, _ = find_mode(target, state, quadratic, AT_MODE)
-    return state, target.expand(state.coef[None], [state.dispersion])
 
 
 def _shift(

@@ -1,5 +1,6 @@
 """The record of a fit: all that is saved, and all that tables are computed from."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -61,14 +62,9 @@ class Specification:
     def of(self, other: Design) -> "Specification":
         """Of a further design by itself. For a cause, that is a whole survival model."""
         places, training = self.places(other), self.training
-        if training is not None and self.design.family.causes:
-            columns, n = training.rows.columns, training.rows.number
-            outcome = replace(
-                training.outcome.of_cause(self.design.further.index(other)),
-                offset=other.offset(columns, n),
-                strata=other.profiles(columns, n).strata,
-            )
-            training = replace(training, outcome=outcome)
+        if training is not None and training.causes:
+            outcome = training.causes[self.design.further.index(other)]
+            training = replace(training, outcome=outcome, causes=())
         shared = {key: text for key, text in self.facts.items() if "~" not in key}
         return replace(
             self,
@@ -158,6 +154,18 @@ class Fit:
     def predictors(self) -> list[tuple[str, "Fit"]]:
         """Itself and its further parts, each after the prefix of its names here."""
         return [("", self), *((part.design.prefix, part) for part in self.further.values())]
+
+    @property
+    def models(self) -> list[tuple[str, "Fit"]]:
+        """As `predictors`, but only those with a likelihood: itself, or else each cause."""
+        return self.predictors[1:] if self.design.family.causes else [("", self)]
+
+    def owner_of(self, label: str) -> tuple["Fit", str]:
+        """The part that a label such as `sigma~x` belongs to, and the label within that part."""
+        for name, part in self.further.items():
+            if found := re.fullmatch(rf"\s*{re.escape(name)}\s*~\s*(.*)", label, re.DOTALL):
+                return part, found[1].strip()
+        return self, label
 
     def of_all(self, named: Callable[["Fit"], Mapping[str, T]]) -> dict[str, T]:
         """What `named` gives for each predictor, under the whole model's names."""

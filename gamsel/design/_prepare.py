@@ -4,19 +4,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gamsel.core._errors import GamselError, warn
-from gamsel.design._assemble import Assembled
+from gamsel.design._assembled import Assembled
 from gamsel.design._design import Design
 from gamsel.design._distortion import distortion
 from gamsel.design._facts import basis_facts
-from gamsel.design._fit import Specification, about
+from gamsel.design._fit import Specification
 from gamsel.design._problem import Problem
 from gamsel.design._rows import Training
 from gamsel.design._units import describe_robust
+from gamsel.design.competing._join import joined_specification
+from gamsel.design.competing._rivals import with_rival_hazards
 from gamsel.families._block import Setting
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._risk_sets import EventTimes
-from gamsel.families.survival._ties import HEAVY_TIES, tied_share
-from gamsel.priors._scaling import Hyper, check_names
+from gamsel.families.survival._ties import is_heavily_tied
 
 _MOST_CELLS = 5e6  # of time-varying effects; the check would take longer than the fit
 _FEW_EVENTS = 10  # for each stratum's baseline
@@ -38,27 +39,10 @@ def prepare(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
 
 
 def _of_causes(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
-    prior = assembled.setting.prior
-    if prior.omega == "global":
+    if assembled.setting.prior.omega == "global":
         raise GamselError("Causes are fitted apart, so cannot share a global omega.")
-    specs = [_of_one(cause, robust)[0] for cause in assembled.causes]
-    design = replace(assembled.design, further=tuple(spec.design for spec in specs))
-    check_names(prior, design.effects)
-    facts = dict(assembled.facts)
-    for key in dict.fromkeys(key for spec in specs for key in spec.facts):
-        texts = {spec.design.prefix + key: spec.facts.get(key, "") for spec in specs}
-        common = set(texts.values())
-        facts |= {key: common.pop()} if len(common) == 1 else {k: t for k, t in texts.items() if t}
-    whole = replace(
-        specs[0],
-        design=design,
-        prior=prior,
-        hyper=Hyper.joined([spec.hyper for spec in specs]),
-        facts=facts,
-        training=assembled.training,
-        cautions=tuple(about(spec.design) + text for spec in specs for text in spec.cautions),
-    )
-    return whole, None
+    specs = [_of_one(cause, robust)[0] for cause in with_rival_hazards(assembled.causes)]
+    return joined_specification(assembled, specs), None
 
 
 def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
@@ -125,7 +109,7 @@ def _obstacle_to_checking(design: Design, training: Training) -> str:
     outcome = training.outcome
     if outcome.last_seen is not None:
         return "intervals hide the order of the events"
-    if tied_share(outcome) > HEAVY_TIES:
+    if is_heavily_tied(outcome):
         return "too many events are tied"
     if design.varying:
         _, profile = design.profiles(training.rows.columns, training.rows.number).distinct()

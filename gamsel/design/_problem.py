@@ -13,9 +13,11 @@ from gamsel.design._overlap import check_overlap
 from gamsel.design._rows import Training
 from gamsel.priors._prior import Prior
 from gamsel.priors._scaling import Hyper, Scaler, is_users_choice
+from gamsel.sampler._mode import AT_MODE, find_mode
 from gamsel.sampler._pilot import IsFar, Pilot, at_zero, large_spread, ridge_pilot, sampled_pilot
-from gamsel.sampler._state import Trace
-from gamsel.sampler._target import Target
+from gamsel.sampler._state import State, Trace
+from gamsel.sampler._target import Quadratic, Target
+from gamsel.sampler._warmup import refine
 
 _PILOT_SIZE = 0.25  # a moderate effect, in units of the predictor
 # In prior sds. The ridge only serves to size the slab, whose tail is heavy, so it may bend far.
@@ -77,6 +79,16 @@ class Problem:
         information = _information(design, effects, target, pilot)
         hyper = scaler.hyper(information, _units(design, pilot.unit), sizes, widened)
         return cls(design, effects, order, target, pilot, hyper)
+
+    def mode(self) -> tuple[State, Quadratic]:
+        """With a baseline as smooth as the data ask, and no effect held in its spike."""
+        # The seed is fixed: what is decided here must not depend on the user's.
+        rng, hyper = np.random.default_rng(0), self.hyper.take(self.order)
+        with np.errstate(all="ignore"):
+            state, quadratic = refine(rng, self.target, hyper, self.pilot)
+            state.variance = np.maximum(state.variance, self.pilot.state.variance)
+            state, _ = find_mode(self.target, state, quadratic, AT_MODE)
+            return state, self.target.expand(state.coef[None], [state.dispersion])
 
     def coef_in_design_order(self, coef: Array) -> Array:
         """With the prior means added back."""

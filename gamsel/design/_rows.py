@@ -37,11 +37,15 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """Everything that is known about single rows, and so all that `remove_data` removes."""
+    """Everything that is known about single rows, and so all that `remove_data` removes.
+
+    Under competing risks, `causes` has what each cause's model was fitted to.
+    """
 
     rows: Rows
     outcome: Outcome
     subjects: tuple[Level, ...]
+    causes: tuple[Outcome, ...] = ()
 
     def sample(self, most: int, unit: Array) -> "Training":
         """At most about `most` rows: evenly spaced runs of whole units, in their order."""

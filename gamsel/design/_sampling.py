@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from gamsel.core._arrays import Array
 from gamsel.core._options import room
 from gamsel.core._settings import Settings
 from gamsel.core._threads import single_blas_thread
@@ -13,6 +10,7 @@ from gamsel.design._fit import Fit, Specification
 from gamsel.design._problem import Problem
 from gamsel.design._sandwich import robust_fit
 from gamsel.design._scores import Scores
+from gamsel.design.competing._join import joined_fit
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._chains import sample
 
@@ -62,25 +60,8 @@ def draw_fits(
 def _of_causes(
     spec: Specification, settings: Settings, n_jobs: int | None, progress: bool | None
 ) -> Fit:
-    """The causes are independent a posteriori, so their draws are made apart and then paired."""
     parts = []
     for i, cause in enumerate(spec.design.further):
         own = spec.of(cause)
         parts += draw_fits(own, settings.for_part(i), [own.hyper], n_jobs, progress)
-
-    def joined(name: str) -> Array:
-        return np.concatenate([getattr(part, name) for part in parts], axis=-1)
-
-    efficiencies = [part.efficiency for part in parts if part.efficiency is not None]
-    hyper = Hyper.joined([part.spec.hyper for part in parts])
-    return replace(
-        parts[0],
-        spec=replace(spec, hyper=hyper, model_based=spec.hyper if spec.robust else None),
-        settings=settings,
-        coef=joined("coef"),
-        variance=joined("variance"),
-        acceptance=joined("acceptance"),
-        thinning=max(part.thinning for part in parts),
-        edf=joined("edf"),
-        efficiency=min(efficiencies, default=None),
-    )
+    return joined_fit(spec, settings, parts)

@@ -116,6 +116,10 @@ class BaseFamily(ABC):
         """The family of each cause, where causes have models of their own."""
         return {}
 
+    def _outcomes_of_causes(self, outcome: Outcome) -> list[Outcome]:
+        """What each of those causes' models is fitted to."""
+        return []
+
     @property
     def _names_for_formulas(self) -> dict[str, str]:
         """What may stand left of the ~ in a further formula, with the parameter that each means."""

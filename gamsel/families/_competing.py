@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from gamsel.families._outcome import Outcome, Response
 from gamsel.families._registry import FAMILIES
 from gamsel.families.survival._family import SurvivalFamily
 from gamsel.families.survival._response import read_surv
+from gamsel.families.survival._ties import is_mostly_tied
 from gamsel.priors._prior import Prior
 
 _MOST_CAUSES = 12
@@ -85,6 +87,7 @@ class CompetingRisks(BaseFamily):
                 f"Competing risks need 2 to {_MOST_CAUSES} causes, and {status.label!r} has "
                 f"{len(family.causes):,}. For one kind of event, use family='cox'."
             )
+        _refuse_nested_names(family.causes, status.label)
         return family
 
     def _read(self, response: Response) -> Outcome:
@@ -93,6 +96,22 @@ class CompetingRisks(BaseFamily):
         number = status.codes(self.causes, allow_new=True) + 1.0
         any_event = Column(status.label, np.sign(number))
         return replace(read_surv(replace(response, columns=(*times, any_event))), y=number)
+
+    def _outcomes_of_causes(self, outcome: Outcome) -> list[Outcome]:
+        """Causes whose times are coarse together share their windows, as one another's rivals."""
+        each = [outcome.of_cause(place) for place in range(len(self.causes))]
+        any_event = replace(outcome, y=np.sign(outcome.y))
+        rivals = [
+            one
+            for one in (each if self.hazard._is_coarse(any_event) else ())
+            if self.hazard.ties == "interval" or is_mostly_tied(any_event, one.y == 1)
+        ]
+        if len(rivals) < 2:
+            return each
+        failed = sum(one.y for one in rivals)
+        return [
+            replace(one, fails_of_rival=failed - one.y) if one in rivals else one for one in each
+        ]
 
     def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
         totals = np.bincount(outcome.y.astype(int), outcome.weights)[1:]
@@ -113,6 +132,20 @@ class CompetingRisks(BaseFamily):
 
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
         return {}
+
+
+def name_of(cause: Level) -> str:
+    """What stands for a cause in labels. A blank one would not show."""
+    return str(cause) if str(cause).strip() else repr(cause)
+
+
+def _refuse_nested_names(causes: Sequence[Level], column: str) -> None:
+    for first, second in permutations(map(name_of, causes), 2):
+        if f"{second}~".startswith(f"{first}~"):
+            raise DataError(
+                f"Terms are labelled 'cause~term', so those of the causes {first!r} and {second!r} "
+                f"could not be told apart. Rename one in {column!r}."
+            )
 
 
 FAMILIES.built_in["competing"] = CompetingRisks

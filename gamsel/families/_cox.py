@@ -21,7 +21,12 @@ from gamsel.families.survival._baseline import (
 from gamsel.families.survival._family import MOST_STRATA, SurvivalFamily, refuse_many_strata
 from gamsel.families.survival._spline import SplineBaseline, panels_for
 from gamsel.families.survival._step import MANY_STRATA, StepBaseline
-from gamsel.families.survival._ties import HEAVY_TIES, outstanding_windows, tied_share, windows
+from gamsel.families.survival._ties import (
+    is_heavily_tied,
+    outstanding_windows,
+    quiet_spells,
+    windows,
+)
 from gamsel.smooths._clock import Clock
 from gamsel.smooths._smooth import smooth
 
@@ -82,7 +87,7 @@ class Cox(SurvivalFamily):
         """Whether Efron's ties would do more harm than a spline for each of these strata."""
         if strata > MOST_STRATA or outcome.weights @ outcome.y < _FEW_EVENTS * strata:
             return False
-        heavy = self._is_coarse(outcome) and tied_share(outcome) > HEAVY_TIES
+        heavy = self._is_coarse(outcome) and is_heavily_tied(outcome)
         return heavy or self.ties == "interval"
 
     def _blocks_to_fall_back_on(
@@ -129,7 +134,10 @@ class Cox(SurvivalFamily):
                 for part, gram, kind, scale in parts
                 if len(gram)
             ]
-        return SplineBaseline(tuple(effects), clock, tuple(strata), coarse, spline, steps, flats)
+        quiet = quiet_spells(outcome) if coarse else np.zeros((0, 2))
+        return SplineBaseline(
+            tuple(effects), clock, tuple(strata), coarse, spline, steps, flats, quiet
+        )
 
 
 def _obstacle_to_partial(outcome: Outcome, setting: Setting) -> str:

@@ -57,6 +57,7 @@ class FamilyInterface:
 
         # To build a model.
         self.read = family._read
+        self.outcomes_of_causes = family._outcomes_of_causes
         self.blocks = family._parameter_blocks
         self.fallback = family._blocks_to_fall_back_on
         self.start = family._start
@@ -102,6 +103,10 @@ class FamilyInterface:
                 f"{self.name!r}."
             )
 
+    def require_causes(self) -> None:
+        if not self.causes:
+            raise needs_causes()
+
     def baseline(self, blocks: Sequence[ParameterBlock]) -> Baseline:
         """The baseline hazard among this family's `blocks`."""
         self.require_survival()
@@ -110,3 +115,10 @@ class FamilyInterface:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FamilyInterface, (self._family,)
+
+
+def needs_causes() -> GamselError:
+    return GamselError(
+        "This is for competing risks: Surv(time, cause) with family='competing'. With one kind of "
+        "event, the cumulative incidence is one minus survival()."
+    )

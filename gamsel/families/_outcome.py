@@ -62,6 +62,10 @@ class Outcome:
     last_seen
         Under interval or left censoring, when the row was last known to be without an event. An
         event lies between that and `stop`, and is exact where the two are equal.
+    fails_of_rival
+        For one of several causes whose times are coarse: 1 if the row ends in another of those.
+    rival_hazard
+        For a row that ends in any of them, the hazard of the others over its last window.
     """
 
     y: Array
@@ -76,12 +80,20 @@ class Outcome:
     last_seen: Array | None = None
     cluster: Array | None = None
     sampling: Array | None = None
+    fails_of_rival: Array | None = None
+    rival_hazard: Array | None = None
 
     def take(self, rows: Array) -> "Outcome":
         return Outcome(*(None if v is None else v[rows] for v in vars(self).values()))  # type: ignore[arg-type]
 
     def of_cause(self, place: int) -> "Outcome":
         return replace(self, y=1.0 * (self.y == place + 1))
+
+    def of_any_cause(self) -> "Outcome":
+        """With the rival causes' events as events too."""
+        if self.fails_of_rival is None:
+            return self
+        return replace(self, y=self.y + self.fails_of_rival, fails_of_rival=None, rival_hazard=None)
 
     def unweighted(self) -> "Outcome":
         """Without its sampling weights, so that `weights` count rows again."""

@@ -113,8 +113,9 @@ class Table:
                 return tuple(map(as_level, value.levels))
             value = value.values
         dtype = getattr(value, "dtype", None)
-        is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
-        return tuple(map(as_level, dtype.categories)) if is_ordered else ()
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+            return tuple(map(as_level, dtype.categories))
+        return ()
 
     def inputs(self, labels: Iterable[str]) -> dict[str, Column]:
         """The data's columns that these variables are computed from."""

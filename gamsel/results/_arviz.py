@@ -30,7 +30,7 @@ def to_arviz(fit: Fit) -> Any:
         posterior["inclusion"] = fit.conditional()
         coords["effect"], dims["inclusion"] = [e.name for e in fit.selectable], ["effect"]
     groups: dict[str, Any] = {"posterior": posterior}
-    if fit.spec.training is not None and not (fit.spec.robust or fit.design.family.causes):
+    if fit.spec.training is not None and not fit.spec.robust and len(fit.models) == 1:
         values, weights, _ = log_likelihood(fit, fit.settings.draws)
         # ArviZ knows no weights: repeat each unit, which only whole numbers allow.
         repeats = weights.to_numpy()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ class AverageMethods:
     """Each result is computed draw by draw, and its interval takes the rows as fixed."""
 
     _fit: Fit
+    _standardiser: ClassVar[type[Standardiser]] = Standardiser
 
     def avg_predictions(
         self,
@@ -58,7 +59,7 @@ class AverageMethods:
         if not all(lists.values()):
             raise GamselError("at has an empty list. Give each column at least one value.")
         points = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
-        over = Standardiser(self._fit, data, by, which, time, weights, exclude, points[0])
+        over = self._standardiser(self._fit, data, by, which, time, weights, exclude, points[0])
         over.warn_if_relative()
         return over.frame([(point, over.at(point)) for point in points], level(alpha))
 
@@ -104,7 +105,7 @@ class AverageMethods:
         held = self._held(at)
         if name in held and not is_step:
             raise GamselError(f"{name!r} takes its values from `values`. Leave it out of `at`.")
-        over = Standardiser(self._fit, data, by, which, time, weights, exclude, held | fixed)
+        over = self._standardiser(self._fit, data, by, which, time, weights, exclude, held | fixed)
         over.hold(held)
         base, sign = over.at(fixed), "/" if is_ratio else "-"
         if is_step:
@@ -155,7 +156,7 @@ class AverageMethods:
                 f"{name!r} was constant, or is only an offset. Use avg_comparisons()."
             )
         held = self._held(at)
-        over = Standardiser(self._fit, data, by, which, time, weights, exclude, held)
+        over = self._standardiser(self._fit, data, by, which, time, weights, exclude, held)
         over.hold(held)
         over.warn_if_relative()
         if name in over.rows.columns:

@@ -32,8 +32,7 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
     first, *others = models
     fits = {name: result._fit for name, result in models.items()}
     coupled = {
-        name: not fit.design.family.causes and fit.likelihood().ignores_level
-        for name, fit in fits.items()
+        name: len(fit.models) == 1 and fit.likelihood().ignores_level for name, fit in fits.items()
     }
     for name in others:
         _require_same_data(first, fits[first], name, fits[name])
@@ -76,8 +75,9 @@ def _require_same_data(name: str, fit: Fit, other_name: str, other: Fit) -> None
 
 
 def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> None:
-    if fit.design.family.is_survival:  # so is the other, whose response is the same
-        if fit.design.baseline.coarse != other.design.baseline.coarse:
+    if fit.spec.data().outcome.stop is not None:  # so has the other, whose response is the same
+        first, second = ([m.design.baseline.coarse for _, m in one.models] for one in (fit, other))
+        if first != second:
             raise GamselError(
                 f"{name} and {other_name} treat tied times differently, so their "
                 "likelihoods are on different scales. Give both families ties='interval', as in "

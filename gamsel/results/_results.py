@@ -14,6 +14,7 @@ from gamsel.core._errors import ConvergenceWarning, GamselError, warn
 from gamsel.core._options import between, choice, flag, level, whole
 from gamsel.core._settings import as_seed
 from gamsel.design._fit import Fit
+from gamsel.families._interface import needs_causes
 from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
 from gamsel.results._average_methods import AverageMethods
@@ -234,10 +235,7 @@ class Results(AverageMethods, SurvivalMethods):
 
     def cause(self, cause: Any) -> "Results":
         """Under competing risks, the survival model of one cause, with the others as censoring."""
-        if not self._fit.design.family.causes:
-            raise GamselError("cause() is for competing risks. Fit with family='competing'.")
-        fit = self._fit.further[choice("cause", str(cause), list(self._fit.further))]
-        return Results(fit, type(self.model)(fit.spec))
+        raise needs_causes()
 
     def posterior_predictive(
         self, data: Any = None, draws: int | None = None, seed: Any = None
@@ -268,9 +266,7 @@ class Results(AverageMethods, SurvivalMethods):
         for each of `params`. As in R, it is indexed by time, and sorted by stratum and time.
         """
         name = kind.replace("_", "-") if isinstance(kind, str) else kind
-        family = self._fit.design.family
-        if name in _schoenfeld.KINDS and (family.is_survival or family.causes):
-            family.require_survival()
+        if name in _schoenfeld.KINDS and self._fit.design.family.is_survival:
             return _schoenfeld.schoenfeld(self._fit, scaled=name != "schoenfeld")
         return _residuals.residuals(self._fit, name)
 
@@ -368,7 +364,7 @@ class Results(AverageMethods, SurvivalMethods):
         fits = draw_fits(self._fit.spec, self._fit.settings, list(changes.values()), n_jobs, None)
         table = pd.DataFrame({"fitted": self.inclusion})
         for name, fit in zip(changes, fits, strict=True):
-            table[name] = announce(fit, self.model).inclusion
+            table[name] = announce(type(self)(fit, self.model)).inclusion
         return table.assign(stable=(table >= _selection.THRESHOLD).nunique(axis=1) == 1)
 
     def loo(self) -> _loo.Loo:
@@ -479,9 +475,9 @@ class Results(AverageMethods, SurvivalMethods):
         return _loo.loo(self._fit)
 
 
-def announce(fit: Fit, model: Any) -> Results:
-    """The results of a fit that has just been drawn, after its warnings."""
-    results = Results(fit, model)
+def announce(results: Results) -> Results:
+    """Give the warnings of a fit that has just been drawn."""
+    fit = results._fit
     for caution in fit.cautions:
         if caution not in fit.spec.cautions:
             warn(caution)

@@ -15,7 +15,7 @@ from gamsel.design._rows import Rows
 from gamsel.formula._frame import as_frame
 from gamsel.results._groups import groups_in, training_groups
 from gamsel.results._intervals import COLUMNS, band
-from gamsel.results.predictions import _incidence, _predict, _survival
+from gamsel.results.predictions import _predict, _survival
 from gamsel.results.predictions._counterfactual import constant, with_columns
 from gamsel.results.predictions._excluding import excluding
 from gamsel.results.predictions._jumps import drawn_jumps
@@ -42,7 +42,7 @@ class Standardiser:
             raise GamselError("time is a single number, and does not go with which.")
         if time is not None and exclude is not None:  # the baseline is that of the whole model
             fit = replace(fit, averages=fit.averages | fit.of_all(drawn_jumps))
-        self.fit, self.which = _predict.choose(excluding(fit, exclude), which)
+        self.fit, self.which = self._choose(excluding(fit, exclude), which)
         if data is not None:
             data = as_frame(data)
             data = data.assign(**{name: v for name, v in fixed.items() if name not in data})
@@ -60,15 +60,19 @@ class Standardiser:
                 "of hazard ratios that change. Pass time= for risks, or see effect() of that term."
             )
 
+    def _choose(self, fit: Fit, which: Any) -> tuple[Fit, str]:
+        return _predict.choose(fit, which)
+
     def _read(self, data: Any, time: Any) -> tuple[Rows, Array | None]:
-        fit = self.fit
         if time is None:
-            return rows_of(fit, data), None
-        hazard = _incidence.first_cause(fit) if fit.design.family.causes else fit
-        rows = (_survival if hazard is fit else _incidence).cohort(fit, data)
+            return rows_of(self.fit, data), None
+        rows, (_, hazard) = self._cohort(data), self.fit.models[0]
         times = _survival.read_times(hazard, time, "time")
         _survival.warn_of_strata(hazard, rows, times)
         return rows, times
+
+    def _cohort(self, data: Any) -> Rows:
+        return _survival.cohort(self.fit, data)
 
     def _groups(self, fit: Fit, data: Any, by: Any) -> tuple[list[dict[str, Any]], Array]:
         """Each group's values, and each row's group."""
@@ -86,7 +90,7 @@ class Standardiser:
     def warn_if_relative(self) -> None:
         family = self.fit.design.family
         if family.is_relative and self.time is None and self.which != "linear":
-            has_risks = family.is_survival or bool(family.causes)
+            has_risks = self.fit.models[0][1].design.family.is_survival
             warn(
                 f"This is on the scale of the {family.mean_name} against the average row, and so "
                 "depends on who is in the data. Use avg_comparisons(comparison='ratio')"
@@ -127,20 +131,13 @@ class Standardiser:
         return np.array(means)
 
     def _draws(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
-        fit, causes = self.fit, self.fit.design.family.causes
-        if self.time is not None and causes:
-            return _incidence.incidence(fit, rows, self.time, None)
-        if self.time is not None:
-            return ((some, 1 - s) for some, s in _survival.curves(fit, rows, self.time, None, None))
-        if not causes or self.which in fit.further:
-            return _predict.draws_of(fit, rows, self.which)
-        each = (_predict.draws_of(part, rows, self.which) for part in fit.further.values())
-        return ((c[0][0], np.stack([d for _, d in c], axis=1)) for c in zip(*each, strict=True))
+        if self.time is None:
+            return _predict.draws_of(self.fit, rows, self.which)
+        curves = _survival.curves(self.fit, rows, self.time, None, None)
+        return ((some, 1 - survival) for some, survival in curves)
 
     def _outputs(self) -> list[dict[str, Any]]:
         family = self.fit.design.family
-        if family.causes and self.which not in self.fit.further:
-            return [{"cause": cause} for cause in family.causes]
         return [{"category": c} for c in family.categories] if self.which == "prob" else [{}]
 
     def frame(

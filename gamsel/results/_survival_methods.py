@@ -1,6 +1,5 @@
 """The methods of the results class that only survival families have."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ from gamsel.core._errors import GamselError
 from gamsel.core._options import choice, flag, level
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
+from gamsel.families._interface import needs_causes
 from gamsel.results._groups import training_groups
 from gamsel.results.checks._concordance import concordance
 from gamsel.results.checks._kaplan_meier import kaplan_meier
-from gamsel.results.predictions import _incidence, _survival
+from gamsel.results.predictions import _survival
 from gamsel.results.predictions._shares import shares_of
 
 
@@ -35,8 +35,6 @@ class SurvivalMethods:
         likelihood, the hazard is the cumulative one's jumps, smoothed.
         """
         choice("which", which, ("hazard", "log_hazard", "cumulative_hazard", "survival"))
-        if self._fit.design.family.causes and which != "survival":
-            return self._by_cause(lambda cause: cause.baseline(times, which, alpha=alpha))
         grid = _survival.read_times(self._fit, times)
         _survival.warn_of_strata(self._fit, None, None if times is None else grid)
         strata = range(len(self._fit.design.baseline.strata)) if times is None else None
@@ -67,11 +65,6 @@ class SurvivalMethods:
         weights : str or array, optional
             How often each row occurs in that mean. By default, the fit's own column.
         """
-        if self._fit.design.family.causes:
-            if given is not None:
-                raise GamselError("given is not available under competing risks.")
-            parts, each, grid = self._incidence(data, times, standardize, weights)
-            return _survival.long_frame(_incidence.event_free(parts), each, grid, level(alpha))
         rows, grid = self._rows_and_times(data, times)
         shares = self._shares(data, rows, weights, standardize)
         parts = _survival.curves(self._fit, rows, grid, self._time("given", given), shares)
@@ -90,8 +83,7 @@ class SurvivalMethods:
 
         It is a long frame with `cause`. `standardize` and `weights` are as in `survival`.
         """
-        parts, each, grid = self._incidence(data, times, standardize, weights)
-        return _incidence.long_frame(self._fit, parts, each, grid, level(alpha))
+        raise needs_causes()
 
     def survival_draws(self, data: Any = None, times: Any = None, *, given: Any = None) -> Array:
         """The curves behind `survival`, of shape (draws, rows, times); it explains `given`."""
@@ -216,27 +208,6 @@ class SurvivalMethods:
         """
         return concordance(self._fit, level(alpha))
 
-    def _incidence(
-        self, data: Any, times: Any, standardize: Any, weights: Any
-    ) -> tuple[_survival.Chunks, Rows | None, Array]:
-        """Its draws; the rows, unless they are averaged over; and the times."""
-        fit, first = self._fit, _incidence.first_cause(self._fit)
-        rows, grid = _incidence.cohort(fit, data), _survival.read_times(first, times)
-        _survival.warn_of_strata(first, rows, None if times is None else grid)
-        shares = self._shares(data, rows, weights, standardize)
-        return _incidence.incidence(fit, rows, grid, shares), rows if shares is None else None, grid
-
-    def _by_cause(self, frame_of: Callable[["SurvivalMethods"], pd.DataFrame]) -> pd.DataFrame:
-        frames = []
-        for cause, part in zip(
-            self._fit.design.family.causes, self._fit.further.values(), strict=True
-        ):
-            methods = SurvivalMethods()
-            methods._fit = part
-            frames.append(frame_of(methods))
-            frames[-1].insert(0, "cause", cause)
-        return pd.concat(frames, ignore_index=True)
-
     def _rows_and_times(self, data: Any, times: Any) -> tuple[Rows, Array]:
         rows, grid = _survival.cohort(self._fit, data), _survival.read_times(self._fit, times)
         _survival.warn_of_strata(self._fit, rows, None if times is None else grid)
@@ -250,8 +221,6 @@ class SurvivalMethods:
         return None
 
     def _hazards(self, data: Any, times: Any, cumulative: bool, alpha: float) -> pd.DataFrame:
-        if self._fit.design.family.causes:
-            return self._by_cause(lambda cause: cause._hazards(data, times, cumulative, alpha))
         rows, grid = self._rows_and_times(data, times)
         parts = _survival.hazards(self._fit, rows, grid, cumulative)
         return _survival.long_frame(parts, rows, grid, level(alpha))

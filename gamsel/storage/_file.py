@@ -13,11 +13,11 @@ from gamsel.design._fit import Fit
 from gamsel.formula._restricted import require_small
 from gamsel.storage import _archive
 from gamsel.storage._codec import Encoder, decode, each_node
-from gamsel.storage._migrations import MIGRATIONS, complete_version_1
+from gamsel.storage._migrations import COMPLETIONS, MIGRATIONS
 from gamsel.storage._shapes import check_shapes
 from gamsel.storage._state import from_state, to_state
 
-FORMAT, VERSION = "gamsel", 2
+FORMAT, VERSION = "gamsel", 3
 
 
 def write(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -81,7 +81,9 @@ def _read(archive: _archive.Archive, path: Any) -> Fit:
     for _, design in fit.design.predictors:
         for expression in design.expressions.values():
             require_small(expression.code, expression.label)
-    return complete_version_1(fit) if document["version"] == 1 else fit
+    for version in range(document["version"], VERSION):
+        fit = COMPLETIONS[version](fit)
+    return fit
 
 
 def _path(path: Any) -> Path:

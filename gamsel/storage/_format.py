@@ -4,6 +4,7 @@ Tags and field names belong to the format, and never change. A class or an attri
 freely; see `Field.attribute`. A new field needs a default, which earlier files then get.
 """
 
+import numpy as np
 import pandas as pd
 
 from gamsel.core._column import Column
@@ -184,7 +185,14 @@ _FIT = [
 ]
 
 _ROWS = [
-    Record("training", Training, rows=of(Rows), outcome=of(Outcome), subjects=_LEVELS),
+    Record(
+        "training",
+        Training,
+        rows=of(Rows),
+        outcome=of(Outcome),
+        subjects=_LEVELS,
+        causes=Field(many(of(Outcome)), default=tuple),
+    ),
     Record(
         "rows", Rows, columns=keyed(of(Column)), index=of(pd.Index), kept=array("rows", kinds="b")
     ),
@@ -213,6 +221,8 @@ _ROWS = [
         last_seen=Field(maybe(_PER_ROW), default=lambda: None),
         cluster=Field(maybe(_CODES), default=lambda: None),
         sampling=Field(maybe(_PER_ROW), default=lambda: None),
+        fails_of_rival=Field(maybe(_PER_ROW), default=lambda: None),
+        rival_hazard=Field(maybe(_PER_ROW), default=lambda: None),
     ),
 ]
 
@@ -455,6 +465,7 @@ _FAMILIES = [
         spline=of(Smooth),
         steps=array("steps", 2),
         flats=array("flats", 2),
+        quiet=Field(array("quiet", 2), default=lambda: np.zeros((0, 2))),
     ),
     Record("power-baseline", PowerBaseline, **_PARAMETRIC, typical=NUMBER),
     Record(

@@ -11,6 +11,7 @@ from gamsel.core._column import Column
 from gamsel.core._errors import warn
 from gamsel.design._design import Design
 from gamsel.design._fit import Fit
+from gamsel.families._competing import name_of
 from gamsel.formula._coding import Coding, Product
 from gamsel.storage._codec import Node
 from gamsel.storage._state import USERS
@@ -82,19 +83,22 @@ def _plain(value: Any) -> Any:
 
 _CHANGED_IN_VERSION_2 = {"effect": _effect, "design": _design, "expression": _expression}
 
-# MIGRATIONS[v] turns each node of a version v file into that of version v + 1.
-MIGRATIONS: dict[int, Callable[[Node], Node]] = {1: _from_version_1}
+
+def _from_version_2(node: Node) -> Node:
+    """A cause named by the empty string had no name in labels."""
+    for further in node.fields.get("further", ()) if node.tag == "design" else ():
+        further.fields["name"] = further.fields.get("name") or name_of("")
+    return node
 
 
-def complete_version_1(fit: Fit) -> Fit:
+def _complete_version_1(fit: Fit) -> Fit:
     """Recover what version 1 did not store: from its rows, or else from its centring."""
     if fit.design.family.replaces_likelihood:
         caution = (
             f"An earlier release fitted this model, and may have ignored the log_likelihood() of "
             f"{fit.design.family.name} in favour of its parent's. Fit it again."
         )
-        warn(caution)
-        fit = replace(fit, cautions=(*fit.cautions, caution))
+        fit = _cautioned(fit, caution)
     if fit.spec.training is None:
         return replace(fit, averages=_recovered_means(fit.design))
     design = fit.design.with_axes(fit.spec.training.rows.columns)
@@ -131,3 +135,39 @@ def _mean_of(coding: Coding, design: Design, means: dict[Product, Array]) -> Arr
     equations = np.vstack([np.ones(len(levels)), centred.T])
     shares = np.linalg.lstsq(equations, np.eye(len(equations))[0])[0]
     return shares @ coding.contrasts
+
+
+def _complete_version_2(fit: Fit) -> Fit:
+    """Version 2 did not store each cause's outcome, and fitted causes of coarse times wrongly."""
+    design, training = fit.design, fit.spec.training
+    if not design.family.causes:
+        return fit
+    if any(cause.baseline.coarse for cause in design.further):
+        fit = _cautioned(
+            fit,
+            "An earlier release fitted these competing risks. With coarse times it understated "
+            "the risks, and gave each cause some of the others' effects. Fit the model again.",
+        )
+    if training is None:
+        return fit
+    columns, n = training.rows.columns, training.rows.number
+    causes = tuple(
+        replace(
+            training.outcome.of_cause(place),
+            offset=cause.offset(columns, n),
+            strata=cause.profiles(columns, n).strata,
+        )
+        for place, cause in enumerate(design.further)
+    )
+    return replace(fit, spec=replace(fit.spec, training=replace(training, causes=causes)))
+
+
+def _cautioned(fit: Fit, caution: str) -> Fit:
+    warn(caution)
+    return replace(fit, cautions=(*fit.cautions, caution))
+
+
+# MIGRATIONS[v] turns each node of a version v file into that of version v + 1. Once the fit is
+# built, COMPLETIONS[v] adds what only the whole of it can tell.
+MIGRATIONS: dict[int, Callable[[Node], Node]] = {1: _from_version_1, 2: _from_version_2}
+COMPLETIONS: dict[int, Callable[[Fit], Fit]] = {1: _complete_version_1, 2: _complete_version_2}

@@ -45,7 +45,8 @@ def _check_design(design: Design) -> None:
 
 
 def _check_training(training: Training, n: int) -> None:
-    _require("the response", training.outcome.y.shape, (n,))
+    for outcome in (training.outcome, *training.causes):
+        _require("the response", outcome.y.shape, (n,))
     _require("the mask of rows", training.rows.kept.shape, (n,))
     _require("the index", training.rows.index.shape, (n,))
     for column in training.rows.columns.values():

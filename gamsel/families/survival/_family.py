@@ -51,6 +51,8 @@ class SurvivalFamily(BaseFamily):
     def _is_coarse(self, outcome: Outcome) -> bool:
         if outcome.last_seen is not None:  # each event has its interval already
             return False
+        if outcome.fails_of_rival is not None:  # all the causes together have settled it
+            return True
         return has_heap(outcome) if self.ties == "auto" else self.ties == "interval"
 
     def _read(self, response: Response) -> Outcome:

@@ -1,6 +1,7 @@
 """The full likelihood of proportional hazards, for any baseline."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ from gamsel.core._arrays import Array
 from gamsel.families._likelihood import Kernels, Likelihood
 from gamsel.families._outcome import Outcome
 from gamsel.families.survival._baseline import EventHazard, Integral
-from gamsel.families.survival._ties import Exposure
+from gamsel.families.survival._ties import CERTAIN, SLIGHT, Exposure
 
 
 class HazardLikelihood(Likelihood):
     """A row contributes its survival, times its hazard at an exact event, or times the chance of
-    an event within its window."""
+    an event within its window.
+
+    With the hazard h over the window, and that of rival causes making H in all, the chance is
+    (h / H) (1 - exp(-H)). For a row that fails of a rival, only (1 - exp(-H)) / H depends on h.
+    """
 
     def __init__(
         self,
@@ -33,6 +38,21 @@ class HazardLikelihood(Likelihood):
         self.exact_weights[rows.exact] = self.weights[rows.exact]
         self.window_weights = self.weights[rows.windowed]
         self.has_intervals = outcome.last_seen is not None
+        self.is_own = outcome.y[rows.windowed]
+        rival = np.zeros(len(outcome.y)) if outcome.rival_hazard is None else outcome.rival_hazard
+        self.rival = rival[rows.windowed]
+
+    def beside_rivals(self, rival_hazard: Array) -> "HazardLikelihood":
+        """A copy with another `Outcome.rival_hazard`."""
+        other = copy(self)
+        other.rival = rival_hazard[self.windowed]
+        return other
+
+    def hazard_at_exit(self, eta: Array, direct: Array) -> Array:
+        """Over each row's window; zero for a row that has none."""
+        hazards = np.zeros(len(eta))
+        hazards[self.windowed] = self._within_window(eta, direct)
+        return hazards
 
     def total(self, eta: Array, direct: Array, dispersion: float) -> Any:
         expected = np.exp(eta)
@@ -102,6 +122,8 @@ class HazardLikelihood(Likelihood):
             sums,
             self.windowed,
             1.0 * self.window_weights,
+            1.0 * self.is_own,
+            1.0 * self.rival,
         ]
         data += survived + window
         return Kernels(data, compiled.rows, compiled.derivatives, compiled.gradient)
@@ -117,7 +139,12 @@ class HazardLikelihood(Likelihood):
         return rows
 
     def _log_chance(self, eta: Array, direct: Array) -> Array:
-        return np.log(-np.expm1(-np.exp(eta[..., self.windowed]) * self._window(direct)))
+        hazard = self._within_window(eta, direct)
+        total = hazard + self.rival
+        return np.log(np.where(self.is_own, hazard, 1.0) / total * -np.expm1(-total))
+
+    def _within_window(self, eta: Array, direct: Array) -> Array:
+        return np.clip(np.exp(eta[..., self.windowed]) * self._window(direct), 1e-300, CERTAIN)
 
     def _window(self, direct: Array) -> Array:
         assert self.window is not None
@@ -125,8 +152,16 @@ class HazardLikelihood(Likelihood):
 
     def _window_derivatives(self, eta: Array, direct: Array) -> tuple[Array, Array, Array]:
         """The window's integral, and the weighted score and curvature in its logarithm."""
-        integral = self._window(direct)
-        expected = np.clip(np.exp(eta[self.windowed]) * integral, 1e-300, 700)
-        first = expected / np.expm1(expected)
-        second = np.maximum(first * (first + expected - 1), 0)
-        return integral, self.window_weights * first, self.window_weights * second
+        hazard = self._within_window(eta, direct)
+        lived, variance = _time_of_failure(hazard + self.rival)
+        first = self.is_own - hazard * lived
+        second = np.maximum(hazard * (lived - hazard * variance), 0)
+        return self._window(direct), self.window_weights * first, self.window_weights * second
+
+
+def _time_of_failure(total: Array) -> tuple[Array, Array]:
+    """Its mean and variance as a share of a window of this hazard, given a failure within it."""
+    usual = total.clip(SLIGHT)
+    odds = 1 / np.expm1(usual.clip(max=700))
+    mean = np.where(total < SLIGHT, 1 / 2 - total / 12, 1 / usual - odds)
+    return mean, 1 / usual**2 - odds * (1 + odds)

@@ -1,8 +1,8 @@
 """Kernels of `HazardLikelihood` under a spline baseline.
 
 The data are the rows' weights, those of the exact events, the events' sums for each direct
-coefficient, the windowed rows and their weights, and then `PanelIntegral.packed` for the time
-survived and for the windows.
+coefficient, the windowed rows with their weights, `is_own` and `rival`, and then
+`PanelIntegral.packed` for the time survived and for the windows.
 """
 
 import math
@@ -15,8 +15,9 @@ from gamsel.core._elementary import exp
 from gamsel.core._jit import inlined, inner
 from gamsel.core._kernel import integers, reals
 from gamsel.families.survival._quadrature import NODES
+from gamsel.families.survival._ties import CERTAIN, SLIGHT
 
-_WEIGHTS, _EXACT, _SUMS, _WINDOWED, _WINDOW_WEIGHTS, _SURVIVED = range(6)
+_WEIGHTS, _EXACT, _SUMS, _WINDOWED, _WINDOW_WEIGHTS, _IS_OWN, _RIVAL, _SURVIVED = range(8)
 _WINDOW = _SURVIVED + 8
 _ROW, _PANEL, _LANE = range(3)
 
@@ -163,6 +164,19 @@ def _add_gradient(integral: _Integral, direct: Any, factors: Array, out: Any, st
             out[start + j] += integral.basis[j, node] * of_curves[node, curve]
 
 
+@inlined
+def _within_window(eta: float, integral: float) -> float:
+    return min(max(math.exp(eta) * max(integral, 1e-300), 1e-300), CERTAIN)
+
+
+@inlined
+def _time_of_failure(total: float) -> tuple[float, float]:
+    usual = max(total, SLIGHT)
+    odds = 1 / math.expm1(min(usual, 700.0))
+    mean = 1 / 2 - total / 12 if total < SLIGHT else 1 / usual - odds
+    return mean, 1 / usual**2 - odds * (1 + odds)
+
+
 def rows(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float:
     weights, exact, sums = reals(data, _WEIGHTS), reals(data, _EXACT), reals(data, _SUMS)
     survived, total = _integrate(_unpack(data, _SURVIVED), direct, len(weights)), 0.0
@@ -174,9 +188,12 @@ def rows(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float:
     windowed, window_weights = integers(data, _WINDOWED), reals(data, _WINDOW_WEIGHTS)
     if len(windowed):
         within = _integrate(_unpack(data, _WINDOW), direct, len(windowed))
+        is_own, rival = reals(data, _IS_OWN), reals(data, _RIVAL)
         for place, i in enumerate(windowed):
-            expected = math.exp(eta[i]) * max(within[place], 1e-300)
-            log_chance = window_weights[place] * math.log(-math.expm1(-expected))
+            hazard = _within_window(eta[i], within[place])
+            of_all = hazard + rival[place]
+            chance = (hazard if is_own[place] else 1.0) / of_all * -math.expm1(-of_all)
+            log_chance = window_weights[place] * math.log(chance)
             out[i] += log_chance
             total += log_chance
     return total
@@ -195,13 +212,14 @@ def _derivatives(data: Any, eta: Any, direct: Any, out: Any) -> tuple[Array, Arr
     in_window = np.empty(len(windowed))
     if len(windowed):
         within = _integrate(_unpack(data, _WINDOW), direct, len(windowed))
+        is_own, rival = reals(data, _IS_OWN), reals(data, _RIVAL)
         for place, i in enumerate(windowed):
-            integral = max(within[place], 1e-300)
-            expected = min(max(math.exp(eta[i]) * integral, 1e-300), 700.0)
-            slope = expected / math.expm1(expected)
-            out[i] += window_weights[place] * slope
-            out[n + i] += window_weights[place] * max(slope * (slope + expected - 1), 0.0)
-            in_window[place] = window_weights[place] * slope / integral
+            hazard = _within_window(eta[i], within[place])
+            lived, variance = _time_of_failure(hazard + rival[place])
+            score = window_weights[place] * (is_own[place] - hazard * lived)
+            out[i] += score
+            out[n + i] += window_weights[place] * max(hazard * (lived - hazard * variance), 0.0)
+            in_window[place] = score / max(within[place], 1e-300)
     return in_survived, in_window
 
 

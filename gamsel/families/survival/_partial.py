@@ -166,6 +166,12 @@ class PartialLikelihood(CoupledLikelihood):
         risks = self._risks(eta, direct)
         return self._jumps(risks, self.steps.events)[0] * np.exp(-risks.top)
 
+    def hazard_at_exit(self, eta: Array, direct: Array) -> Array:
+        """Each row's jump at its own exit, without tv(); zero if no event falls there."""
+        last = self.times.last - 1
+        is_event_time = (last >= self.times.first) & (self.times.times[last] == self.outcome.stop)
+        return np.where(is_event_time, np.exp(eta) * self.jumps(eta, direct)[last], 0.0)
+
     def draw_jumps(
         self, rng: np.random.Generator, eta: Array, direct: Array, unbiased: bool
     ) -> Array:

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from gamsel.core._arrays import Array, row_products
+from gamsel.families._outcome import Outcome
 from gamsel.families.survival._baseline import EventHazard, Integral, Profiles
 from gamsel.families.survival._parametric import ParametricBaseline
+from gamsel.families.survival._ties import quiet_spells
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,15 @@ class PowerBaseline(ParametricBaseline):
 
     @property
     def remedy(self) -> str:
-        return "Use family='cox'."
+        return "Use family='cox', or under competing risks hazard=gamsel.Cox()."
+
+    def cautions(self, outcome: Outcome) -> list[str]:
+        spells = quiet_spells(outcome) if self.coarse else np.zeros((0, 2))
+        return [
+            f"No event falls between {opens:g} and {closes:g}, though many do next to that spell. "
+            f"A Weibull hazard cannot be zero there, so its curves are wrong. {self.remedy}"
+            for opens, closes in spells[:1]
+        ]
 
     def parameters(self, coef: Array) -> dict[str, Array]:
         found = {}

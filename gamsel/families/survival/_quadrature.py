@@ -1,6 +1,6 @@
 """Integrals of a log-linear hazard for every row at once, in O(n) and without sorting."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +16,19 @@ _BATCH = 64  # profiles whose hazards the compiled code computes side by side
 
 
 class Panels:
-    """Gauss-Legendre nodes on each panel between `edges`, which are positions on `clock`."""
+    """Gauss-Legendre nodes on each panel between `edges`, which are positions on `clock`.
 
-    def __init__(self, clock: Clock, edges: Array, nodes: int = NODES) -> None:
+    Times that are `left_out` count for nothing. They must make up whole panels.
+    """
+
+    def __init__(
+        self, clock: Clock, edges: Array, left_out: Callable[[Array], Array], nodes: int = NODES
+    ) -> None:
         self.clock, self.edges, self.half = clock, edges, np.diff(edges) / 2
         self.unit_nodes, unit_weights = np.polynomial.legendre.leggauss(nodes)
         positions = edges[:-1, None] + self.half[:, None] * (self.unit_nodes + 1)
-        self.times, self.speed = clock.time(positions.ravel()), clock.speed(positions)
+        self.times = clock.time(positions.ravel())
+        self.speed = clock.speed(positions) * ~left_out(clock.time(positions))
         self.weights = self.half[:, None] * unit_weights * self.speed
 
     def locate(self, times: Array) -> tuple[Array, Array]:

@@ -35,11 +35,14 @@ class SplineBaseline(ParametricBaseline):
     flats
         Wide windows, over which the hazard keeps its value at their middle. The data give only
         its integral there, and a shape left free makes a curved ridge that chains cannot follow.
+    quiet
+        Spells in which the hazard is zero: they hold no event, though many were to be expected.
     """
 
     spline: Smooth
     steps: Array
     flats: Array
+    quiet: Array
 
     @property
     def span(self) -> tuple[float, float]:
@@ -47,7 +50,7 @@ class SplineBaseline(ParametricBaseline):
 
     @property
     def breaks(self) -> Array:
-        return np.union1d(self.steps, self.flats)
+        return np.unique(np.concatenate([self.steps, self.flats, self.quiet]))
 
     @property
     def k(self) -> int:
@@ -59,11 +62,14 @@ class SplineBaseline(ParametricBaseline):
 
     @property
     def remedy(self) -> str:
-        return "Use family=gamsel.Cox(baseline='partial')."
+        return "Use gamsel.Cox(baseline='partial') as the family, or as the causes' hazard."
 
     @property
     def blind_spells(self) -> Array:
-        return self.flats
+        spells = self.flats.copy()
+        for opens, closes in self.quiet:
+            spells[(spells[:, 0] >= opens) & (spells[:, 0] < closes), 0] = closes
+        return spells[spells[:, 0] < spells[:, 1]]
 
     def basis(self, times: Array) -> Array:
         position = self.clock.position(times)
@@ -81,7 +87,8 @@ class SplineBaseline(ParametricBaseline):
         distinct, codes = profiles.distinct()
         many = len(distinct.strata) > _MANY_PROFILES
         # With a hazard of its own for every row, two panels per knot interval halve the cost.
-        panels = Panels(self.clock, self._edges(panels_for(self.k) // (2 if many else 1)))
+        edges = self._edges(panels_for(self.k) // (2 if many else 1))
+        panels = Panels(self.clock, edges, self._is_quiet)
         cells = 30.0 * len(distinct.strata) * len(panels.times)
         room(cells, "The time-varying effects", "Round the covariates in tv() to fewer values.")
         return PanelIntegral(panels, self._parts(distinct), codes, lower, upper)
@@ -90,7 +97,8 @@ class SplineBaseline(ParametricBaseline):
         return _LinearHazard(self._parts(profiles), times, weights)
 
     def log_hazard(self, direct: Array, profiles: Profiles, times: Array) -> Array:
-        return log_linear(direct, [(m, basis(times)) for m, basis in self._parts(profiles)])
+        values = log_linear(direct, [(m, basis(times)) for m, basis in self._parts(profiles)])
+        return np.where(self._is_quiet(times), -np.inf, values)
 
     def cumulative(self, direct: Array, profiles: Profiles, times: Array) -> Array:
         # Every time asked for is a panel's edge, so the sums have positive terms only.
@@ -99,7 +107,7 @@ class SplineBaseline(ParametricBaseline):
         beyond = np.linspace(ends[1], wanted.max(initial=ends[1]), number)
         edges = np.unique(np.concatenate([self._edges(number), beyond, wanted]))
         edges = edges[: max(int(np.searchsorted(edges, wanted.max(initial=ends[0]))) + 1, 2)]
-        panels = Panels(self.clock, edges, nodes=3)
+        panels = Panels(self.clock, edges, self._is_quiet, nodes=3)
         parts = [(m, basis(panels.times)) for m, basis in self._parts(profiles)]
         result = np.empty((len(direct), len(profiles.strata), len(times)))
         for draws in chunks(len(direct), len(profiles.strata) * len(panels.times), 500_000):
@@ -113,6 +121,9 @@ class SplineBaseline(ParametricBaseline):
 
     def _within(self, window: Array, times: Array) -> Array:
         return ((times > window[0]) | (window[0] == self.clock.first)) & (times <= window[1])
+
+    def _is_quiet(self, times: Array) -> Array:
+        return self._within(self.quiet.T, times[..., None]).sum(axis=-1) > 0
 
     def _edges(self, panels: int) -> Array:
         return np.union1d(self.clock.positions(panels + 1), self.clock.position(self.breaks))

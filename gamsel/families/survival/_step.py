@@ -18,7 +18,7 @@ from gamsel.families._likelihood import Likelihood
 from gamsel.families._outcome import Outcome
 from gamsel.families.survival._baseline import Baseline, Profiles
 from gamsel.families.survival._quadrature import log_linear
-from gamsel.families.survival._ties import HEAVY_TIES, SAME_TIME, tied_share
+from gamsel.families.survival._ties import SAME_TIME, is_heavily_tied, tied_share
 from gamsel.smooths._clock import Clock
 
 MANY_STRATA = 10
@@ -131,13 +131,16 @@ class StepBaseline(Baseline):
         return {"Baseline": line} | weight_facts(outcome.unweighted())
 
     def cautions(self, outcome: Outcome) -> list[str]:
-        found, share = weight_cautions(outcome.unweighted()), tied_share(outcome)
-        if share > HEAVY_TIES:
-            remedy = "Fit with family=gamsel.Cox(baseline='spline', ties='interval')"
+        found = weight_cautions(outcome.unweighted())
+        if is_heavily_tied(outcome):
+            harm, argument = "pulls every effect towards zero", "family"
+            if outcome.fails_of_rival is not None:
+                harm, argument = "biases the effects and understates the risks", "hazard"
             found.append(
-                f"Times are so coarse that {share:.0%} of a risk set fails together with each "
-                "event. Efron's method then pulls every effect towards zero, as in R's coxph. "
-                f"{remedy}{', and re() in place of strata()' * self.matched}."
+                f"Times are so coarse that {tied_share(outcome):.0%} of a risk set fails together "
+                f"with each event. Efron's method then {harm}, as in R's coxph. Fit with "
+                f"{argument}=gamsel.Cox(baseline='spline', ties='interval')"
+                f"{', and re() in place of strata()' * self.matched}."
             )
         return found
 

@@ -17,7 +17,13 @@ _NEAR_TIME, _CLEAR_GAP = (
 _HEAP_SHARE, _HEAP_COUNT = 0.05, 5  # of the events: so many at one time show that times are coarse
 _VISIT_SHARE, _ON_SCHEDULE = 0.01, 0.8  # of the events: those at one visit, and at all of them
 _SLACK = 0.04  # of the time between visits, by which months differ in length
-HEAVY_TIES = 0.2  # a `tied_share` from which Efron's method shrinks effects by a tenth or so
+# A `tied_share` from which Efron's method shrinks effects by a tenth or so; and from which, as it
+# keeps those who fail of a rival cause at risk, it overstates survival by a point or so.
+_HEAVY_TIES, _HEAVY_AMONG_RIVALS = 0.2, 0.1
+# Hazards over a window: below which a difference would lose its digits, and past all doubt.
+SLIGHT, CERTAIN = 1e-3, 1e100
+_MOSTLY = 0.5  # of a cause's events: if fewer are tied, its times are exact though others' are not
+_MISSED = 10  # events that a spell without any would hold, at the rate beside it
 _STANDS_OUT = 3.0  # times the rate of events on either side: a jump that no spline can follow
 
 
@@ -82,6 +88,7 @@ def tied_share(outcome: Outcome) -> float:
     """The share of its risk set that fails together with an event, on average."""
     from gamsel.families.survival._risk_sets import EventTimes, RiskSets  # imports numba
 
+    outcome = outcome.of_any_cause()
     assert outcome.strata is not None
     times, failed = EventTimes.of(outcome), outcome.y == 1
     members = outcome.weights / stratum_frequencies(outcome)[outcome.strata]
@@ -89,6 +96,21 @@ def tied_share(outcome: Outcome) -> float:
     events = np.bincount(times.last[failed] - 1, members[failed])
     at_risk = RiskSets(times, outcome.strata).sums(members)
     return float(np.average((events - 1) / at_risk, weights=events))
+
+
+def is_heavily_tied(outcome: Outcome) -> bool:
+    """Whether Efron's method would distort the results."""
+    heavy = _HEAVY_TIES if outcome.fails_of_rival is None else _HEAVY_AMONG_RIVALS
+    return tied_share(outcome) > heavy
+
+
+def is_mostly_tied(outcome: Outcome, rows: Array) -> bool:
+    """Whether the events of the mask `rows` mostly share their time with another event."""
+    assert outcome.stop is not None
+    events = outcome.y == 1
+    codes = np.searchsorted(_event_grid(outcome), outcome.stop[events])
+    is_tied = np.bincount(codes, outcome.weights[events].clip(1))[codes] >= 2
+    return bool(np.average(is_tied[rows[events]], weights=outcome.weights[rows]) >= _MOSTLY)
 
 
 def has_heap(outcome: Outcome) -> bool:
@@ -103,6 +125,7 @@ def _is_heap(counts: Array) -> Array:
 
 
 def exposure(outcome: Outcome, coarse: bool, censoring_in_grid: bool = False) -> Exposure:
+    outcome = outcome.of_any_cause()
     assert outcome.stop is not None and outcome.start is not None
     start, stop, events = outcome.start, outcome.stop, outcome.y == 1
     # As a density, an event with no time at risk would raise the likelihood without limit.
@@ -164,7 +187,8 @@ def _spells(outcome: Outcome) -> _Spells:
 
 
 def windows(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
-    """The intervals between the times that bound events, of shape (m, 2)."""
+    """The intervals between the times that bound events of any cause, of shape (m, 2)."""
+    outcome = outcome.of_any_cause()
     assert outcome.start is not None
     exits, events = _exits(outcome, censoring_in_grid), outcome.y == 1
     if censoring_in_grid:
@@ -181,7 +205,7 @@ def outstanding_windows(outcome: Outcome) -> Array:
     """The windows whose heap of events is too abrupt for a smooth hazard."""
     events, every = outcome.y == 1, windows(outcome)
     opens, closes = every.T
-    window_of_event = np.searchsorted(closes, _exits(outcome)[events])
+    window_of_event = np.searchsorted(closes, _exits(outcome.of_any_cause())[events])
     if outcome.last_seen is not None and np.any(
         opens[window_of_event] != outcome.last_seen[events]
     ):
@@ -210,3 +234,42 @@ def _rate_around(held: Array, counts: Array, i: int) -> float:
     if last > i:
         rates.append(counts[i + 1 : last + 1].sum() / (closes[last] - closes[i]))
     return max(rates)
+
+
+def quiet_spells(outcome: Outcome) -> Array:
+    """Of coarse times: the spells (m, 2) that hold no event, where many were to be expected.
+
+    A smooth hazard would leak into them, as into the years before a cause can occur at all.
+    """
+    assert outcome.start is not None
+    exits, events = _exits(outcome.of_any_cause()), outcome.y == 1
+    edges = np.union1d(windows(outcome), _visits_without_events(outcome))
+    window_of_event = np.searchsorted(edges[1:], exits[events])
+    counts = np.bincount(window_of_event, outcome.weights[events], len(edges) - 1)
+
+    def time_at_risk(first: int, end: int) -> float:
+        within = np.clip([outcome.start, exits], edges[first], edges[end])  # type: ignore[arg-type]
+        return float(outcome.weights @ (within[1] - within[0]))
+
+    spells = []
+    changes = np.flatnonzero(np.diff(counts == 0, prepend=False, append=False))
+    for first, end in changes.reshape(-1, 2).tolist():
+        beside = [i for i in (first - 1, end) if 0 <= i < len(counts)]
+        if counts[beside].min() >= _HEAP_COUNT:
+            rate = min(counts[i] / time_at_risk(i, i + 1) for i in beside)
+            spells += [edges[[first, end]]] * bool(rate * time_at_risk(first, end) >= _MISSED)
+    return np.reshape(spells, (-1, 2))
+
+
+def _visits_without_events(outcome: Outcome) -> Array:
+    """If all exits keep to one schedule, such as whole years: its times at which many leave."""
+    assert outcome.stop is not None
+    closes, last_rows = windows(outcome)[:, 1], np.unique(_spells(outcome).last_row)
+    if len(closes) < 2:
+        return closes[:0]
+    times, codes = np.unique(outcome.stop[last_rows], return_inverse=True)
+    steps = (times - closes[0]) / np.diff(closes).min()
+    if np.abs(steps - steps.round()).max() > _SLACK:
+        return closes[:0]
+    is_new = ~np.isin(steps.round(), ((closes - closes[0]) / np.diff(closes).min()).round())
+    return times[is_new & (np.bincount(codes, outcome.weights[last_rows]) >= _HEAP_COUNT)]

@@ -16,6 +16,14 @@ def basis_scores(fit: Fit) -> dict[str, list[float]]:
     """For each smooth term: its columns, edf, and a score test against a larger basis."""
     if fit.k_check is not None:
         return fit.k_check
+    return {
+        prefix + label: scores
+        for prefix, model in fit.models
+        for label, scores in _of_model(model).items()
+    }
+
+
+def _of_model(fit: Fit) -> dict[str, list[float]]:
     edf = {effect.name: value for effect, value in zip(fit.design.effects, fit.edf, strict=True)}
     scores = {}
     for prefix, at in fit.at_mean(MOST_ROWS).predictors():

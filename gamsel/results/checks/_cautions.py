@@ -29,15 +29,21 @@ _FAR, _HELD = 3.0, 0.5  # in prior and in posterior standard deviations
 
 
 def cautions(fit: Fit) -> tuple[str, ...]:
-    if fit.design.family.causes:
-        each = (about(p.design) + text for p in fit.further.values() for text in cautions(p))
-        return (*fit.spec.cautions, *each)
+    each = (
+        about(model.design) * bool(prefix) + text
+        for prefix, model in fit.models
+        for text in _of_model(model)
+    )
+    return (*fit.spec.cautions, *each)
+
+
+def _of_model(fit: Fit) -> tuple[str, ...]:
     training, fitted = fit.spec.data(), PosteriorMeans(fit)
     # Under separation the data fight every prior, and a wider one is no remedy.
     unbounded = _no_noise(fit) or _separation(fit, fitted)
     misused = _weights(training.outcome.unweighted(), training)
     advice = None if fit.spec.robust else fitted.family.advice(training.outcome, fitted)
-    found = [*fit.spec.cautions, misused, advice, unbounded]
+    found = [misused, advice, unbounded]
     if not unbounded:
         found += [_held_effects(fit) or _weak_predictors(fit), _held_dispersion(fit)]
     if not (unbounded or advice or misused):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import logsumexp
+from scipy.special import exprel, logsumexp
 
 from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.core._errors import GamselError, warn
@@ -61,7 +61,7 @@ class Pointwise(NamedTuple):
 
 def log_likelihood(fit: Fit, most: int, likelihood: Likelihood | None = None) -> Pointwise:
     """Under at most `most` draws per chain."""
-    if fit.design.family.causes:
+    if len(fit.models) > 1:
         return _over_causes(fit, most)
     training, (chains, draws) = fit.spec.data(), fit.dispersion.shape
     likelihood = likelihood or fit.likelihood()
@@ -88,7 +88,18 @@ def _over_causes(fit: Fit, most: int) -> Pointwise:
             f"by itself, as in res.cause({next(iter(fit.further))!r}).loo()."
         )
     first, *others = (log_likelihood(part, most) for part in fit.further.values())
-    return first._replace(values=sum((other.values for other in others), first.values))
+    values = sum((other.values for other in others), first.values)
+    return first._replace(values=values - _counted_too_often(fit.spec.data()))
+
+
+def _counted_too_often(training: Training) -> Array | float:
+    """By unit. Every rival cause's likelihood has a shared window's (1 - exp(-H)) / H."""
+    rivals = [one.rival_hazard for one in training.causes if one.rival_hazard is not None]
+    if not rivals:
+        return 0.0
+    total = np.sum(rivals, axis=0) / (len(rivals) - 1)
+    unit, _, within = training.outcome.units()
+    return np.bincount(unit, within * (len(rivals) - 1) * np.log(exprel(-total)))
 
 
 def _factors(training: Training, likelihood: Likelihood) -> Factors:

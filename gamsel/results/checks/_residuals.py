@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._options import choice
 from gamsel.design._fit import Fit
+from gamsel.families.survival._ties import exposure
 from gamsel.results.checks._schoenfeld import KINDS as SCHOENFELD
 from gamsel.results.predictions._distribution import distribution_at_mean
 from gamsel.results.predictions._predict import predict
@@ -62,10 +63,11 @@ class PosteriorMeans:
         if outcome.last_seen is None and not fit.design.baseline.coarse:
             return (np.maximum(outcome.y - self.score / outcome.weights, 1e-300),) * 2
         opens = outcome.last_seen
-        if opens is None:  # an event lies after the event time before its own
-            marks = np.append(0, np.unique(outcome.stop[outcome.y == 1]))
-            earlier = marks[np.searchsorted(marks[1:], outcome.stop)]
-            opens = np.where(outcome.y == 1, np.maximum(earlier, outcome.start), outcome.stop)
+        if opens is None:  # an event lies within its window, and a rival's about halfway through
+            rows, opens = exposure(outcome, coarse=True), outcome.stop.copy()
+            left = np.maximum(rows.left, outcome.start[rows.windowed])
+            middle = (left + outcome.stop[rows.windowed]) / 2
+            opens[rows.windowed] = np.where(outcome.y[rows.windowed], left, middle)
         entry, before, until = self._cumulative_hazards(outcome.start, opens, outcome.stop)
         return before - entry, until - entry
 
@@ -84,9 +86,7 @@ class PosteriorMeans:
 
 
 def residuals(fit: Fit, kind: Any) -> Any:
-    """Of the family's first kind, if `kind` is None. Under competing risks, a column by cause."""
-    if fit.design.family.causes:
-        return pd.DataFrame({name: residuals(part, kind) for name, part in fit.further.items()})
+    """Of the family's first kind, if `kind` is None."""
     training, fitted = fit.spec.data(), PosteriorMeans(fit)
     if kind == "quantile":
         return pd.Series(_quantile(fit, fitted), training.rows.index, name=kind)
@@ -111,7 +111,9 @@ def _quantile(fit: Fit, fitted: PosteriorMeans) -> Array:
 def goodness(fit: Fit) -> dict[str, float]:
     if fit.goodness is not None or fit.spec.training is None:
         return fit.goodness or {}
-    if fit.design.family.causes:
-        return fit.of_all(lambda part: {} if part is fit else goodness(part))
-    fitted = PosteriorMeans(fit)
-    return fitted.family.goodness(fit.spec.training.outcome, fitted)
+    found: dict[str, float] = {}
+    for prefix, model in fit.models:
+        fitted = PosteriorMeans(model)
+        measures = fitted.family.goodness(model.spec.data().outcome, fitted)
+        found |= {prefix + name: value for name, value in measures.items()}
+    return found

@@ -152,9 +152,8 @@ class Catalogue:
 
 def find_in(fit: Fit, name: Any) -> tuple[Fit, Focus]:
     """The focus of a label such as `x` or `sigma~x`, and the part of the fit that it belongs to."""
-    before, tilde, after = str(name).partition("~")
-    if tilde and before.strip() in fit.further:
-        fit, name = fit.further[before.strip()], after.strip()
+    if isinstance(name, str):
+        fit, name = fit.owner_of(name)
     try:
         return fit, Catalogue(fit.design).find(name)
     except GamselError:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
-from gamsel.core._errors import GamselError
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
+from gamsel.families.survival._baseline import Baseline
 from gamsel.results._intervals import COLUMNS, summarise
 from gamsel.results.predictions import _survival
 from gamsel.results.predictions._predictor import rows_of
@@ -20,11 +20,7 @@ _FEWEST_DRAWS, _MOST_CELLS = 1000, 1e6  # a mean over many rows thins its draws,
 
 def first_cause(fit: Fit) -> Fit:
     """Whose follow-up, and so whose times, are those of all."""
-    if not fit.design.family.causes:
-        raise GamselError(
-            "Cumulative incidence is for competing risks: Surv(time, cause) with "
-            "family='competing'. With one kind of event, it is one minus survival()."
-        )
+    fit.design.family.require_causes()
     return next(iter(fit.further.values()))
 
 
@@ -43,6 +39,7 @@ def incidence(
     """
     clock, last = first_cause(fit).design.baseline.clock, times.max(initial=0)
     steps = np.append(clock.times(_STEPS), np.linspace(0, max(clock.last, last), _STEPS))
+    steps = np.concatenate([steps, *(_edges(cause.baseline) for cause in fit.design.further)])
     grid = np.union1d(steps[steps < last], times)
     at = np.searchsorted(grid, times)
     if shares is None:
@@ -56,6 +53,11 @@ def incidence(
     yield slice(0, 1), total.cumsum(axis=1)[None, :, at] / shares.sum()
 
 
+def _edges(baseline: Baseline) -> Array:
+    """Where its hazard jumps, so that no step mixes two windows of coarse times."""
+    return baseline.breaks if baseline.coarse else np.zeros(0)
+
+
 def _failing(
     fit: Fit, rows: Rows, grid: Array, chosen: Any, joint: bool
 ) -> Iterator[tuple[slice, list[Array]]]:
@@ -65,17 +67,17 @@ def _failing(
     """
     each = (_survival.hazards(p, rows, grid, True, chosen, joint) for p in fit.further.values())
     for chunks in zip(*each, strict=True):
-        steps = [cumulative for _, cumulative in chunks]
+        steps = [cumulative.astype(float, copy=False) for _, cumulative in chunks]
         surviving = np.ones_like(steps[0][:, 0])
         accrued = [np.zeros_like(surviving) for _ in steps]
         for t in range(len(grid)):  # one step at a time stays in the processor's cache
-            hazards = [now[:, t] - before for now, before in zip(steps, accrued, strict=True)]
+            reached = [step[:, t].copy() for step in steps]
+            hazards = [(now - before).clip(0) for now, before in zip(reached, accrued, strict=True)]
             total = sum(hazards, np.full(1, 1e-300))
             failing = -np.expm1(-total) * surviving
-            surviving -= failing
-            for cause, hazard in enumerate(hazards):
-                accrued[cause] += hazard
-                steps[cause][:, t] = failing * hazard / total
+            surviving, accrued = surviving - failing, reached
+            for step, hazard in zip(steps, hazards, strict=True):
+                step[:, t] = failing * (hazard / total)
         yield chunks[0][0], steps
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 
 from gamsel.core._arrays import Array, chunks
 from gamsel.core._column import take
-from gamsel.core._errors import GamselError
 from gamsel.core._options import choice, level
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
@@ -25,15 +24,15 @@ _RESPONSES = 12_000  # behind an interval for a new response: its width is then 
 def choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
     """Check `which`. One such as "sigma~linear" is about a part of the fit, which is returned."""
     design, family = fit.design, fit.design.family
-    before, tilde, after = str(which).partition("~")
-    if tilde and before in fit.further:
-        return choose(fit.further[before], after, *also)
+    part, within = fit.owner_of(str(which))
+    if part is not fit:
+        return choose(part, within, *also)
     names = ["mean", "linear", *also, *fit.further, *family.dispersion_powers]
     if family.categories:
         names.append("prob")
     elif not family.is_survival:
         names += constants(design, fit.mean)
-    return fit, choice("which", str(which) if family.causes else which, list(dict.fromkeys(names)))
+    return fit, choice("which", which, list(dict.fromkeys(names)))
 
 
 def draws_of(fit: Fit, rows: Rows, which: str) -> Iterator[tuple[slice, Array]]:
@@ -60,12 +59,7 @@ def draws_of(fit: Fit, rows: Rows, which: str) -> Iterator[tuple[slice, Array]]:
 def predict(fit: Fit, rows: Rows, which: str) -> pd.Series | pd.DataFrame:
     family = fit.design.family
     if which == "terms":
-        found = fit.of_all(lambda part: _terms(part, rows)) if family.causes else _terms(fit, rows)
-        return pd.DataFrame(found, rows.index)
-    if family.causes and which not in fit.further:
-        return pd.DataFrame(
-            {name: predict(part, rows, which) for name, part in fit.further.items()}
-        )
+        return pd.DataFrame(_terms(fit, rows), rows.index)
     if which == "linear" or (which == "mean" and family.identity_link):
         values = mean_predictor(fit, rows) - _parameters.zero_of_thresholds(fit).mean()
     else:
@@ -105,8 +99,6 @@ class Prediction:
     """Predictions with their uncertainty. `Results.get_prediction` makes one."""
 
     def __init__(self, _fit: Fit, _rows: Rows, _which: str) -> None:
-        if _fit.design.family.causes and _which not in _fit.further:
-            raise GamselError(f"Name a cause, as in which={next(iter(_fit.further))!r}.")
         self._fit, self._rows, self._which = _fit, _rows, _which
 
     @property

@@ -14,7 +14,7 @@ from gamsel.results.predictions._predictor import rows_of
 
 def replicate(fit: Fit, data: Any, draws: int, rng: np.random.Generator) -> Array:
     """Of shape (draws, rows)."""
-    survival = fit.design.family.is_survival or fit.design.family.causes
+    survival = fit.design.family.is_survival
     rows = _survival.cohort(fit, data) if survival else rows_of(fit, data)
     outcome = fit.spec.data().outcome if data is None else None
     room(2.0 * draws * len(rows.index), "These predictive draws", "Ask for fewer draws or rows.")
