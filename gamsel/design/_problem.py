@@ -15,6 +15,7 @@ from gamsel.priors._prior import Prior
 from gamsel.priors._scaling import Hyper, Scaler, is_users_choice
 from gamsel.sampler._mode import AT_MODE, find_mode
 from gamsel.sampler._pilot import IsFar, Pilot, at_zero, large_spread, ridge_pilot, sampled_pilot
+from gamsel.sampler._spread import with_settled_spread
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._warmup import refine
@@ -56,6 +57,9 @@ class Problem:
         if check:
             check_overlap(effects[: target.effects], target, quadratic.curvature)
 
+        if (of_spread := _of_spread(design, effects)).any():
+            counts = training.outcome.counts
+            target, state, quadratic = with_settled_spread(target, state, of_spread, counts)
         widened: dict[str, float] = {}
         spreads: dict[str, float] = {}
         if family.has_scale and target.likelihood.quadratic:
@@ -103,6 +107,18 @@ class Problem:
         coef = self.coef_in_design_order(trace.coef)
         variance = np.take(trace.variance, np.argsort(self.order), axis=-1)
         return Trace(coef, variance, trace.omega, trace.dispersion)
+
+
+def _of_spread(design: Design, effects: list[Effect]) -> Array:
+    """Which effects let the spread of a continuous response vary from row to row."""
+    names = {
+        other.prefix + effect.name
+        for other in design.further
+        if design.family.has_density and other.name in design.family.dispersion_powers
+        for effect in other.effects
+        if not effect.is_level
+    }
+    return np.array([effect.name in names for effect in effects])
 
 
 def _information(

@@ -5,8 +5,9 @@ proposals, which the likelihood itself then corrects.
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,19 @@ from gamsel.families._parameter import Constant, ParameterScale
 
 _STEP = 2e-4  # on the scale of a link; second differences then have about eight digits
 _NOISE = 0.1  # a guess at its share of the response's sd, which only sizes a step
+
+
+class _PseudoRows(NamedTuple):
+    """Normal rows of these `weights`, whose squared residuals are exp(`log_squares`)."""
+
+    weights: Array
+    log_squares: Array
+
+    def ratios(self, log_variances: Array) -> Array:
+        return np.exp(self.log_squares - log_variances)
+
+    def log_density(self, log_variances: Array) -> Any:
+        return (log_variances - self.log_squares + self.ratios(log_variances)) @ self.weights / -2
 
 
 class JointLikelihood(Likelihood):
@@ -48,12 +62,21 @@ class JointLikelihood(Likelihood):
         ]
         self.outcome, self.can_collapse = outcome, family._has_density
         self.is_costly = family._has_costly_density
+        self.pseudo = _PseudoRows(np.zeros(0), np.zeros(0))
+
+    def with_pseudo_rows(self, weights: Array, direct: Array) -> "JointLikelihood":
+        other = copy(self)
+        other.pseudo = _PseudoRows(weights, self._log_variances(direct))
+        return other
 
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         return self.counts * self.pointwise(eta, direct, dispersion)
 
     def total(self, eta: Array, direct: Array, dispersion: float) -> Any:
-        return self.pointwise(eta, direct, dispersion) @ self.counts
+        total = self.pointwise(eta, direct, dispersion) @ self.counts
+        if len(self.pseudo.weights):
+            total = total + self.pseudo.log_density(self._log_variances(direct))
+        return total
 
     def pointwise(self, eta: Array, direct: Array, dispersion: Any) -> Array:
         return self._density(eta, self._predictors(direct), {})
@@ -79,6 +102,7 @@ class JointLikelihood(Likelihood):
             )
         step = _STEP * (_NOISE * family._response_scale(self.outcome) if family._has_scale else 1.0)
         data = [self.y * ones, self.counts * ones, [step], *dispersion, *other]
+        data += [*self.pseudo, [family._dispersion_as_power_of.get("dispersion", 1.0)]]
         density = _joint.DENSITIES[family._compiled_as]
         return Kernels(data, _joint.rows, _joint.derivatives, _joint.gradient, helper=density)
 
@@ -87,13 +111,20 @@ class JointLikelihood(Likelihood):
         return self._score(eta, others, j), self._curvature(eta, others, j)
 
     def spread_gradient(self, weights: Array, direct: Array) -> Array:
-        gradient, powers = np.zeros(len(direct)), self.family._dispersion_as_power_of
-        for j, name in enumerate(self.names):
-            if name in powers:  # the dispersion may itself be a precision
-                gradient[self.parts[j]] = (
-                    powers["dispersion"] * powers[name] * self._columns(j) @ weights
-                )
+        gradient = np.zeros(len(direct))
+        for j, factor in self._of_spread():
+            gradient[self.parts[j]] = factor * self._columns(j) @ weights
         return gradient
+
+    def _of_spread(self) -> list[tuple[int, float]]:
+        """The predictor of the dispersion, if any, and what takes it to the log variance."""
+        powers = self.family._dispersion_as_power_of  # the dispersion may itself be a precision
+        named = enumerate(self.names)
+        return [(j, powers["dispersion"] * powers[name]) for j, name in named if name in powers]
+
+    def _log_variances(self, direct: Array) -> Array:
+        ((j, factor),) = self._of_spread()
+        return factor * (direct[..., self.parts[j]] @ self._columns(j) + self.further[j].offset)
 
     def typical_dispersion(self, direct: Array, dispersion: float) -> float:
         _, each = self._bound(self._predictors(direct), {})
@@ -102,7 +133,11 @@ class JointLikelihood(Likelihood):
     def direct_score(self, eta: Array, direct: Array, dispersion: float) -> Array:
         others = self._predictors(direct)
         scores = (self._columns(j) @ self._score(eta, others, j) for j in range(len(others)))
-        return np.concatenate(list(scores))
+        score = np.concatenate(list(scores))
+        if len(self.pseudo.weights):
+            ratios = self.pseudo.ratios(self._log_variances(direct))
+            score += self.spread_gradient(self.pseudo.weights * (ratios - 1) / 2, direct)
+        return score
 
     def direct_scores(self, eta: Array, direct: Array, dispersion: float) -> Array:
         others = self._predictors(direct)
@@ -125,6 +160,10 @@ class JointLikelihood(Likelihood):
             block = (self._columns(j) * self.counts * mixed / (-4 * _STEP**2)) @ self._columns(k).T
             within[self.parts[j], self.parts[k]] = block
             within[self.parts[k], self.parts[j]] = block.T
+        for j, factor in self._of_spread() if len(self.pseudo.weights) else ():
+            weights = self.pseudo.weights * self.pseudo.ratios(self._log_variances(direct)) / 2
+            columns = factor * self._columns(j)
+            within[self.parts[j], self.parts[j]] += (columns * weights) @ columns.T
         return across.T, within
 
     def influence(self, matrix: Array, eta: Array, direct: Array, dispersion: float) -> Influence:

@@ -159,6 +159,13 @@ class Likelihood(ABC):
         """Of the weighted sum of the rows' log variances, in the direct coefficients."""
         return np.zeros(len(direct))
 
+    def with_pseudo_rows(self, weights: Array, direct: Array) -> "Likelihood":
+        """Times a prior on a predictor of the spread, which keeps any row's from collapsing.
+
+        It is as if each row were seen `weights` times more, with the spread that `direct` gives it.
+        """
+        raise TypeError("This likelihood has no predictor of the spread.")
+
     def typical_dispersion(self, direct: Array, dispersion: float) -> float:
         """Its geometric mean over the rows, where the direct coefficients set it."""
         return dispersion

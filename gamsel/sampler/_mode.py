@@ -49,7 +49,7 @@ def find_mode(
     for _ in range(_MOST_STEPS):
         spent, tilt = 0.0, np.zeros(target.size)
         if likelihood.can_collapse:
-            leverages = _leverages(target, state, precision)
+            leverages = leverages_of_rows(target, state, precision)
             spent = float(leverages.sum())
             tilt[target.dense : width] = likelihood.spread_gradient(
                 leverages / 2, target.direct(state.coef)
@@ -78,7 +78,7 @@ def find_mode(
     return state, Quadratic(centre, gradient + curvature @ centre[:width], curvature)
 
 
-def _leverages(target: Target, state: State, precision: Array) -> Array:
+def leverages_of_rows(target: Target, state: State, precision: Array) -> Array:
     """Of each row in the first predictor, as if its groups were orthogonal to its columns."""
     at = state.eta, target.direct(state.coef), state.dispersion
     weights, leverages = np.abs(target.likelihood.derivatives(*at)[1]), np.zeros(len(state.eta))

@@ -1,6 +1,7 @@
 """The log-likelihood as a function of the coefficients, and its quadratic expansion."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -126,6 +127,13 @@ class Target:
         """For when all that the data say is in a quadratic."""
         none = np.zeros(0)
         return cls(np.zeros((sum(widths), 0)), none, none, [], widths, _NoRows())
+
+    def under(self, likelihood: Likelihood) -> "Target":
+        """The same columns, with another likelihood."""
+        other = copy(self)
+        other.likelihood = likelihood
+        vars(other).pop("kernels", None)
+        return other
 
     @cached_property
     def kernels(self) -> Kernels | None:

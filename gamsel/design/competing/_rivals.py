@@ -5,7 +5,6 @@ Each cause takes the others' as they are at the joint mode, which is found by tu
 """
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +47,7 @@ class _Mode:
 
     def __init__(self, cause: Assembled) -> None:
         problem = Problem.build(cause.design, cause.training, cause.setting.prior, check=False)
-        self._target, self._failed = copy(problem.target), cause.training.outcome.of_any_cause().y
+        self._target, self._failed = problem.target, cause.training.outcome.of_any_cause().y
         self._state, self._quadratic = problem.mode()
         self.hazard = self._at_exit()
 
@@ -56,7 +55,7 @@ class _Mode:
         """To the mode beside these rivals. Returns how far that has moved the hazards."""
         target, state, before = self._target, self._state, self.hazard
         if isinstance(target.likelihood, HazardLikelihood):  # the partial one has no windows
-            target.likelihood = target.likelihood.beside_rivals(rival_hazard)
+            target = self._target = target.under(target.likelihood.beside_rivals(rival_hazard))
             with np.errstate(all="ignore"):
                 state.value = target.value(state.eta, state.coef, state.dispersion)
                 self._state, self._quadratic = find_mode(target, state, self._quadratic, AT_MODE)

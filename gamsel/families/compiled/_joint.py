@@ -5,7 +5,8 @@ the log dispersion, and the other parameter on the scale of its link. Derivative
 differences, as in `JointLikelihood`.
 
 The data are y, the counts, the step of a difference in eta, and for each further predictor its
-columns, its offset and the place of its first coefficient.
+columns, its offset and the place of its first coefficient. Then come the weights and log squares of
+the pseudo-rows, and the sign that takes the log dispersion to the log variance.
 """
 
 from typing import Any
@@ -19,7 +20,7 @@ from gamsel.core._jit import inlined, inner
 from gamsel.core._kernel import call, integers, reals
 
 _Y, _COUNTS, _ETA_STEP, _FURTHER = range(4)
-_ADDRESSES = _FURTHER + 6
+_PSEUDO_WEIGHTS, _LOG_SQUARES, _SIGN, _ADDRESSES = range(_FURTHER + 6, _FURTHER + 10)
 _STEP = 2e-4  # on the scale of a link
 
 
@@ -154,9 +155,23 @@ def _either_side(data: Any, predictors: Array, which: int, step: float) -> Array
     return sides
 
 
+@inner
+def _pseudo_rows(data: Any, log_dispersions: Array, slopes: Array) -> float:
+    """Their log density. Its derivative in each row's log dispersion is added to `slopes`."""
+    weights, log_squares = reals(data, _PSEUDO_WEIGHTS), reals(data, _LOG_SQUARES)
+    sign, total = reals(data, _SIGN)[0], 0.0
+    for i in range(len(weights)):
+        log_ratio = log_squares[i] - sign * log_dispersions[i]
+        ratio = exp(log_ratio)
+        total += weights[i] * (log_ratio - ratio) / 2
+        slopes[i] += sign * weights[i] * (ratio - 1) / 2
+    return total
+
+
 def rows(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float:
     predictors = _predictors(data, eta, direct)
-    return _weighted(data, predictors, carray(out, predictors.shape[1]))
+    total = _weighted(data, predictors, carray(out, predictors.shape[1]))
+    return total + _pseudo_rows(data, predictors[1], predictors[0])  # eta is no longer needed
 
 
 def derivatives(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float:
@@ -176,11 +191,17 @@ def gradient(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float
         out[i] = (sides[1, i] - sides[0, i]) / (2 * step)
     for which in range(2):
         columns, _, first = _predictor(data, which)
-        if len(columns):
-            sides = _either_side(data, predictors, 1 + which, _STEP)
+        if len(columns) == 0:
+            continue
+        sides = _either_side(data, predictors, 1 + which, _STEP)
+        slopes = sides[0]
+        for i in range(n):
+            slopes[i] = (sides[1, i] - sides[0, i]) / (2 * _STEP)
+        if which == 0:
+            _pseudo_rows(data, predictors[1], slopes)
         for j in range(len(columns)):
             total = 0.0
             for i in range(n):
-                total += columns[j, i] * (sides[1, i] - sides[0, i])
-            out[n + first + j] = total / (2 * _STEP)
+                total += columns[j, i] * slopes[i]
+            out[n + first + j] = total
     return 0.0
