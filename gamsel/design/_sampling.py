@@ -9,7 +9,6 @@ from gamsel.core._threads import single_blas_thread
 from gamsel.design._fit import Fit, Specification
 from gamsel.design._problem import Problem
 from gamsel.design._sandwich import robust_fit
-from gamsel.design._scores import Scores
 from gamsel.design.competing._join import joined_fit
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._chains import sample
@@ -52,7 +51,7 @@ def draw_fits(
                 efficiency=run.efficiency,
             )
             if spec.robust:
-                fit = robust_fit(fit, Scores(fit, fit.at_mean()), settings, n_jobs)
+                fit = robust_fit(fit, fit.at_mean(), settings, n_jobs)
             fits.append(fit)
     return fits
 

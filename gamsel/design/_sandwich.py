@@ -11,15 +11,18 @@ from scipy.special import ndtri, stdtrit
 
 from gamsel.core._arrays import Array
 from gamsel.core._settings import Settings
+from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
-from gamsel.design._scores import Scores
+from gamsel.design._scores import Scores, draws_to_average
 from gamsel.priors._scaling import Hyper, Scaler
 from gamsel.sampler._chains import sample_quadratic
+from gamsel.sampler._mode import solver
 from gamsel.sampler._target import Quadratic
 
 _NO_DIRECTION = 1e-9  # an eigenvalue of the curvature, scaled to a unit diagonal
-# With so many units for each column, the scores' correlations get half their weight. A curve needs
-# more: as it shrinks away, chance correlations with its columns would move the lines.
+_NO_LENGTH = 1e-6  # of a column, beside a typical one's
+# With so many units for each column under selection, the scores' correlations get half their
+# weight. A curve needs more: as it shrinks away, chance correlations would move the lines.
 _UNITS_PER_LINE, _UNITS_PER_CURVE_COLUMN = 0.7, 5.0
 _CAUTION = 2.0  # leaving units out errs on the safe side, so spikes need widen by only half as much
 _FEWEST_DEGREES = 20.0  # of freedom; a direction with less rests on the model's variance too
@@ -28,34 +31,34 @@ _FIRST_DRAWS, _FIRST_WARMUP = 300, 50
 _DOUBT = 3.0  # for each column, the units' worth of belief that no variance is below the model's
 
 
-def robust_fit(fit: Fit, scores: Scores, settings: Settings, n_jobs: int | None) -> Fit:
-    """`fit` is the model-based one. It keeps its dispersion, and the variances of re().
+def robust_fit(fit: Fit, at: Expansion, settings: Settings, n_jobs: int | None) -> Fit:
+    """`fit` is the model-based one, and `at` its mean. It keeps its dispersion and sds of re().
 
-    A false curve absorbs the very noise that would expose it. So the scores are taken again, at
-    the mean of a first, short robust chain.
+    A false curve absorbs the very noise that would expose it. So where effects can shrink away,
+    the scores are taken again, at the mean of a first, short robust chain.
     """
-    averaged = bool(scores.groups) and not scores.expansion.likelihood.quadratic
-    if averaged:
-        scores = Scores(fit, scores.expansion, averaged)
-    short = replace(
-        settings, draws=min(_FIRST_DRAWS, settings.draws), warmup=_FIRST_WARMUP, chains=1
-    )
-    first = _drawn(fit, scores, scores, short, 1)
-    moved = scores.expansion.moved_to(first.mean)
-    with np.errstate(all="ignore"):
-        before, after = (np.abs(at.derivatives[1]).sum() for at in (scores.expansion, moved))
-    # Where the likelihood is far from quadratic, that mean can lie where it says next to nothing.
-    again = Scores(first, moved, averaged) if 1 / _ASTRAY < after / before < _ASTRAY else scores
+    around = draws_to_average(fit, at)
+    scores = again = Scores(fit, at, around)
+    if any(effect.has_slab for effect in scores.effects):
+        draws = min(_FIRST_DRAWS, settings.draws)
+        short = replace(settings, draws=draws, warmup=_FIRST_WARMUP, chains=1)
+        first = _drawn(fit, scores, scores, short, 1)
+        moved = at.moved_to(first.mean)
+        with np.errstate(all="ignore"):
+            before, after = (np.abs(point.derivatives[1]).sum() for point in (at, moved))
+        # A likelihood that is far from quadratic may say next to nothing at that mean.
+        if 1 / _ASTRAY < after / before < _ASTRAY:
+            again = Scores(first, moved, around)
     # The gradient of a sample of rows is known at the model-based mean alone.
     return _drawn(fit, scores if scores.is_sample else again, again, settings, n_jobs)
 
 
 def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: int | None) -> Fit:
     design, weighted = fit.design, fit.spec.data().outcome.sampling is not None
-    # A baseline stays as smooth as it was. Shrunk anew, it would drag the covariates along.
-    settled = np.array([not e.in_predictor and e.prior == "given" for e in scores.effects])
-    penalty = scores.precision * np.repeat(settled, scores.widths)
-    quadratic = _robust_quadratic(scores, noise, penalty, weighted)
+    # These priors count as part of the likelihood. A normal one bounds what the data leave open,
+    # and a baseline that was shrunk anew would drag the covariates along.
+    settled = np.array([effect.prior in ("normal", "given") for effect in scores.effects])
+    quadratic = _robust_quadratic(scores, noise, np.repeat(settled, scores.widths), weighted)
     order = np.array([design.effects.index(effect) for effect in scores.effects])
     hyper = _with_wider_spikes(fit, scores, quadratic, order)
 
@@ -109,35 +112,31 @@ def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Ar
     return Scaler(fit.spec.prior, fit.design.effects).with_less_information(fit.spec.hyper, factors)
 
 
-def _robust_quadratic(scores: Scores, noise: Scores, penalty: Array, weighted: bool) -> Quadratic:
+def _robust_quadratic(scores: Scores, noise: Scores, settled: Array, weighted: bool) -> Quadratic:
     """Worked in coordinates in which the model's variance is the identity.
 
-    They come from the symmetric root of H, so that each stays as near to its column as it can.
-    `penalty` is the prior precision that is to count as part of the likelihood.
+    `settled` marks the columns whose priors count as part of the likelihood.
     """
-    usual = scores.curvature + np.diag(penalty)
+    penalty = scores.precision * settled
     slope = scores.gradient - penalty * scores.centre
-    lengths = np.sqrt(np.diag(usual))
-    inverse = np.divide(
-        1, lengths, out=np.zeros(len(lengths)), where=lengths > 1e-7 * np.median(lengths)
-    )
-    values, vectors = np.linalg.eigh(usual * np.outer(inverse, inverse))
-    vectors, roots = vectors[:, values > _NO_DIRECTION], np.sqrt(values[values > _NO_DIRECTION])
-    whiten = inverse[:, None] * (vectors / roots) @ vectors.T
-    colour = lengths[:, None] * (vectors * roots) @ vectors.T
+    whiten, colour, vectors = _coordinates(scores.curvature + np.diag(penalty), settled)
 
     units = noise.left_out() @ whiten
-    is_curve = np.repeat(
-        [effect.prior != "normal" and effect.width > 1 for effect in scores.effects], scores.widths
+    is_curve = np.repeat([effect.width > 1 for effect in scores.effects], scores.widths)
+    reach = (vectors**2).sum(axis=1)
+    needed = np.where(
+        is_curve,
+        _UNITS_PER_CURVE_COLUMN * reach[~settled].sum(),
+        _UNITS_PER_LINE * reach[~settled & ~is_curve].sum(),
     )
-    spread = _averaged_with_diagonal(units, scores.frequencies, (vectors**2).sum(axis=1), is_curve)
+    spread = _averaged_with_diagonal(units, scores.frequencies, reach, needed * ~settled)
     spread += (whiten.T * penalty) @ whiten
     variances, axes = np.linalg.eigh(vectors.T @ spread @ vectors)
     axes = vectors @ axes
     # Weights that depend on the outcome can rightly put every variance below the model's.
     floor = min(np.median(variances), 1.0) if weighted else 1.0
     support = _support(scores, whiten @ axes)
-    trust = support / (support + _DOUBT * len(roots))
+    trust = support / (support + _DOUBT * len(variances))
     variances = np.maximum(variances, trust * variances + (1 - trust) * floor)
     # A variance from few units calls for Student's quantile (Bell and McCaffrey, 2002).
     variances *= (stdtrit(support.clip(_FEWEST_DEGREES), 0.975) / ndtri(0.975)) ** 2
@@ -148,18 +147,36 @@ def _robust_quadratic(scores: Scores, noise: Scores, penalty: Array, weighted: b
     return Quadratic(scores.centre, gradient + curvature @ scores.centre, curvature)
 
 
-def _averaged_with_diagonal(
-    units: Array, frequencies: Array, reach: Array, is_curve: Array
-) -> Array:
+def _coordinates(curvature: Array, settled: Array) -> tuple[Array, Array, Array]:
+    """W with W'HW a projection, C with CC' = H, and the directions that the projection keeps.
+
+    The other columns first lose what the `settled` ones explain, so that those, however many, do
+    not change their noise. Then the symmetric root keeps each coordinate near to its column.
+    """
+    regression = np.zeros_like(curvature)
+    if settled.any():
+        solve = solver(curvature[np.ix_(settled, settled)], np.zeros(settled.sum()))
+        regression[np.ix_(settled, ~settled)] = solve(curvature[np.ix_(settled, ~settled)])
+    apart, together = (np.eye(len(curvature)) + sign * regression for sign in (-1, 1))
+    whole, curvature = np.sqrt(np.diag(curvature)), apart.T @ curvature @ apart
+    lengths = np.sqrt(np.diag(curvature).clip(0))
+    is_seen = lengths > _NO_LENGTH * np.where(settled, whole, np.maximum(whole, np.median(whole)))
+    inverse = np.divide(1, lengths, out=np.zeros(len(lengths)), where=is_seen)
+    values, vectors = np.linalg.eigh(curvature * np.outer(inverse, inverse))
+    vectors, roots = vectors[:, values > _NO_DIRECTION], np.sqrt(values[values > _NO_DIRECTION])
+    whiten = inverse[:, None] * (vectors / roots) @ vectors.T
+    colour = lengths[:, None] * (vectors * roots) @ vectors.T
+    return apart @ whiten, together.T @ colour, vectors
+
+
+def _averaged_with_diagonal(units: Array, frequencies: Array, reach: Array, needed: Array) -> Array:
     """The scores' variance. From few units, its smallest directions would be far too small.
 
     `reach` is the model's own diagonal, which is below one where columns depend on each other.
+    With `needed` units, a column's correlations get half their weight.
     """
     spread, sizes = units.T @ units, (units**2).sum(axis=1)
     effective = sizes.sum() ** 2 / (sizes**2 @ (1 / frequencies) + 1e-300)
-    needed = np.where(
-        is_curve, _UNITS_PER_CURVE_COLUMN * reach.sum(), _UNITS_PER_LINE * reach[~is_curve].sum()
-    )
     share = effective / (effective + needed + 1e-300)
     kept = np.sqrt(np.outer(share, share)) * spread
     return kept + np.diag((1 - share) * np.diag(spread) / reach.clip(1e-12))

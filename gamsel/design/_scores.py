@@ -17,7 +17,8 @@ from gamsel.families._likelihood import Influence
 from gamsel.sampler._mode import solver
 from gamsel.sampler._target import semidefinite
 
-_DRAWS = 48  # only what is not linear in them is left as noise, about 0.05 standard errors
+# Only what is not linear in the draws is left as noise, and that falls with the rows.
+_FEWEST_DRAWS, _MOST_DRAWS, _ROWS_TO_AVERAGE = 48, 400, 200_000
 _LEAST_LEFT = 1e-8  # of a score's variance; with less, the score is rounding
 _LEVERAGE_STEPS = 20  # of the series for 1 / (1 - h), which they also keep finite at h = 1
 
@@ -26,9 +27,9 @@ class Scores:
     """The log-likelihood about the posterior mean, in the coefficients of `effects`.
 
     Those are all but the groups' levels, which follow them as the model says. Each level's prior
-    then acts like one more row. That is rough where a level has little data. With `averaged`, the
-    derivatives are means over the posterior, and so those of the marginal likelihood (Fisher's
-    identity).
+    then acts like one more row. That is rough where a level has little data. With `around`, which
+    are draws less their mean, the derivatives are means over the posterior, and so those of the
+    marginal likelihood (Fisher's identity).
 
     Attributes
     ----------
@@ -42,7 +43,7 @@ class Scores:
         The levels fall by this times a change in the coefficients.
     """
 
-    def __init__(self, fit: Fit, at: Expansion, averaged: bool = False) -> None:
+    def __init__(self, fit: Fit, at: Expansion, around: Array | None = None) -> None:
         design, rows = fit.design, at.training.rows.number
         self.expansion = at
         self.groups = [effect for effect in design.effects if effect.is_grouped]
@@ -55,7 +56,7 @@ class Scores:
         self.precision = _typical_precision(fit, self.effects)
 
         matrix = np.hstack([np.zeros((rows, 0)), *(at.matrices[effect] for effect in dense)])
-        points = _around(fit, at) if averaged else [at]
+        points = [at] if around is None else [at.moved_to(at.coef + step) for step in around]
         score, weight, (scores, directions, curvature) = _mean_influence(matrix, points)
         self.unit, self.frequencies = at.unit, at.frequencies
         self.roots = directions * np.sqrt(weight)[:, None]
@@ -137,21 +138,53 @@ class Scores:
     def left_out(self) -> Array:
         """`of_units` as they would be had each unit not pulled the fit towards itself.
 
-        That is (I - H_u C)^-1 times a unit's score, with H_u its curvature and C the `covariance`.
+        That is (I - H_u C)^-1 times a unit's score, with H_u its curvature and C a covariance.
         What the groups' levels have absorbed is first restored, as in HC2.
         """
         roots = self.roots / np.sqrt(self.frequencies.clip(1))[self.unit, None]
-        pulls, corrected = roots @ self.covariance, self._restored
+        pulls, scores = roots @ self._covariance_for_leverage(), self._without_sampling_error()
+        corrected = scores
         for _ in range(_LEVERAGE_STEPS):
             moved = np.einsum("ij,ij->i", pulls, corrected[self.unit])
-            corrected = self._restored + self.by_unit @ (roots * moved[:, None])
+            corrected = scores + self.by_unit @ (roots * moved[:, None])
         return corrected
 
+    def _covariance_for_leverage(self) -> Array:
+        """`covariance`, lowered where the rows' `roots` overstate the curvature.
 
-def _around(fit: Fit, at: Expansion) -> list[Expansion]:
-    """Some of the draws, shifted so that their mean is the point itself."""
-    draws = fit.draws[spaced(len(fit.draws), _DRAWS)]
-    return [at.moved_to(coef) for coef in draws - draws.mean(axis=0) + at.coef]
+        They do so where it is negative in some rows, and a leverage could then pass one.
+        """
+        values, vectors = np.linalg.eigh(self.covariance)
+        root = vectors * np.sqrt(values.clip(0))
+        held, vectors = np.linalg.eigh(root.T @ (self.roots.T @ self.roots) @ root)
+        root = root @ vectors / np.sqrt(held.clip(1))
+        return root @ root.T
+
+    def _without_sampling_error(self) -> Array:
+        """The units' scores, a Newton step from here to where the plain columns' add up rightly.
+
+        The correction for leverage would otherwise magnify the Monte Carlo error of the mean.
+        """
+        plain = np.repeat([effect.prior == "normal" for effect in self.effects], self.widths)
+        if not plain.any():
+            return self._restored
+        excess = (self.gradient - self.precision * self.centre)[plain]
+        step = solver(self.curvature[np.ix_(plain, plain)], self.precision[plain])(excess)
+        taken = self.by_unit @ (self.roots * (self.roots[:, plain] @ step)[:, None])
+        return self._restored - taken / np.sqrt(self.frequencies)[:, None]
+
+
+def draws_to_average(fit: Fit, at: Expansion) -> Array | None:
+    """Some draws less their mean, for a model that one point would misrepresent.
+
+    That is one with levels of little data, or whose likelihood need not be concave.
+    """
+    has_levels = any(effect.is_grouped for effect in fit.design.effects)
+    if at.likelihood.quadratic or not (has_levels or fit.further or at.derivatives[1].min() < 0):
+        return None
+    number = int(np.clip(_ROWS_TO_AVERAGE // len(at.eta), _FEWEST_DRAWS, _MOST_DRAWS))
+    draws = fit.draws[spaced(len(fit.draws), number)]
+    return draws - draws.mean(axis=0)
 
 
 def _mean_influence(matrix: Array, points: list[Expansion]) -> tuple[Array, Array, Influence]:

@@ -14,7 +14,6 @@ from gamsel.priors._prior import DEFAULT_INCLUSION, Prior
 from gamsel.priors._size import size_of
 
 NORMAL, BETA_PRIME, GAMMA = 0, 1, 2
-_FLAT = 1e12  # a variance
 _RESOLUTION = 1.25  # standard errors: the size of effect that the data can just resolve
 _SMALL = 0.05  # in units of the predictor: the size below which the slab has little mass
 _LASSO_SIZE = 0.75  # in those units: the mean size under the group lasso's slab
@@ -79,8 +78,8 @@ class Hyper:
         return expit(self.log_odds(variance, weight))
 
     def flattened(self, effects: Array) -> "Hyper":
-        """With a prior that is all but flat for the effects of this mask."""
-        spike, slab = (np.where(effects, _FLAT, scale) for scale in (self.spike, self.slab))
+        """With a flat prior for the effects of this mask."""
+        spike, slab = (np.where(effects, np.inf, scale) for scale in (self.spike, self.slab))
         return replace(self, kind=np.where(effects, NORMAL, self.kind), spike=spike, slab=slab)
 
     def rescaled(self, spike: float, slab: float) -> "Hyper":
