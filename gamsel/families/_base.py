@@ -151,6 +151,12 @@ class BaseFamily(ABC):
         """For each row, the chances of a smaller response than its own, and of a larger one."""
         raise GamselError(f"The family {self.name!r} has no quantile residuals.")
 
+    def _curvature_at_mean_response(
+        self, outcome: Outcome, eta: Array, dispersion: Any
+    ) -> Array | None:
+        """Of one occurrence of each row, had its response been its mean; None if it has none."""
+        return None
+
     def _parameter_blocks(self, outcome: Outcome, setting: Setting) -> tuple[ParameterBlock, ...]:
         """The coefficients that the family adds to those of the terms."""
         return ()

@@ -258,6 +258,12 @@ class Family(BaseFamily):
         """`_kernel` for a model that fits each row as well as it can."""
         return self._kernel(y, self._link_kept_finite(y), dispersion)
 
+    def _curvature_at_mean_response(self, outcome: Outcome, eta: Array, dispersion: Any) -> Array:
+        # Rounding can take a mean to where no response lies, such as past the highest category.
+        y = np.clip(self.mean(eta), outcome.y.min(), outcome.y.max())
+        trials = 1.0 if outcome.trials is None else outcome.trials
+        return trials * self.derivatives(y, eta, dispersion)[1]
+
     def _pearson(self, outcome: Outcome, eta: Array, dispersion: Any) -> Array:
         """By default as in an exponential family, where the curvature gives the variance."""
         expected = np.maximum(self.derivatives(self.mean(eta), eta, dispersion)[1], 1e-300)

@@ -69,6 +69,7 @@ class FamilyInterface:
         self.replicate = family._replicate
         self.residuals = family._residuals
         self.tail_chances = family._tail_chances
+        self.curvature_at_mean = family._curvature_at_mean_response
         self.probabilities = family._category_probabilities
         self.goodness = family._line_of_fit
         self.advice = family._advice

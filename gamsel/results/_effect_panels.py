@@ -15,6 +15,7 @@ from gamsel.formula._frame import is_date, origin
 from gamsel.plots import _panels as panels
 from gamsel.results.predictions import _effects
 from gamsel.results.predictions._averaged import AveragedPredictor
+from gamsel.results.predictions._distribution import distribution_at_mean
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import ByLevel, Covariates, Focus
 from gamsel.results.tables._selection import selection
@@ -111,7 +112,7 @@ def effect_panel(
         comparable=comparable,
         epoch=epoch,
         shift=fit.design.baseline.clock.shift if first.key == TIME and epoch is None else None,
-        points=None if at is None else _partial_residuals(at, focus, frame, view),
+        points=None if at is None else _partial_residuals(fit, at, focus, frame, view),
     )
 
 
@@ -161,19 +162,35 @@ def _reference_level(fit: Fit, focus: Focus) -> Level | None:
 
 
 def _partial_residuals(
-    at: Expansion, focus: Focus, frame: pd.DataFrame, view: View
+    fit: Fit, at: Expansion, focus: Focus, frame: pd.DataFrame, view: View
 ) -> pd.DataFrame | None:
-    """The curve plus the working residuals, with very small weights raised."""
+    """The curve plus the working residuals."""
     axis = focus.axes[0]
     if len(focus.axes) > 1 or focus.modified is not None or axis.key not in at.columns:
         return None
-    x, occurrences = at.columns[axis.key].numbers(), at.training.outcome.weights
-    score, weight = (values / occurrences for values in at.derivatives)
-    working = score / weight.clip(_LEAST_WEIGHT * np.average(np.abs(weight), weights=occurrences))
-    x = axis.folded(x)
+    x, working = axis.folded(at.columns[axis.key].numbers()), _working_residuals(fit, at)
     curve = np.interp(x, frame.iloc[:, 0], frame["mean"])
     y = curve * np.exp(working) if view.scale == "ratio" else curve + working
     return pd.DataFrame({"x": x, "y": y})
+
+
+def _working_residuals(fit: Fit, at: Expansion) -> Array:
+    """Each row's score over a curvature, with very small curvatures raised.
+
+    A score has mean zero under the model, and keeps it only if its divisor is free of the row's
+    response. The observed curvature is not, outside the canonical links.
+    """
+    outcome = at.training.outcome
+    score, observed = (values / outcome.weights for values in at.derivatives)
+    curvature = None
+    if not fit.design.family.is_relative:
+        family, dispersion = distribution_at_mean(fit, at.training.rows).given()
+        with np.errstate(all="ignore"):
+            curvature = family.curvature_at_mean(outcome, at.eta, dispersion)
+    if curvature is None or not np.isfinite(curvature).all():
+        return score / abs(np.average(observed, weights=outcome.weights))
+    typical = np.average(np.abs(curvature), weights=outcome.weights)
+    return score / curvature.clip(_LEAST_WEIGHT * typical)
 
 
 def _rug(fit: Fit, axis: Axis) -> Array | None:
