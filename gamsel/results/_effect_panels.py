@@ -1,5 +1,6 @@
 """The panels that show covariates and terms."""
 
+import math
 import textwrap
 from dataclasses import replace
 
@@ -133,18 +134,27 @@ def _comparison(
     if view.derivative:
         label = f"slope of {label}"
     if isinstance(focus, ByLevel):
-        if (groups := len(focus.axes[1].levels or ())) > _MOST_GROUPS:
+        if (groups := math.prod(len(axis.levels or ()) for axis in focus.axes[1:])) > _MOST_GROUPS:
             raise GamselError(
                 f"One panel can tell {_MOST_GROUPS} groups apart, not {groups}. effect() has the "
                 "curves of all."
             )
-        return label, frame.iloc[:, 1].map(lambda level: f"{focus.axes[1].label} = {level}")
+        return label, _group_names(focus, frame)
     if modified is None:
         return label + f"\nper unit of {slope_in}" * bool(slope_in), None
     if modified.levels is None:
         return f"{label}\nper unit of {modified.key}", None
     series = frame.iloc[:, 1].map(lambda level: f"{level} vs {(modified.levels or ())[0]}")
     return f"{label}\nbetween levels of {modified.key}", series
+
+
+def _group_names(focus: ByLevel, frame: pd.DataFrame) -> pd.Series:
+    """For each row, such as "sex = female, class = 1st"."""
+    each = (
+        [f"{axis.label} = {level}" for level in frame.iloc[:, i]]
+        for i, axis in enumerate(focus.axes[1:], 1)
+    )
+    return pd.Series([", ".join(names) for names in zip(*each, strict=True)], frame.index)
 
 
 def _reference_level(fit: Fit, focus: Focus) -> Level | None:

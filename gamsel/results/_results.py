@@ -157,7 +157,7 @@ class Results(AverageMethods, SurvivalMethods):
         simultaneous: bool = False,
         alpha: float = 0.05,
         median: bool | None = None,
-        by: str | None = None,
+        by: str | Sequence[str] | None = None,
         derivative: bool = False,
     ) -> pd.DataFrame:
         """A covariate's curve or levels, or a term's surface, with a band.
@@ -185,9 +185,10 @@ class Results(AverageMethods, SurvivalMethods):
         median : bool, optional
             Add the column `median`. By default only ratios have it: report it for those, since a
             wide band pulls a ratio's mean far above exp of the curve.
-        by : str, optional
-            A factor of the model. Each of its levels gets the covariate's whole curve, with the
-            level's own effect and their interactions, selectable ones too.
+        by : str or list, optional
+            A factor of the model, or several. Each level, or each combination of levels, gets the
+            covariate's whole curve, with the levels' own effects and all interactions among the
+            covariate and the factors, selectable ones too. The frame has a column for each factor.
         derivative : bool
             Give the curve's slope, for each unit of the covariate.
 

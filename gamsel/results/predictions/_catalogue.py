@@ -167,7 +167,7 @@ def find_in(fit: Fit, name: Any) -> tuple[Fit, Focus]:
 
 
 def by_level(fit: Fit, focus: Focus, by: Any) -> Focus:
-    """The covariate of `focus` in each group of the variable `by`."""
+    """The covariate of `focus` in each group of the variable `by`, or of a list of variables."""
     if by is None:
         return focus
     design = fit.design
@@ -181,12 +181,17 @@ def by_level(fit: Fit, focus: Focus, by: Any) -> Focus:
         if isinstance(other, Covariates) and len(other.axes) == 1 and other.axes[0].levels
     }
     groups.pop(design.covariate_of(focus.axes[0].key), None)
-    if not isinstance(by, str) or design.covariate_of(by) not in groups:
-        raise GamselError(
-            f"by must name a factor or a two-valued covariate of the model. {suggest(by, groups)}"
-        )
-    axes = focus.axes[0], groups[design.covariate_of(by)]
-    return ByLevel(focus.label, axes, focus.term, focus.tied_to)
+    names = list(by) if isinstance(by, list | tuple) and by else [by]
+    for name in names:
+        if not isinstance(name, str) or design.covariate_of(name) not in groups:
+            raise GamselError(
+                "by must name a factor or a two-valued covariate of the model, or a list of them. "
+                f"{suggest(name, groups)}"
+            )
+    factors = [groups[design.covariate_of(name)] for name in names]
+    if len(set(factors)) < len(factors):
+        raise GamselError(f"by names a factor twice: {listing(names)}.")
+    return ByLevel(focus.label, (focus.axes[0], *factors), focus.term, focus.tied_to)
 
 
 def averages_to_save(fit: Fit, remove_data: bool) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """A covariate's or a term's curve, surface or levels, as a frame with bands."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -168,14 +169,26 @@ def _mean_response(fit: Fit, focus: Focus, points: Columns, eta: Array) -> Array
     """The further predictors move with the covariate too."""
     values = constants(fit.design, fit.draws[None])
     for name, part in fit.further.items():
-        predictor, known = AveragedPredictor(part), Catalogue(part.design).by_label
-        shared = [known[axis.key] for axis in focus.axes if axis.key in known]
-        own = shared[0] if shared else None
-        if len(shared) > 1:
-            own = ByLevel(focus.label, focus.axes)
-        moving = 0.0 if own is None else _draws(predictor, own, points, {}, "total")
+        predictor, (own, keyed) = AveragedPredictor(part), _in_further(fit, part, focus, points)
+        moving = 0.0 if own is None else _draws(predictor, own, keyed, {}, "total")
         values[name] = part.design.family.mean(np.asarray(moving + _level(predictor, own)))
     return Distribution(fit.design.family, eta, np.ones(1), values).mean()
+
+
+def _in_further(fit: Fit, part: Fit, focus: Focus, points: Columns) -> tuple[Focus | None, Columns]:
+    """What `focus` sets of the further predictor `part`, and the points under that one's names.
+
+    Two formulas may spell one covariate differently, as `g` and `C(g)`.
+    """
+    known, shared, keyed = Catalogue(part.design).by_label, [], {}
+    for axis in focus.axes:
+        own = known.get(axis.key) or known.get(fit.design.covariate_of(axis.key))
+        if own is not None:
+            shared.append(own)
+            keyed[own.axes[0].key] = points[axis.key]
+    if len(shared) > 1:
+        return ByLevel(focus.label, tuple(own.axes[0] for own in shared)), keyed
+    return (shared[0] if shared else None), keyed
 
 
 def _points(fit: Fit, focus: Focus, at: Any) -> Columns:
@@ -188,6 +201,8 @@ def _points(fit: Fit, focus: Focus, at: Any) -> Columns:
     else:
         if at is not None:
             grid[0] = _along(axes[0], at)
+        cells = math.prod(map(len, grid)) * (len(axes) + len(COLUMNS))
+        room(cells, "This grid", "Ask for fewer points or groups.")
         mesh = np.meshgrid(*(np.arange(len(column)) for column in grid), indexing="ij")
         points = {a.key: c.take(i.ravel()) for a, c, i in zip(axes, grid, mesh, strict=True)}
     if not len(points[axes[0].key]):

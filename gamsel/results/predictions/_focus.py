@@ -116,7 +116,10 @@ class Covariates(Focus):
 
 
 class ByLevel(Focus):
-    """A covariate's whole effect in each group, with the group's own and their interactions."""
+    """A covariate's whole effect in each group, with the group's own and their interactions.
+
+    The groups are the combinations of the levels of all axes after the first.
+    """
 
     def moved(self, predictor: AveragedPredictor) -> list[Piece]:
         return list(dict.fromkeys(piece for a in self.axes for piece in predictor.moved_by(a)))
@@ -126,7 +129,7 @@ class ByLevel(Focus):
 
     def grid(self) -> list[Column]:
         along = default_grid(self.axes[:1]) if self.term is None else self.term.grid()
-        return [*along, self.axes[1].points(0)]
+        return [*along, *(axis.points(0) for axis in self.axes[1:])]
 
     def has(self, part: str) -> bool:
         return part == "total"
