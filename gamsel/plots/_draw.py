@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colors, dates, ticker
+from matplotlib import colors, dates
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.plots import _panels as panels
+from gamsel.plots import _scales as scales
+from gamsel.plots._text import TEXT
+from gamsel.plots._ticks import ratio_ticks
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _GREY, _MOST_NAMES = "#8c8c8c", 25
 _LEGEND_WIDTH = 48  # characters across a curve's panel
-TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 @singledispatch
@@ -66,33 +68,6 @@ def _legend(panel: panels.Panel, ax: Axes, handles: dict[str, Any]) -> None:
         text.set(text=name, **TEXT)  # set late, or a leading underscore would hide the entry
 
 
-def ratio_ticks(axis: Any, lower: float, upper: float) -> None:
-    """Plain numbers on a logarithmic axis, however narrow its range."""
-    decades = np.log10(upper / lower)
-    steps = (1.0,) if decades > 2.5 else (1.0, 2.0, 5.0)
-    axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.8 else ticker.AutoLocator())
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_locator(ticker.NullLocator())
-
-
-def _log_time(ax: Axes, shift: float, first: float, last: float) -> None:
-    """The scale log(t + shift), with round times at about equal distances."""
-
-    def forward(times: Array) -> Array:
-        return np.log(np.maximum(times + shift, shift / 100))
-
-    ax.set_xscale("function", functions=(forward, lambda u: np.exp(u) - shift))
-    even = np.geomspace(first + shift, last + shift, 6) - shift
-    units = 10 ** np.floor(np.log10(np.gradient(even)))
-    marks = np.unique(
-        np.append(np.round(even / units)[:-1], np.floor(even[-1] / units[-1] + 1e-9)) * units
-    )
-    ax.set_xticks(marks[(marks >= 0.9 * first) & (marks <= last)])
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.set_xlabel(f"{ax.get_xlabel()} (log scale)".replace(") (", ", "), **TEXT)
-    ax.set_xlim(min(first, marks[0]), last)
-
-
 @draw_panel.register
 def _curves(panel: panels.Curves, ax: Axes) -> None:
     def position(days: Any) -> Array:
@@ -116,8 +91,11 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
     if panel.points is not None:
         x, y = position(panel.points["x"]), panel.points["y"]
         ax.plot(x, y, ".", color=_GREY, markersize=2, alpha=0.4, zorder=0.5)
+    span = panel.frame.iloc[:, 0].min(), panel.frame.iloc[:, 0].max()
     if panel.shift is not None:
-        _log_time(ax, panel.shift, panel.frame.iloc[:, 0].min(), panel.frame.iloc[:, 0].max())
+        scales.log_time(ax, panel.shift, *span)
+    if panel.xscale is not None:
+        scales.log_like(ax, panel.xscale, *span)
     if panel.rug is not None:
         rug = position(panel.rug)
         ax.vlines(
@@ -290,16 +268,14 @@ def _trace(panel: panels.Trace, ax: Axes) -> None:
 @draw_panel.register
 def _scatter(panel: panels.Scatter, ax: Axes) -> None:
     ax.plot(panel.frame["x"], panel.frame["y"], ".", color=_GREY, markersize=2, alpha=0.4)
-    # A few large residuals would flatten the rest.
-    if not isinstance(panel, panels.OverTime) and panel.frame["y"].abs().max() > 6:
-        ax.set_yscale("symlog", linthresh=1)
-        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     if panel.levels:
         _name_levels(panel, ax, panel.levels, "")
     binned = panel.binned
     ax.errorbar(
         binned["x"], binned["mean"], binned["error"], fmt="o", color=_COLOURS[1], ms=3, lw=1
     )
+    if not isinstance(panel, panels.OverTime):
+        scales.compress_if_flattened(ax, panel.frame["y"].to_numpy())
     _finish(panel, ax)
 
 
@@ -308,11 +284,8 @@ def _over_time(panel: panels.OverTime, ax: Axes) -> None:
     _scatter(panel, ax)
     times, binned = panel.frame["x"], panel.binned
     if times.median() < times.max() / 6:  # most events would be crowded at the start
-        ax.set_xscale(
-            "symlog", linthresh=max(times.quantile(0.1), times.max() / 1000), linscale=0.5
-        )
-        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        ax.set_xlim(left=0)
+        width = max(times.quantile(0.1), times.max() / 1000)
+        scales.log_like(ax, panels.LogLike(0.0, width), 0, times.max())
     shown = [*panel.frame["y"].quantile([0.05, 0.95]), *(binned["mean"] - binned["error"])]
     shown += [*(binned["mean"] + binned["error"])]
     margin = 0.15 * np.ptp(shown)

@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gamsel.core._errors import GamselError
-from gamsel.plots._draw import TEXT, draw_panel, ratio_ticks
+from gamsel.plots._draw import draw_panel
 from gamsel.plots._panels import Panel
+from gamsel.plots._text import TEXT
+from gamsel.plots._ticks import keep_labels_apart, ratio_ticks
 
 _MARGIN = 0.2  # of a curve's panel, taken by the labels at its side
 _SPARE = 0.7  # a shorter row is stretched, unless it lacks this much
@@ -32,6 +34,8 @@ def draw(panels: Sequence[Panel], note: str, ax: Any) -> Figure:
         one.tick_params(labelsize=8)
         one.spines[["top", "right"]].set_visible(False)
         draw_panel(panel, one)
+        if not panel.names_on_x:
+            keep_labels_apart(one)
     comparable = [
         (p, a) for p, a in zip(panels, axes, strict=False) if getattr(p, "comparable", False)
     ]

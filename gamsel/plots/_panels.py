@@ -2,11 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array
+
+
+class LogLike(NamedTuple):
+    """The scale asinh((x - centre) / width): straight near the centre, and logarithmic far off."""
+
+    centre: float
+    width: float
+
+    def forward(self, x: Array) -> Array:
+        return np.arcsinh((x - self.centre) / self.width)
+
+    def inverse(self, places: Array) -> Array:
+        return self.centre + self.width * np.sinh(places)
 
 
 @dataclass(frozen=True)
@@ -24,13 +38,19 @@ class Panel:
         """The room that it needs, where a curve needs 1."""
         return 1.0
 
+    @property
+    def names_on_x(self) -> bool:
+        """Whether the ticks of its x axis name levels, of which none can be left out."""
+        return False
+
 
 @dataclass(frozen=True)
 class Curves(Panel):
     """`series` names each row's curve. `comparable` panels share a least vertical range.
 
     For dates, `epoch` is the day that the first column counts from, in days since 1970-01-01.
-    With `shift`, time runs as log(t + shift). `points` has residuals `x`, `y`.
+    With `shift`, time runs as log(t + shift); a covariate runs on its `xscale`, if it has one.
+    `points` has residuals `x`, `y`.
     """
 
     series: pd.Series | None = None
@@ -40,6 +60,7 @@ class Curves(Panel):
     epoch: float | None = None
     shift: float | None = None
     points: pd.DataFrame | None = None
+    xscale: LogLike | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +84,10 @@ class Levels(Panel):
     @property
     def width(self) -> float:
         return _room_for(self.frame.iloc[:, 0].nunique())
+
+    @property
+    def names_on_x(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -109,6 +134,10 @@ class Scatter(Panel):
     @property
     def width(self) -> float:
         return _room_for(len(self.levels)) if self.levels else 1.0
+
+    @property
+    def names_on_x(self) -> bool:
+        return bool(self.levels)
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,14 @@ from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import is_date, origin
 from gamsel.plots import _panels as panels
+from gamsel.results._curve_scale import scale_of, warped_smooth
 from gamsel.results.predictions import _effects
 from gamsel.results.predictions._averaged import AveragedPredictor
 from gamsel.results.predictions._distribution import distribution_at_mean
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import ByLevel, Covariates, Focus
 from gamsel.results.tables._selection import selection
-from gamsel.terms._axis import TIME, Axis
+from gamsel.terms._axis import GRID, TIME, Axis
 
 _MOST_GROUPS = 7
 _LEAST_WEIGHT = 0.2  # of the mean; a row with next to none would have a residual without bound
@@ -72,16 +73,18 @@ def _edf(fit: Fit, focus: Focus) -> str:
 
 
 def effect_panel(
-    fit: Fit, focus: Focus, view: View, centred: bool = False, at: Expansion | None = None
+    fit: Fit, focus: Focus, view: View, centred: bool, xscale: str, at: Expansion | None
 ) -> panels.Panel:
     """With `at`, a curve gets its partial residuals there."""
     first, term, modified = focus.axes[0], focus.term, focus.modified
+    smooth = warped_smooth(fit, focus, view.part) if xscale == "auto" else None
+    grid = None if smooth is None else smooth.grid(GRID)  # dense where that scale is stretched
     reference = None if centred or view.scale != "ratio" else _reference_level(fit, focus)
     if reference is not None and view.reference is None:
         view = replace(view, reference=reference)
-    frame = _effects.effect(fit, focus, None, view)
+    frame = _effects.effect(fit, focus, grid, view)
     if view.scale == "ratio" and reference is not None:  # as in the summary
-        link = _effects.effect(fit, focus, None, replace(view, scale="link"))
+        link = _effects.effect(fit, focus, grid, replace(view, scale="link"))
         frame["median"] = np.exp(link["mean"])
     if view.has_median:  # a ratio's mean is pulled far above its curve where the band is wide
         frame["mean"] = frame.pop("median")
@@ -114,6 +117,7 @@ def effect_panel(
         epoch=epoch,
         shift=fit.design.baseline.clock.shift if first.key == TIME and epoch is None else None,
         points=None if at is None else _partial_residuals(fit, at, focus, frame, view),
+        xscale=None if smooth is None else scale_of(smooth),
     )
 
 

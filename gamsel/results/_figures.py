@@ -47,6 +47,7 @@ class Request(NamedTuple):
     data: Any
     residuals: Any
     centred: bool
+    xscale: str
     has_room: bool
 
 
@@ -92,7 +93,7 @@ def _panels_of(fit: Fit, part: Fit, focus: Focus, request: Request) -> list[pane
         whole = part if fit.design.family.causes else fit
         each = whole.at_mean(_MOST_POINTS).predictors()
         at = next(one for _, one in each if one.design is part.design)
-    panel = effect_panel(part, focus, view, request.centred, at)
+    panel = effect_panel(part, focus, view, request.centred, request.xscale, at)
     if isinstance(panel, panels.Surface) and request.has_room:
         return [panel, uncertainty_of(panel, view.scale)]
     return [panel]

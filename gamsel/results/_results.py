@@ -291,6 +291,7 @@ class Results(AverageMethods, SurvivalMethods):
         residuals: Any = None,
         derivative: bool = False,
         centred: bool = False,
+        xscale: str = "auto",
     ) -> "Figure":
         """Draw the fit.
 
@@ -316,11 +317,16 @@ class Results(AverageMethods, SurvivalMethods):
         residuals : bool or str, optional
             For "effects", True adds partial residuals to the curves. For "residuals", their kind;
             by default "quantile".
+        xscale : {"auto", "linear"}
+            "auto" draws a skewed covariate on the log-like scale that its curve is built on, if
+            the verdict is "nonlinear" or the curve is always in. "linear" keeps every covariate's
+            raw axis. Neither changes the axis of follow-up time.
         """
         from gamsel.plots._figure import draw
 
         view = _effects.View(part, reference, scale, simultaneous, alpha, None, derivative)
-        request = _figures.Request(view, by, data, residuals, flag("centred", centred), ax is None)
+        centred, xscale = flag("centred", centred), choice("xscale", xscale, ("auto", "linear"))
+        request = _figures.Request(view, by, data, residuals, centred, xscale, ax is None)
         choice("kind", kind, _figures.PLOT_KINDS)
         return draw(*_figures.gather(self._fit, term, kind, request), ax)
 
