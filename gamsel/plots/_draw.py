@@ -1,11 +1,10 @@
 """One function per kind of panel. Users' text is never parsed as mathematics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import singledispatch
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import colors, dates
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
@@ -14,80 +13,48 @@ from matplotlib.path import Path
 from gamsel.core._arrays import Array, spaced
 from gamsel.plots import _panels as panels
 from gamsel.plots import _scales as scales
+from gamsel.plots._series import COLOURS, series_of
 from gamsel.plots._text import TEXT
 from gamsel.plots._ticks import ratio_ticks
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _GREY, _MOST_NAMES = "#8c8c8c", 25
-_LEGEND_WIDTH = 48  # characters across a curve's panel
+
+Handles = dict[str, Any]
+"""The artist of each series, by its name."""
 
 
 @singledispatch
-def draw_panel(panel: panels.Panel, ax: Axes) -> None:
+def draw_panel(panel: panels.Panel, ax: Axes) -> Handles | None:
+    """Returns what its legend lists, if it has series."""
     raise TypeError(f"{type(panel).__name__} has no drawing.")
 
 
-def _series(panel: panels.Curves | panels.Levels) -> Iterator[tuple[str, pd.DataFrame, str]]:
-    groups = (
-        [("", panel.frame)]
-        if panel.series is None
-        else panel.frame.groupby(panel.series, sort=False)
-    )
-    for i, (name, frame) in enumerate(groups):
-        yield name, frame, _COLOURS[i % len(_COLOURS)]
-
-
-def _finish(panel: panels.Panel, ax: Axes, handles: dict[str, Any] | None = None) -> None:
+def _mark_neutral(panel: panels.Panel, ax: Axes) -> None:
     if panel.neutral is not None:
         ax.axhline(panel.neutral, color=_GREY, linewidth=0.7, linestyle="--", zorder=0)
-    if handles and any(handles) and len(handles) <= len(_COLOURS):
-        _legend(panel, ax, handles)
-
-
-def _legend(panel: panels.Panel, ax: Axes, handles: dict[str, Any]) -> None:
-    """Between the title and the axes, where it covers nothing."""
-    columns = int(
-        np.clip(_LEGEND_WIDTH * panel.width // (max(map(len, handles)) + 6), 1, len(handles))
-    )
-    legend = ax.legend(
-        list(handles.values()),
-        [" "] * len(handles),
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=columns,
-        frameon=False,
-        fontsize=8,
-        borderpad=0,
-        borderaxespad=0.3,
-        handlelength=1.2,
-        columnspacing=1,
-    )
-    ax.set_title(panel.title, pad=6 + 12 * -(-len(handles) // columns), fontsize=9, **TEXT)
-    for text, name in zip(legend.get_texts(), handles, strict=True):
-        text.set(text=name, **TEXT)  # set late, or a leading underscore would hide the entry
 
 
 @draw_panel.register
-def _curves(panel: panels.Curves, ax: Axes) -> None:
+def _curves(panel: panels.Curves, ax: Axes) -> Handles:
     def position(days: Any) -> Array:
         values = np.asarray(days)
         if panel.epoch is None:
             return values
         return ((values + panel.epoch) * 86_400).astype("datetime64[s]")
 
-    handles = {}
-    for name, frame, colour in _series(panel):
+    handles, series = {}, list(series_of(panel))
+    opacity = 0.2 * min(1, len(COLOURS) / len(series))  # many bands would hide the curves
+    for name, frame, colour, dash, _ in series:
         x = position(frame.iloc[:, 0])
         ax.fill_between(
-            x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, alpha=0.2, lw=0
+            x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, alpha=opacity, lw=0
         )
-        (handles[name],) = ax.plot(x, frame["mean"], color=colour, linewidth=1.6)
+        (handles[name],) = ax.plot(x, frame["mean"], color=colour, linewidth=1.6, linestyle=dash)
         if "kaplan_meier" in frame and isinstance(panel, panels.Survival):
             shade = 0.5 * np.array(colors.to_rgb(colour))
             known = frame["kaplan_meier"].notna().to_numpy()
             style = "steps-post" if known.all() else "default"  # join across what is undefined
-            ax.plot(x[known], frame["kaplan_meier"][known], ds=style, color=shade, linewidth=0.8)
+            ax.plot(x[known], frame["kaplan_meier"][known], ds=style, color=shade, lw=0.8, ls=dash)
     if panel.points is not None:
         x, y = position(panel.points["x"]), panel.points["y"]
         ax.plot(x, y, ".", color=_GREY, markersize=2, alpha=0.4, zorder=0.5)
@@ -106,15 +73,21 @@ def _curves(panel: panels.Curves, ax: Axes) -> None:
         ratio_ticks(ax.yaxis, *ax.get_ylim())
     if panel.epoch is not None:
         ax.tick_params(axis="x", labelrotation=30)
-    _finish(panel, ax, handles)
+    _mark_neutral(panel, ax)
+    return handles
 
 
 @draw_panel.register
-def _survival(panel: panels.Survival, ax: Axes) -> None:
-    _curves(panel, ax)
+def _survival(panel: panels.Survival, ax: Axes) -> Handles:
+    handles = _curves(panel, ax)
     ax.set_ylim(0, panel.top)
-    if panel.at_risk is None:
-        return
+    if panel.at_risk is not None:
+        _numbers_at_risk(panel, ax)
+    return handles
+
+
+def _numbers_at_risk(panel: panels.Survival, ax: Axes) -> None:
+    assert panel.at_risk is not None
     zero = 0.0 if panel.epoch is None else dates.date2num(np.datetime64(int(panel.epoch), "D"))
     ax.set_xticks(zero + panel.at_risk.columns.to_numpy())
     if panel.epoch is not None:
@@ -144,27 +117,28 @@ def _survival(panel: panels.Survival, ax: Axes) -> None:
     named = any(panel.at_risk.index)
     write("at risk", 0, None)
     for i, (name, numbers) in enumerate(panel.at_risk.iterrows()):
-        write(name, i + named, None, color=_COLOURS[i])
+        write(name, i + named, None, color=COLOURS[i])
         for time, number in numbers.items():
-            write(f"{number:,.0f}", i + named, zero + time, color=_COLOURS[i] if named else "black")
+            write(f"{number:,.0f}", i + named, zero + time, color=COLOURS[i] if named else "black")
 
 
 @draw_panel.register
-def _levels(panel: panels.Levels, ax: Axes) -> None:
-    groups, handles = list(_series(panel)), {}
-    names = [str(level) for level in groups[0][1].iloc[:, 0]]
+def _levels(panel: panels.Levels, ax: Axes) -> Handles:
+    groups, handles = list(series_of(panel)), {}
+    names = [str(level) for level in groups[0].frame.iloc[:, 0]]
     many = len(names) > _MOST_NAMES
-    for i, (name, frame, colour) in enumerate(groups):
+    for i, (name, frame, colour, _, marker) in enumerate(groups):
         frame = frame.sort_values("mean") if many and len(groups) == 1 else frame
         x = np.arange(len(frame)) + 0.5 * ((i + 0.5) / len(groups) - 0.5)
         style: dict[str, Any] = {"alpha": 0.3, "linewidth": 0.8} if many else {"linewidth": 1.6}
         ax.vlines(x, frame["mean_ci_lower"], frame["mean_ci_upper"], color=colour, **style)
-        (handles[name],) = ax.plot(x, frame["mean"], "o", color=colour, markersize=2 if many else 5)
+        (handles[name],) = ax.plot(x, frame["mean"], marker, color=colour, ms=2 if many else 5)
     _name_levels(panel, ax, names, ", sorted" * (len(groups) == 1))
     if panel.logarithmic:
         ax.set_yscale("log")
         ratio_ticks(ax.yaxis, *ax.get_ylim())
-    _finish(panel, ax, handles)
+    _mark_neutral(panel, ax)
+    return handles
 
 
 def _name_levels(panel: panels.Panel, ax: Axes, names: Sequence[str], order: str) -> None:
@@ -172,12 +146,7 @@ def _name_levels(panel: panels.Panel, ax: Axes, names: Sequence[str], order: str
         ax.set_xticks([])
         ax.set_xlabel(f"{panel.xlabel} ({len(names):,} levels{order})", **TEXT)
         return
-    crowded = (max(map(len, names)) + 1) * len(names) > 36 * panel.width
-    turn: dict[str, Any] = {
-        "rotation": 90 if len(names) > 8 else 30,
-        "ha": "center" if len(names) > 8 else "right",
-    }
-    ax.set_xticks(range(len(names)), names, **TEXT, **(turn if crowded else {}))
+    ax.set_xticks(range(len(names)), names, **TEXT)
     ax.tick_params(axis="x", labelsize=min(8, 180 / len(names)))
     ax.set_xlim(-0.6, len(names) - 0.4)
 
@@ -252,7 +221,7 @@ def _regions(panel: panels.Regions, ax: Axes) -> None:
 @draw_panel.register
 def _bars(panel: panels.Bars, ax: Axes) -> None:
     names, values = panel.frame.iloc[:, 0], panel.frame.iloc[:, 1]
-    fills = [_COLOURS[0] if value >= panel.neutral else "#bfbfbf" for value in values]
+    fills = [COLOURS[0] if value >= panel.neutral else "#bfbfbf" for value in values]
     ax.barh(range(len(values)), values, color=fills, height=0.7)
     ax.axvline(panel.neutral or 0, color="black", linewidth=0.7, linestyle="--")
     ax.set_yticks(range(len(values)), names, fontsize=min(8, 150 / len(values)), **TEXT)
@@ -262,7 +231,7 @@ def _bars(panel: panels.Bars, ax: Axes) -> None:
 @draw_panel.register
 def _trace(panel: panels.Trace, ax: Axes) -> None:
     for i, chain in enumerate(panel.frame):
-        ax.plot(panel.frame[chain], color=_COLOURS[i % len(_COLOURS)], linewidth=0.4, alpha=0.6)
+        ax.plot(panel.frame[chain], color=COLOURS[i % len(COLOURS)], linewidth=0.4, alpha=0.6)
 
 
 @draw_panel.register
@@ -271,12 +240,10 @@ def _scatter(panel: panels.Scatter, ax: Axes) -> None:
     if panel.levels:
         _name_levels(panel, ax, panel.levels, "")
     binned = panel.binned
-    ax.errorbar(
-        binned["x"], binned["mean"], binned["error"], fmt="o", color=_COLOURS[1], ms=3, lw=1
-    )
+    ax.errorbar(binned["x"], binned["mean"], binned["error"], fmt="o", color=COLOURS[1], ms=3, lw=1)
     if not isinstance(panel, panels.OverTime):
         scales.compress_if_flattened(ax, panel.frame["y"].to_numpy())
-    _finish(panel, ax)
+    _mark_neutral(panel, ax)
 
 
 @draw_panel.register
@@ -296,4 +263,4 @@ def _over_time(panel: panels.OverTime, ax: Axes) -> None:
 @draw_panel.register
 def _diagonal(panel: panels.Diagonal, ax: Axes) -> None:
     ax.axline((0, 0), slope=1, color=_GREY, linewidth=0.7, linestyle="--")
-    ax.plot(panel.frame["x"], panel.frame["y"], color=_COLOURS[0], linewidth=1.4)
+    ax.plot(panel.frame["x"], panel.frame["y"], color=COLOURS[0], linewidth=1.4)

@@ -57,7 +57,7 @@ def compress_if_flattened(ax: Axes, residuals: Array) -> None:
     ax.set_yscale("function", functions=(scale.forward, scale.inverse))
     ax.set_ylim(*scale.inverse(scale.forward(ends) + np.array([-0.1, 0.1])))
     round_ticks(ax.yaxis, [0, *ends])
-    ax.set_ylabel(_with_note(ax.get_ylabel(), "compressed axis"), **TEXT)
+    ax.set_ylabel(f"{ax.get_ylabel()}\n(compressed axis)", **TEXT)
 
 
 def _with_note(label: str, note: str) -> str:

@@ -152,7 +152,7 @@ def _with_room(places: Array, rooms: Array, values: Array) -> Array:
         return bool((np.abs(np.diff(places[some])) >= needed).all())
 
     every = np.arange(len(places))
-    by_roundness = sorted(range(len(places)), key=lambda i: _awkwardness(values[i]))
+    by_roundness = sorted(range(len(places)), key=lambda i: _awkwardness(float(values[i])))
     if np.allclose(np.diff(places), places[1] - places[0], rtol=0.1):  # months differ a little
         for stride in every + 1:
             choices = (every[i % stride :: stride] for i in by_roundness)

@@ -9,11 +9,12 @@ import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import Level
-from gamsel.core._errors import GamselError
+from gamsel.core._errors import GamselError, listing
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import is_date, origin
 from gamsel.plots import _panels as panels
+from gamsel.plots._series import MOST_SERIES
 from gamsel.results._curve_scale import scale_of, warped_smooth
 from gamsel.results.predictions import _effects
 from gamsel.results.predictions._averaged import AveragedPredictor
@@ -23,7 +24,6 @@ from gamsel.results.predictions._focus import ByLevel, Covariates, Focus
 from gamsel.results.tables._selection import selection
 from gamsel.terms._axis import GRID, TIME, Axis
 
-_MOST_GROUPS = 7
 _LEAST_WEIGHT = 0.2  # of the mean; a row with next to none would have a residual without bound
 
 
@@ -77,6 +77,7 @@ def effect_panel(
 ) -> panels.Panel:
     """With `at`, a curve gets its partial residuals there."""
     first, term, modified = focus.axes[0], focus.term, focus.modified
+    _require_few_series(focus)
     smooth = warped_smooth(fit, focus, view.part) if xscale == "auto" else None
     grid = None if smooth is None else smooth.grid(GRID)  # dense where that scale is stretched
     reference = None if centred or view.scale != "ratio" else _reference_level(fit, focus)
@@ -121,6 +122,18 @@ def effect_panel(
     )
 
 
+def _require_few_series(focus: Focus) -> None:
+    factors = [axis for axis in focus.axes[1:] if axis.levels is not None]
+    groups = math.prod(len(axis.levels or ()) for axis in factors)
+    series = groups if focus.modified is None else groups - 1  # the first is the others' base
+    if series > MOST_SERIES:
+        raise GamselError(
+            f"A plot of {focus.label!r} can tell {MOST_SERIES} groups apart, and "
+            f"{listing([axis.label for axis in factors])} would give it {series:,}. effect() has "
+            "the values of all."
+        )
+
+
 def uncertainty_of(surface: panels.Surface, scale: str) -> panels.Surface:
     frame, label = surface.frame.assign(mean=surface.frame["mean_se"]), "posterior sd"
     if scale == "ratio":
@@ -138,11 +151,6 @@ def _comparison(
     if view.derivative:
         label = f"slope of {label}"
     if isinstance(focus, ByLevel):
-        if (groups := math.prod(len(axis.levels or ()) for axis in focus.axes[1:])) > _MOST_GROUPS:
-            raise GamselError(
-                f"One panel can tell {_MOST_GROUPS} groups apart, not {groups}. effect() has the "
-                "curves of all."
-            )
         return label, _group_names(focus, frame)
     if modified is None:
         return label + f"\nper unit of {slope_in}" * bool(slope_in), None

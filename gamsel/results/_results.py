@@ -304,7 +304,8 @@ class Results(AverageMethods, SurvivalMethods):
             "schoenfeld" shows each coefficient's scaled residuals over time, and "incidence" the
             cumulative incidence of competing risks.
         ax : Axes or list of Axes, optional
-            One for each panel.
+            One for each panel. Without it, a panel of more than 7 curves is split into several;
+            with it, they are told apart by dashes as well as colours.
         part, reference, scale, simultaneous, alpha, derivative
             As in `effect`. A curve of ratios is drawn at its median. A factor's ratios are those of
             the summary, against its reference level.

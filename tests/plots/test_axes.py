@@ -46,7 +46,7 @@ def test_a_residual_that_flattens_nothing_keeps_the_axis_linear(rng, units, kind
 def test_a_compressed_axis_says_so_and_has_ticks_to_its_ends(rng, outlier, units):
     ax, residuals = residual_axes(rng, outlier, units, "response")
     ticks = shown_ticks(ax.yaxis)
-    assert ax.get_ylabel() == "Response residual (compressed axis)"
+    assert ax.get_ylabel() == "Response residual\n(compressed axis)"
     assert min(ticks) <= residuals.min() < 0 < residuals.max() <= max(ticks)
     assert 0 in ticks and len(ticks) >= 5
     assert [number(label) for label in ticks.values()] == list(ticks)
