@@ -54,7 +54,8 @@ def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> 
 
 
 def _against(name: str, column: Column, values: Array, weights: Array, ylabel: str) -> panels.Panel:
-    some = spaced(len(values), _MOST_POINTS)
+    # Of many rows only some are drawn, but always the farthest.
+    some = np.union1d(spaced(len(values), _MOST_POINTS), [values.argmin(), values.argmax()])
     if column.levels is None and len(np.unique(column.values)) > 2:
         x = column.numbers()
         points = pd.DataFrame({"x": x[some], "y": values[some]})

@@ -54,6 +54,13 @@ def test_a_compressed_axis_says_so_and_has_ticks_to_its_ends(rng, outlier, units
     assert np.ptp(rest[:, 1]) > 0.25
 
 
+def test_the_farthest_of_many_residuals_are_drawn(rng):
+    x, y = rng.normal(size=(2, 20_000))
+    res = quick("y ~ x", {"x": x, "y": y})
+    drawn = res.plot("x", kind="residuals").axes[0].lines[0].get_ydata()
+    assert np.ptp(drawn) == np.ptp(res.residuals("quantile"))
+
+
 @pytest.mark.parametrize("inches", [1.8, 3.0])
 @pytest.mark.parametrize(("start", "span"), [(-121.6, 0.4), (100_000, 800_000)])
 def test_long_numbers_do_not_collide_on_the_users_axes(frame, start, span, inches):
