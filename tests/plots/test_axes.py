@@ -62,7 +62,7 @@ def test_the_farthest_of_many_residuals_are_drawn(rng):
 
 
 @pytest.mark.parametrize("inches", [1.8, 3.0])
-@pytest.mark.parametrize(("start", "span"), [(-121.6, 0.4), (100_000, 800_000)])
+@pytest.mark.parametrize(("start", "span"), [(-121.6, 0.15), (100_000, 800_000)])
 def test_long_numbers_do_not_collide_on_the_users_axes(frame, start, span, inches):
     data = frame.assign(long=start + span * frame.u, v=span * frame.v)
     res = quick("y ~ s(long) + spat(long, v, k=4)", data)
