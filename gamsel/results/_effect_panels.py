@@ -1,5 +1,6 @@
 """The panels that show covariates and terms."""
 
+import math
 import textwrap
 from dataclasses import replace
 
@@ -8,19 +9,21 @@ import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import Level
-from gamsel.core._errors import GamselError
+from gamsel.core._errors import GamselError, listing
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import is_date, origin
 from gamsel.plots import _panels as panels
+from gamsel.plots._series import MOST_SERIES
+from gamsel.results._curve_scale import scale_of, warped_smooth
 from gamsel.results.predictions import _effects
 from gamsel.results.predictions._averaged import AveragedPredictor
+from gamsel.results.predictions._distribution import distribution_at_mean
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import ByLevel, Covariates, Focus
 from gamsel.results.tables._selection import selection
-from gamsel.terms._axis import TIME, Axis
+from gamsel.terms._axis import GRID, TIME, Axis
 
-_MOST_GROUPS = 7
 _LEAST_WEIGHT = 0.2  # of the mean; a row with next to none would have a residual without bound
 
 
@@ -70,16 +73,19 @@ def _edf(fit: Fit, focus: Focus) -> str:
 
 
 def effect_panel(
-    fit: Fit, focus: Focus, view: View, centred: bool = False, at: Expansion | None = None
+    fit: Fit, focus: Focus, view: View, centred: bool, xscale: str, at: Expansion | None
 ) -> panels.Panel:
     """With `at`, a curve gets its partial residuals there."""
     first, term, modified = focus.axes[0], focus.term, focus.modified
+    _require_few_series(focus)
+    smooth = warped_smooth(fit, focus, view.part) if xscale == "auto" else None
+    grid = None if smooth is None else smooth.grid(GRID)  # dense where that scale is stretched
     reference = None if centred or view.scale != "ratio" else _reference_level(fit, focus)
     if reference is not None and view.reference is None:
         view = replace(view, reference=reference)
-    frame = _effects.effect(fit, focus, None, view)
+    frame = _effects.effect(fit, focus, grid, view)
     if view.scale == "ratio" and reference is not None:  # as in the summary
-        link = _effects.effect(fit, focus, None, replace(view, scale="link"))
+        link = _effects.effect(fit, focus, grid, replace(view, scale="link"))
         frame["median"] = np.exp(link["mean"])
     if view.has_median:  # a ratio's mean is pulled far above its curve where the band is wide
         frame["mean"] = frame.pop("median")
@@ -111,8 +117,21 @@ def effect_panel(
         comparable=comparable,
         epoch=epoch,
         shift=fit.design.baseline.clock.shift if first.key == TIME and epoch is None else None,
-        points=None if at is None else _partial_residuals(at, focus, frame, view),
+        points=None if at is None else _partial_residuals(fit, at, focus, frame, view),
+        xscale=None if smooth is None else scale_of(smooth),
     )
+
+
+def _require_few_series(focus: Focus) -> None:
+    factors = [axis for axis in focus.axes[1:] if axis.levels is not None]
+    groups = math.prod(len(axis.levels or ()) for axis in factors)
+    series = groups if focus.modified is None else groups - 1  # the first is the others' base
+    if series > MOST_SERIES:
+        raise GamselError(
+            f"A plot of {focus.label!r} can tell {MOST_SERIES} groups apart, and "
+            f"{listing([axis.label for axis in factors])} would give it {series:,}. effect() has "
+            "the values of all."
+        )
 
 
 def uncertainty_of(surface: panels.Surface, scale: str) -> panels.Surface:
@@ -132,18 +151,22 @@ def _comparison(
     if view.derivative:
         label = f"slope of {label}"
     if isinstance(focus, ByLevel):
-        if (groups := len(focus.axes[1].levels or ())) > _MOST_GROUPS:
-            raise GamselError(
-                f"One panel can tell {_MOST_GROUPS} groups apart, not {groups}. effect() has the "
-                "curves of all."
-            )
-        return label, frame.iloc[:, 1].map(lambda level: f"{focus.axes[1].label} = {level}")
+        return label, _group_names(focus, frame)
     if modified is None:
         return label + f"\nper unit of {slope_in}" * bool(slope_in), None
     if modified.levels is None:
         return f"{label}\nper unit of {modified.key}", None
     series = frame.iloc[:, 1].map(lambda level: f"{level} vs {(modified.levels or ())[0]}")
     return f"{label}\nbetween levels of {modified.key}", series
+
+
+def _group_names(focus: ByLevel, frame: pd.DataFrame) -> pd.Series:
+    """For each row, such as "sex = female, class = 1st"."""
+    each = (
+        [f"{axis.label} = {level}" for level in frame.iloc[:, i]]
+        for i, axis in enumerate(focus.axes[1:], 1)
+    )
+    return pd.Series([", ".join(names) for names in zip(*each, strict=True)], frame.index)
 
 
 def _reference_level(fit: Fit, focus: Focus) -> Level | None:
@@ -161,19 +184,35 @@ def _reference_level(fit: Fit, focus: Focus) -> Level | None:
 
 
 def _partial_residuals(
-    at: Expansion, focus: Focus, frame: pd.DataFrame, view: View
+    fit: Fit, at: Expansion, focus: Focus, frame: pd.DataFrame, view: View
 ) -> pd.DataFrame | None:
-    """The curve plus the working residuals, with very small weights raised."""
+    """The curve plus the working residuals."""
     axis = focus.axes[0]
     if len(focus.axes) > 1 or focus.modified is not None or axis.key not in at.columns:
         return None
-    x, occurrences = at.columns[axis.key].numbers(), at.training.outcome.weights
-    score, weight = (values / occurrences for values in at.derivatives)
-    working = score / weight.clip(_LEAST_WEIGHT * np.average(np.abs(weight), weights=occurrences))
-    x = axis.folded(x)
+    x, working = axis.folded(at.columns[axis.key].numbers()), _working_residuals(fit, at)
     curve = np.interp(x, frame.iloc[:, 0], frame["mean"])
     y = curve * np.exp(working) if view.scale == "ratio" else curve + working
     return pd.DataFrame({"x": x, "y": y})
+
+
+def _working_residuals(fit: Fit, at: Expansion) -> Array:
+    """Each row's score over a curvature, with very small curvatures raised.
+
+    A score has mean zero under the model, and keeps it only if its divisor is free of the row's
+    response. The observed curvature is not, outside the canonical links.
+    """
+    outcome = at.training.outcome
+    score, observed = (values / outcome.weights for values in at.derivatives)
+    curvature = None
+    if not fit.design.family.is_relative:
+        family, dispersion = distribution_at_mean(fit, at.training.rows).given()
+        with np.errstate(all="ignore"):
+            curvature = family.curvature_at_mean(outcome, at.eta, dispersion)
+    if curvature is None or not np.isfinite(curvature).all():
+        return score / abs(np.average(observed, weights=outcome.weights))
+    typical = np.average(np.abs(curvature), weights=outcome.weights)
+    return score / curvature.clip(_LEAST_WEIGHT * typical)
 
 
 def _rug(fit: Fit, axis: Axis) -> Array | None:

@@ -158,7 +158,7 @@ class Results(AverageMethods, SurvivalMethods):
         simultaneous: bool = False,
         alpha: float = 0.05,
         median: bool | None = None,
-        by: str | None = None,
+        by: str | Sequence[str] | None = None,
         derivative: bool = False,
     ) -> pd.DataFrame:
         """A covariate's curve or levels, or a term's surface, with a band.
@@ -186,9 +186,10 @@ class Results(AverageMethods, SurvivalMethods):
         median : bool, optional
             Add the column `median`. By default only ratios have it: report it for those, since a
             wide band pulls a ratio's mean far above exp of the curve.
-        by : str, optional
-            A factor of the model. Each of its levels gets the covariate's whole curve, with the
-            level's own effect and their interactions, selectable ones too.
+        by : str or list, optional
+            A factor of the model, or several. Each level, or each combination of levels, gets the
+            covariate's whole curve, with the levels' own effects and all interactions among the
+            covariate and the factors, selectable ones too. The frame has a column for each factor.
         derivative : bool
             Give the curve's slope, for each unit of the covariate.
 
@@ -286,6 +287,7 @@ class Results(AverageMethods, SurvivalMethods):
         residuals: Any = None,
         derivative: bool = False,
         centred: bool = False,
+        xscale: str = "auto",
     ) -> "Figure":
         """Draw the fit.
 
@@ -298,7 +300,8 @@ class Results(AverageMethods, SurvivalMethods):
             "schoenfeld" shows each coefficient's scaled residuals over time, and "incidence" the
             cumulative incidence of competing risks.
         ax : Axes or list of Axes, optional
-            One for each panel.
+            One for each panel. Without it, a panel of more than 7 curves is split into several;
+            with it, they are told apart by dashes as well as colours.
         part, reference, scale, simultaneous, alpha, derivative
             As in `effect`. A curve of ratios is drawn at its median. A factor's ratios are those of
             the summary, against its reference level.
@@ -311,11 +314,16 @@ class Results(AverageMethods, SurvivalMethods):
         residuals : bool or str, optional
             For "effects", True adds partial residuals to the curves. For "residuals", their kind;
             by default "quantile".
+        xscale : {"auto", "linear"}
+            "auto" draws a skewed covariate on the log-like scale that its curve is built on, if
+            the verdict is "nonlinear" or the curve is always in. "linear" keeps every covariate's
+            raw axis. Neither changes the axis of follow-up time.
         """
         from gamsel.plots._figure import draw
 
         view = _effects.View(part, reference, scale, simultaneous, alpha, None, derivative)
-        request = _figures.Request(view, by, data, residuals, flag("centred", centred), ax is None)
+        centred, xscale = flag("centred", centred), choice("xscale", xscale, ("auto", "linear"))
+        request = _figures.Request(view, by, data, residuals, centred, xscale, ax is None)
         choice("kind", kind, _figures.PLOT_KINDS)
         return draw(*_figures.gather(self._fit, term, kind, request), ax)
 
