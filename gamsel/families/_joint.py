@@ -62,6 +62,7 @@ class JointLikelihood(Likelihood):
         ]
         self.outcome, self.can_collapse = outcome, family._has_density
         self.is_costly = family._has_costly_density
+        self.models_spread = any(j >= len(constants) for j, _ in self._of_spread())
         self.pseudo = _PseudoRows(np.zeros(0), np.zeros(0))
 
     def with_pseudo_rows(self, weights: Array, direct: Array) -> "JointLikelihood":

@@ -84,6 +84,9 @@ class Likelihood(ABC):
     can_collapse = False
     """It has no upper limit: the spread falls to zero wherever the predictor can meet every row."""
 
+    models_spread = False
+    """The dispersion has a formula, whose coefficients are among the direct ones."""
+
     is_costly = False
     """A pass takes long for its rows, and spends that time outside the interpreter."""
 

@@ -37,6 +37,7 @@ class Binding:
         def address(function: Callable[..., float] | None) -> int:
             return 0 if function is None else int(compiled_kernel(function).address)
 
+        needs_curvatures = has_groups or likelihood.models_spread
         helper = np.array([address(kernels.helper), 0], dtype=np.int64)
         packed = Packed([*kernels.data, helper])
         helper[1] = packed.address
@@ -46,7 +47,7 @@ class Binding:
             total=address(kernels.total or kernels.rows),
             gradient=address(kernels.gradient or kernels.derivatives),
             rows=address(kernels.rows if has_groups else None),
-            derivatives=address(kernels.derivatives if has_groups else None),
+            derivatives=address(kernels.derivatives if needs_curvatures else None),
             dispersion=address(kernels.dispersion if likelihood.dispersed else None),
             separate=0,
         )

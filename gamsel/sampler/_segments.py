@@ -10,12 +10,11 @@ from gamsel.sampler._mode import solver
 from gamsel.sampler._target import Quadratic
 from gamsel.sampler._tuning import Tuning
 from gamsel.sampler.steps._correct import Anchors
-from gamsel.sampler.steps._sweep import Sweep
+from gamsel.sampler.steps._sweep import UNTOUCHED, Sweep
 from gamsel.sampler.steps._variances import FIXED, KIND
 
 _NARROWEST = 8  # columns; narrower pieces of one effect would only cost passes over the data
 _INFLATED, _MOST_LINES = 2.5, 40  # a variance inflation factor; and lines, whose cube is the cost
-_UNTOUCHED = 1e-13  # of an effect's largest eigenvalue
 
 
 def lay_out(quadratic: Quadratic, starts: Array, table: Array, parts: Sequence[slice]) -> Sweep:
@@ -25,19 +24,31 @@ def lay_out(quadratic: Quadratic, starts: Array, table: Array, parts: Sequence[s
     effects, widths = np.searchsorted(starts, bounds[:-1], side="right") - 1, np.diff(bounds)
     is_free = (widths == np.diff(starts)[effects]) & (table[effects, KIND] != FIXED)
     places = np.cumsum(widths**2) - widths**2
+    pieces = np.column_stack([effects, bounds[:-1], bounds[1:], is_free, places])
     rotations, spectrum = np.empty(np.sum(widths**2)), np.empty(edges[-1])
     for place, (first, last) in zip(places, pairwise(bounds), strict=True):
         values, vectors = np.linalg.eigh(quadratic.curvature[first:last, first:last])
         rotations[place : place + vectors.size] = vectors.T.ravel()
         # Directions that the data do not touch must be exactly so, or rounding would drive tau2.
-        spectrum[first:last] = np.where(values > _UNTOUCHED * values.max(), values, 0).clip(0)
-    pieces = np.column_stack([effects, bounds[:-1], bounds[1:], is_free, places])
+        spectrum[first:last] = np.where(values > UNTOUCHED * values.max(), values, 0).clip(0)
     segments = np.searchsorted(bounds, edges)
-    single = effects[is_free & (widths == 1) & (len(parts) == 1)]
+    single = effects[is_free & (widths == 1)]
     plain = np.flatnonzero(np.repeat(table[effects, KIND] == FIXED, widths))
-    lines = single[_correlated(quadratic.curvature, starts[single], plain)]
+    lines = [single[:0]]
+    for first, last in pairwise(edges):
+        own = single[(starts[single] >= first) & (starts[single] < last)]
+        beside = plain[(plain >= first) & (plain < last)]
+        lines.append(own[_correlated(quadratic.curvature, starts[own], beside)])
     return Sweep(
-        quadratic.linear, quadratic.curvature, pieces, rotations, spectrum, segments, lines
+        linear=quadratic.linear,
+        curvature=quadratic.curvature,
+        fitted_curvature=quadratic.curvature,
+        pieces=pieces,
+        rotations=rotations,
+        spectrum=spectrum,
+        segments=segments,
+        lines=np.concatenate(lines),
+        first_lines=np.cumsum([len(own) for own in lines]),
     )
 
 

@@ -1,4 +1,4 @@
-"""Keeps a predictor of the spread from chasing single rows towards a variance of zero.
+"""What a predictor of the spread needs: a prior against collapse, and rows to reweight.
 
 Where the mean can pass through a row, that row's density has no upper limit. So each row gets a
 pseudo-observation of its spread, whose weight is the square of its leverage in the mean: next to
@@ -13,9 +13,11 @@ from gamsel.core._arrays import Array
 from gamsel.sampler._mode import NEAR_MODE, find_mode, leverages_of_rows
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Quadratic, Target
+from gamsel.sampler.steps._reweight import Reweighting
 
 _HELD = 1e-12  # a prior variance that keeps an effect at zero
 _LEAST_WEIGHT = 1e-4  # bounds the spread of many rows that share one response
+_REWEIGHTED = 250  # rows; the errors in the others' weights average out
 
 
 def with_settled_spread(
@@ -42,3 +44,13 @@ def _mode_from(target: Target, state: State, variance: Array) -> tuple[State, Qu
     value = target.value(state.eta, state.coef, state.dispersion)
     start = replace(state.copy(), variance=variance, value=value)
     return find_mode(target, start, target.expand(start.coef[None], [start.dispersion]), NEAR_MODE)
+
+
+def rows_to_reweight(target: Target, centre: Array, precision: Array) -> Reweighting:
+    """Those of the highest leverage, under a typical prior `precision` of each coefficient."""
+    with np.errstate(all="ignore"):
+        state = target.state(centre, np.zeros(0), 0.5, 1.0)
+        rows = np.argsort(-leverages_of_rows(target, state, precision))[:_REWEIGHTED]
+        weights = target.likelihood.derivatives(state.eta, target.direct(centre), 1.0)[1].clip(0)
+    weights[rows] = 0
+    return Reweighting(rows, target.columns[:, rows].T, state.eta, target.weighted_gram(weights))

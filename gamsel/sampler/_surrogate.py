@@ -12,6 +12,7 @@ from gamsel.priors._scaling import Hyper
 from gamsel.sampler._binding import Binding
 from gamsel.sampler._nests import find_nests, within_regions
 from gamsel.sampler._segments import find_anchors, lay_out
+from gamsel.sampler._spread import rows_to_reweight
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._trades import find_trades
@@ -28,6 +29,7 @@ from gamsel.sampler.steps._iterate import (
     iterate,
 )
 from gamsel.sampler.steps._model import NOW, Chain, Priors, Rows
+from gamsel.sampler.steps._reweight import reweight
 from gamsel.sampler.steps._sweep import EFFECT, FREE
 from gamsel.sampler.steps._variances import FIXED, KIND
 
@@ -68,6 +70,9 @@ class Surrogate(Transition):
         is_whole = self.steps == 1 and not tuning.damping[0] and not target.groups
         self.rows = _rows(target, quadratic.centre)
         self.sweep = lay_out(quadratic, target.starts, self.table, tuning.parts)
+        self.reweighting = None
+        if tuning.reweights:
+            self.reweighting = rows_to_reweight(target, quadratic.centre, tuning.precision)
         self.anchors = find_anchors(quadratic, tuning, not is_whole)
         self.groups, self.regions = groups, _regions(target, quadratic.centre)
         if target.groups and groups is None:
@@ -83,7 +88,6 @@ class Surrogate(Transition):
         self.plan = Plan(
             exact=is_whole and target.likelihood.quadratic,
             anchored=not is_whole,
-            joint=self.steps == 1,
             sweeps=tuning.sweeps,
             period=tuning.period,
             leap=float(tuning.leap),
@@ -113,6 +117,7 @@ class Surrogate(Transition):
                 _WORK / _work(target, self.tuning), _SHORTEST_STRIDE * self.ahead, _LONGEST_STRIDE
             )
         )
+        stride = 1 if self.reweighting else stride
         for start in range(-skip, keep * every, stride):
             stop = min(start + stride, keep * every)
             running.advance(state, start, stop, every)
@@ -159,7 +164,10 @@ class Running:
             accepted=np.zeros(of.steps),
             leaps=np.zeros(2),
         )
-        fixed = of.rows, of.sweep, of.anchors, of.groups, of.regions, priors, of.plan
+        self.reweighting, self.sweep = map(_in_standard_form, (of.reweighting, of.sweep))
+        if self.reweighting:  # each chain then changes its own
+            self.sweep = self.sweep._make(array.copy() for array in self.sweep)
+        fixed = of.rows, self.sweep, of.anchors, of.groups, of.regions, priors, of.plan
         self.arguments = (
             rng,
             *map(_in_standard_form, fixed),
@@ -174,6 +182,8 @@ class Running:
         chain.coef[:], chain.variance[:] = state.coef, state.variance
         now["omega"], now["dispersion"] = state.omega, state.dispersion
         with np.errstate(all="ignore"):  # overflow means rejection
+            if self.reweighting:
+                reweight(self.reweighting, self.sweep, chain)
             iterate(*self.arguments, start, stop, every)
         self.binding.raise_any()
         state.coef, state.variance, state.eta = chain.coef.copy(), chain.variance.copy(), chain.eta

@@ -30,6 +30,8 @@ class Tuning:
         The sd of each effect's log variance, once it is known.
     sweeps
         The most in a proposal.
+    reweights
+        The mean has segments of its own, whose curvature follows the spread.
     """
 
     parts: list[slice]
@@ -42,3 +44,4 @@ class Tuning:
     map_leap: float = LONGEST_MAP_LEAP
     spread: Array | None = None
     sweeps: int = 2
+    reweights: bool = False

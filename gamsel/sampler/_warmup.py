@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -125,7 +126,8 @@ def reinforce(
     if tuning is None or not tuning.leap:
         return transition
     loose = _looseness(target, transition.table, coefs[spaced(len(coefs), _LOOSE_DRAWS)])
-    tuning = replace(tuning, period=min(tuning.period, _FREQUENT), loose=loose, spread=None)
+    period = tuning.period if tuning.reweights else min(tuning.period, _FREQUENT)
+    tuning = replace(tuning, period=period, loose=loose, spread=None)
     return Surrogate(target, hyper, quadratic, tuning)
 
 
@@ -133,6 +135,8 @@ def _period(target: Target, tuning: Tuning) -> int:
     """The tail steps come about as often as a rejection, which is the sign of a poor quadratic."""
     if any(tuning.damping):
         return 1
+    if tuning.reweights:  # what the quadratic lacked is then seen to
+        return _RARE // 2
     if len(tuning.parts) > 1 or tuning.acceptance < GOOD_ACCEPTANCE:
         return _FREQUENT
     period = round(1 / max(1 - tuning.acceptance, 1 / _RARE))
@@ -187,10 +191,16 @@ def _next_leap(leap: float, acceptance: float, longest: float) -> float:
 
 def _retune_segments(target: Target, tuning: Tuning, rates: Array, most: int) -> Tuning:
     """Split the segments that stick, and damp those that cannot be split."""
+    models_spread, dense = target.likelihood.models_spread, target.dense
+    if models_spread and dense and rates.min() < _POOR and not _parts_at(tuning, dense):
+        # The estimates of a mean and of its spread are nearly independent.
+        edges = sorted({0, dense, *(part.stop for part in tuning.parts)})
+        apart = [slice(*pair) for pair in pairwise(edges)]
+        return replace(tuning, parts=apart, damping=[0.0] * len(apart), reweights=True)
     parts: list[slice] = []
     damping: list[float] = []
     spare = most - len(tuning.parts)
-    poor = _POOR_IF_NARROW if target.width <= _NARROW else _POOR
+    poor = _POOR_IF_NARROW if target.width <= _NARROW and not models_spread else _POOR
     for part, shortened, rate in zip(tuning.parts, tuning.damping, rates, strict=True):
         pieces = [part]
         if rate < poor and spare > 0:
@@ -199,7 +209,15 @@ def _retune_segments(target: Target, tuning: Tuning, rates: Array, most: int) ->
         if rate < poor and len(pieces) == 1:
             shortened = (3 if rate < poor / 2 else 2) * shortened + 1
         parts, damping = parts + pieces, damping + [shortened] * len(pieces)
-    return replace(tuning, parts=parts, damping=damping)
+    # Damping is worked out for the fitted curvature.
+    is_damped = any(k and part.start < dense for part, k in zip(parts, damping, strict=True))
+    return replace(
+        tuning, parts=parts, damping=damping, reweights=tuning.reweights and not is_damped
+    )
+
+
+def _parts_at(tuning: Tuning, column: int) -> bool:
+    return any(part.stop == column for part in tuning.parts)
 
 
 def _narrow(target: Target, part: slice) -> list[slice]:

@@ -69,7 +69,9 @@ def hamiltonian_step(
     """With leapfrog steps of about `size`. Says whether it was accepted."""
     scale, width = likelihood_precision(priors, chain), len(sweep.linear)
     precisions = prior_precisions(priors, chain.variance, width)
-    columns, matrix = strong_columns(precisions, sweep.curvature, scale, sweep.lines[:0])
+    columns, matrix = strong_columns(
+        precisions, sweep.fitted_curvature, scale, np.int64(0), width, sweep.lines[:0]
+    )
     lower, sound = factorise(matrix)
     if not sound:
         return len(columns) == 0
@@ -77,7 +79,7 @@ def hamiltonian_step(
     # `position` is in coordinates in which the quadratic's posterior is standard normal.
     coef, position, work = chain.coef.copy(), np.empty(len(columns)), np.empty(len(columns))
     for i, column in enumerate(columns):
-        slope = scale * (sweep.linear[column] - dot(sweep.curvature[column], coef))
+        slope = scale * (sweep.linear[column] - dot(sweep.fitted_curvature[column], coef))
         position[i] = precisions[column] * coef[column] - slope
     solve_lower(lower, position)
     origin, momentum = position.copy(), normals(rng, len(columns))

@@ -41,8 +41,6 @@ class Plan(NamedTuple):
         The quadratic is the likelihood, so proposals need no correction.
     anchored
         Each segment takes its slope from the true gradient.
-    joint
-        Proposals include a joint draw of the strong columns.
     sweeps
         The most in a proposal. The fewest are two, which reach less far but stick less.
     period, leap
@@ -60,7 +58,6 @@ class Plan(NamedTuple):
 
     exact: bool
     anchored: bool
-    joint: bool
     sweeps: int
     period: int
     leap: float
@@ -118,9 +115,7 @@ def _propose_ahead(
         assign(ahead.variances[k], variance)
         coef, variance = ahead.coefs[k], ahead.variances[k]
         sweeps = 2 + int(rng.random() * (plan.sweeps - 1)) if plan.sweeps > 2 else 2
-        omega = propose(
-            rng, sweep, priors, segment, linear, scale, plan.joint, sweeps, coef, variance, omega
-        )
+        omega = propose(rng, sweep, priors, segment, linear, scale, sweeps, coef, variance, omega)
         ahead.omegas[k] = omega
 
 

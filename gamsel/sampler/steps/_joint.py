@@ -32,15 +32,15 @@ _STAND_IN = 1e-3  # of a line's curvature, for its prior precision while that is
 
 @inner
 def strong_columns(
-    precisions: Array, curvature: Array, scale: float, last: Array
+    precisions: Array, curvature: Array, scale: float, start: int, stop: int, last: Array
 ) -> tuple[Array, Array]:
     """The columns on which the data outweigh the prior most, and their posterior precision.
 
     Only these can be strongly correlated. The choice depends on tau2 alone, so a step that holds
-    tau2 fixed may use it. The columns `last` follow them in any case.
+    tau2 fixed may use it. They lie from `start` to `stop`, and the columns `last` follow them.
     """
-    columns, strength = np.empty(len(curvature), np.int64), np.empty(len(curvature))
-    for i in range(len(columns)):
+    columns, strength = np.empty(len(curvature), np.int64), np.zeros(len(curvature))
+    for i in range(start, stop):
         strength[i] = min(scale * curvature[i, i] / precisions[i], 1e100)
     for column in last:
         strength[column] = 0.0
@@ -73,17 +73,19 @@ def draw_jointly(
     curvature: Array,
     linear: Array,
     scale: float,
+    start: int,
+    stop: int,
     lines: Array,
     coef: Array,
     variance: Array,
     omega: float,
 ) -> None:
-    """The strong columns, and the effects `lines` with their variances, given all the rest."""
+    """A segment's strong columns, and its effects `lines` with their variances, given the rest."""
     precisions, last = prior_precisions(priors, variance, len(linear)), lines.copy()
     for i, effect in enumerate(lines):
         last[i] = priors.starts[effect]
         precisions[last[i]] = _STAND_IN * scale * curvature[last[i], last[i]]
-    columns, matrix = strong_columns(precisions, curvature, scale, last)
+    columns, matrix = strong_columns(precisions, curvature, scale, start, stop, last)
     lower, sound = factorise(matrix)
     if not sound:
         return
@@ -91,7 +93,7 @@ def draw_jointly(
     for column in columns:
         rest[column] = 0.0
     for i, column in enumerate(columns):
-        drawn[i] = scale * (linear[column] - dot(curvature[column], rest))
+        drawn[i] = scale * (linear[column] - dot(rest[start:stop], curvature[column][start:]))
     solve_lower(lower, drawn)
     first, variances = len(columns) - len(lines), variance.copy()
     add(drawn[:first], 1.0, normals(rng, first))

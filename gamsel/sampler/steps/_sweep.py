@@ -21,6 +21,7 @@ from gamsel.sampler.steps._variances import draw_omega, variance_collapsed
 from gamsel.sampler.steps._vectors import add, dot, shuffled
 
 EFFECT, FIRST, LAST, FREE, ROTATION = range(5)
+UNTOUCHED = 1e-13  # of a piece's largest eigenvalue
 
 
 class Sweep(NamedTuple):
@@ -28,6 +29,8 @@ class Sweep(NamedTuple):
 
     Attributes
     ----------
+    fitted_curvature
+        H as it was fitted, for steps that move all the columns. `curvature` may follow the spread.
     pieces
         A row for each: its EFFECT, its columns from FIRST to LAST, whether its variance is FREE to
         change, and where its ROTATION starts in `rotations`.
@@ -35,17 +38,20 @@ class Sweep(NamedTuple):
         The eigenvectors of each piece's part of H, row by row, and its eigenvalues.
     segments
         Each segment's first piece, and then the number of pieces.
-    lines
-        The effects of one column that are correlated; see `draw_jointly`.
+    lines, first_lines
+        The effects of one column that are correlated within their segment; see `draw_jointly`.
+        Then where each segment's begin, and their number.
     """
 
     linear: Array
     curvature: Array
+    fitted_curvature: Array
     pieces: Array
     rotations: Array
     spectrum: Array
     segments: Array
     lines: Array
+    first_lines: Array
 
 
 @inner
@@ -111,7 +117,6 @@ def propose(
     segment: int,
     linear: Array,
     scale: float,
-    joint: bool,
     sweeps: int,
     coef: Array,
     variance: Array,
@@ -119,18 +124,19 @@ def propose(
 ) -> float:
     """Sweeps with a middle step between each two, which together are reversible. Returns omega.
 
-    The middle step draws a global omega, and the strong columns jointly if `joint`, for which the
-    segment must be the only one. `coef` and `variance` change in place.
+    The middle step draws a global omega, and the strong columns jointly. `coef` and `variance`
+    change in place.
     """
+    start, stop = columns_of(sweep, segment)
+    lines = sweep.lines[sweep.first_lines[segment] : sweep.first_lines[segment + 1]]
     for left in range(sweeps - 1, -1, -1):
         _sweep(rng, sweep, priors.table, segment, linear, scale, coef, variance, omega)
         if left == 0:
             break
         omega = draw_omega(rng, omega, variance, priors.table, priors.omega)
-        if joint:
-            draw_jointly(
-                rng, priors, sweep.curvature, linear, scale, sweep.lines, coef, variance, omega
-            )
-        if joint and len(sweep.lines):  # variances have moved, so omega must mirror its first draw
+        draw_jointly(
+            rng, priors, sweep.curvature, linear, scale, start, stop, lines, coef, variance, omega
+        )
+        if len(lines):  # variances have moved, so omega must mirror its first draw
             omega = draw_omega(rng, omega, variance, priors.table, priors.omega)
     return omega
