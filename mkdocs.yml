@@ -6,6 +6,7 @@ theme:
   features: [navigation.sections, content.code.copy]
 hooks: [docs/hooks.py]
 exclude_docs: |
+  examples.py
   hooks.py
   __pycache__/
 validation:

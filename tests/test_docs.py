@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from examples import with_outputs
 from support import HERE
 
 import gamsel
@@ -12,14 +13,21 @@ DOCS = HERE.parent / "docs"
 PAGES = [page.name for page in sorted(DOCS.glob("*.md")) if "```python" in page.read_text()]
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:.* beyond the training range")
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_run_without_a_warning(page, tmp_path, monkeypatch):
+def test_examples_run_without_a_warning_and_their_claims_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for block in re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.S):
-        exec(block, names)
-    assert "gamsel" in names
+    text = (DOCS / page).read_text()
+    shown = with_outputs(text, page)  # a warning is an error, and so is a false claim
+    assert "<!-- check: " in text
+    assert "```text" in shown
+
+
+def test_a_false_claim_is_found():
+    page = "```python\nx = 2\nx + 1  # three\n```\n<!-- check: x == {} -->"
+    assert "x + 1  # three\n```\n\n```text\n3\n```" in with_outputs(page.format(2), "page")
+    with pytest.raises(AssertionError, match="claims what is not so: x == 3"):
+        with_outputs(page.format(3), "page")
 
 
 def test_every_public_name_is_in_the_reference():

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from sklearn.base import clone
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from gamsel import DataError
+from gamsel import DataError, GamselError
 from gamsel.sklearn import GamselClassifier, GamselRegressor, GamselSurvival
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamsel.GamselWarning")
@@ -75,3 +76,25 @@ def test_survival_score_is_within_strata(frame):
     X, y = frame[["z", "site"]], frame[["t", "d"]]
     model = GamselSurvival("z + strata(site)", chains=2, draws=300, random_state=0).fit(X, y)
     assert model.score(X, y) == pytest.approx(model.results_.concordance()["concordance"])
+
+
+@pytest.mark.parametrize(
+    ("estimator", "target", "reason"),
+    [
+        (GamselClassifier("x + strata(site)"), "hit", "predicts only odds ratios"),
+        (GamselRegressor("x + strata(site)", family="binomial"), "hit", "only odds ratios"),
+        (GamselClassifier("x", family="poisson"), "hit", "its mean is no probability"),
+    ],
+)
+def test_a_model_whose_predictions_would_mislead_is_refused(frame, estimator, target, reason):
+    with pytest.raises(GamselError, match=reason):
+        estimator.fit(frame[["x", "site"]], frame[target])
+
+
+def test_relative_weights_have_a_remedy_that_exists(frame):
+    X, weights = frame[["w"]], frame.e / frame.e.sum()
+    with pytest.raises(DataError, match="add up to 1, .*sampling_weights="):
+        GamselRegressor("w", **SHORT).fit(X, frame.y, sample_weight=weights)
+    model = GamselRegressor("w", random_state=0).fit(X, frame.y, sampling_weights=weights)
+    reference = LinearRegression().fit(X, frame.y, sample_weight=weights)
+    np.testing.assert_allclose(model.predict(X[:5]), reference.predict(X[:5]), atol=0.01)

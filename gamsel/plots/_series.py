@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gamsel.plots._panels import Curves, Levels, Panel
+from gamsel.plots._panels import Curves, Levels, Panel, Survival
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -38,8 +38,12 @@ def series_of(panel: Curves | Levels) -> Iterator[Series]:
 
 
 def split(panel: Panel) -> list[Panel]:
-    """As few panels as let colour alone tell the series apart."""
-    if not isinstance(panel, Curves | Levels) or panel.series is None:
+    """As few panels as let colour alone tell the series apart. Risks are compared in one."""
+    if (
+        not isinstance(panel, Curves | Levels)
+        or isinstance(panel, Survival)
+        or panel.series is None
+    ):
         return [panel]
     names = np.array(panel.series.unique(), dtype=object)
     number = math.ceil(len(names) / len(COLOURS))

@@ -78,10 +78,10 @@ def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panel
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         return [_inclusion(fit)], ""
     if kind == "baseline":
-        hazards = list(fit.further.values()) if fit.design.family.causes else [fit]
+        hazards = [model for _, model in fit.models]
         warn_of_strata(hazards[0], None, None)
         return [baseline_panel(part, view.alpha) for part in hazards], ""
-    if kind == "incidence" or fit.design.family.causes:
+    if kind == "incidence" or len(fit.models) > 1:
         return incidence_panels(fit, by, data, view.alpha), ""
     return [survival_panel(fit, by, data, view.alpha)], ""
 
@@ -90,7 +90,7 @@ def _panels_of(fit: Fit, part: Fit, focus: Focus, request: Request) -> list[pane
     """A focus of one `part` of the fit; for a surface, its uncertainty too."""
     view, at = request.view, None
     if request.residuals:
-        whole = part if fit.design.family.causes else fit
+        whole = part if len(fit.models) > 1 else fit
         each = whole.at_mean(_MOST_POINTS).predictors()
         at = next(one for _, one in each if one.design is part.design)
     panel = effect_panel(part, focus, view, request.centred, request.xscale, at)

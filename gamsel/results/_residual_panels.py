@@ -24,7 +24,7 @@ _MOST_REPLICATES = 50
 
 
 def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> list[panels.Panel]:
-    if fit.design.family.causes:
+    if len(fit.models) > 1:
         return [
             replace(panel, title=f"cause {name}")
             for name, part in fit.further.items()

@@ -54,6 +54,7 @@ def baseline_panel(fit: Fit, alpha: float) -> panels.Panel:
     times = _survival.fine_grid(fit)
     times = times[times > baseline.clock.first]
     frame = _survival.baseline_frame(fit, times, "log_hazard", alpha, strata)
+    frame = frame.replace(-np.inf, np.nan)  # a gap where the hazard is zero
     series = frame.pop("stratum") if "stratum" in frame else None
     shift = None if is_date(fit.design.time_unit) else baseline.clock.shift
     return panels.Curves(title, _time_label(fit), "log hazard", frame, None, series, shift=shift)

@@ -15,7 +15,7 @@ from gamsel.core._errors import GamselError
 
 # A type such as "S8000000" would make a small file fill the memory. So an index gets only a type
 # whose items have a fixed, small size, and keeps the type of its values otherwise.
-_SIZED_TYPE = re.compile(r"^[<>|=]?[SUVa]\d|^[\d(]")
+_SIZED_TYPE = re.compile(r"(\w+,)*[<>|=]?([SUVa]\d|[\d(])")
 _PLAIN_TYPE = re.compile(
     r"(u?int|float)(8|16|32|64)(\[pyarrow\])?|bool(ean)?|object|category|str(ing)?(\[\w+\])?"
     r"|(datetime64|timedelta64|period)\[[\w-]+\]",

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import special
 from scipy.signal import lfilter
 from support import caught, mixed_frame, quick, real_data
 
@@ -129,7 +130,7 @@ def test_serial_correlation_warns_and_its_remedy_widens_the_slope(rng):
     data = pd.DataFrame({"t": np.linspace(0, 1, 1000), "y": noise}).sample(frac=1, random_state=1)
     usual, (message,) = caught(quick, "y ~ sel(t, k=10)", data, draws=500)
     assert "neighbours in t" in message
-    blocks = eval(re.search(r"try blocks: cluster=(.*)\.$", message)[1])
+    blocks = eval(re.search(r"try blocks: cluster=(.*?\))\.", message)[1])
     mended = quick("y ~ s(t, k=4)", data, cluster=blocks, draws=500)
     exact = np.sqrt(0.36 / 0.2**2 * 12 / 1000)  # from the noise's long-run variance
     assert mended.bse["t"] == pytest.approx(exact, rel=0.35)
@@ -165,3 +166,40 @@ def test_a_true_logistic_mixed_model_keeps_its_estimates_and_errors(options, rng
     usual, robust = (quick(formula, data, draws=800, warmup=100, **k) for k in ({}, options))
     assert np.all(np.abs(robust.params - usual.params) < 0.3 * usual.bse)
     np.testing.assert_allclose(robust.bse, usual.bse, rtol=0.17)
+
+
+@pytest.mark.parametrize("terms", ["treated", "lin(treated) + sel(u)"])
+def test_a_dummy_for_each_cluster_leaves_the_treatments_error_right(terms, rng):
+    unit, period = np.divmod(np.arange(1200), 12)
+    data = pd.DataFrame({"unit": unit, "period": period, "u": rng.random(1200)})
+    data["treated"] = 1.0 * ((unit < 50) & (period >= 6))
+    data["y"] = 4 * data.treated + rng.normal(size=(100, 12)).cumsum(axis=1).ravel()
+    dummies, groups = "C(unit) + C(period)", {"groups": unit, "use_correction": False}
+    reference = smf.ols(f"y ~ treated + {dummies}", data).fit(cov_type="cluster", cov_kwds=groups)
+    res, _ = caught(quick, f"y ~ {terms} + {dummies}", data, cluster="unit", draws=1000)
+    assert 0.97 < res.bse["treated"] / reference.bse["treated"] < 1.15
+
+
+def test_a_barely_identified_predictor_gives_one_answer_under_any_seed():
+    """One level has hardly any excess zeros, and another hardly anything else."""
+    rng = np.random.default_rng(0)
+    g, x = rng.integers(5, size=500), rng.integers(2, size=500)
+    counts = rng.poisson(np.exp(0.8 - 1.5 * x + 0.2 * g) * rng.gamma(1.5, 1 / 1.5, 500))
+    is_zero = rng.random(500) < special.expit(2.5 * x + np.array([-5, -3, -2, -1, 1])[g])
+    data = {"g": g, "x": x, "y": counts * ~is_zero}
+    fits = [
+        caught(quick, ["y ~ x + C(g)", "zi ~ x + C(g)"], data, "zinb", draws=1000, **options)[0]
+        for options in ({}, *({"robust": True, "seed": seed} for seed in range(4)))
+    ]
+    usual, *robust = (res.bse["x"] for res in fits)
+    assert max(robust) < 1.25 * min(robust)
+    assert max(robust) < 1.6 * usual
+
+
+def test_the_models_prior_is_the_same_after_saving(tmp_path):
+    res = quick("y ~ sel(x)", fan(0), robust=True)
+    res.save(tmp_path / "fit")
+    loaded = gamsel.load(tmp_path / "fit")
+    assert loaded.model.prior_scales.equals(res.model.prior_scales)
+    assert loaded.prior_scales.equals(res.prior_scales)
+    assert not res.prior_scales.equals(res.model.prior_scales)

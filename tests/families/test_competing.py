@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, special
+from statsmodels.tools.numdiff import approx_hess
 from support import caught, from_r, quick, real_data, split_rows
 
 import gamsel
@@ -133,3 +135,99 @@ def test_refusals_name_the_remedy(causes):
         fit("Surv(t, cause) ~ x", causes).median_survival()
     with pytest.raises(GamselError, match="family='competing'"):
         quick("Surv(t, d) ~ x", causes).cumulative_incidence()
+
+
+def two_causes(rng, n):
+    """x acts on the first cause alone, and g on the second. Nobody is censored before time 5."""
+    x, g = rng.normal(size=n), rng.integers(2, size=n)
+    first, second = rng.exponential(1 / np.array([0.4 * np.exp(0.7 * x), 0.3 * np.exp(0.8 * g)]))
+    t = np.minimum(np.minimum(first, second), 5)
+    return pd.DataFrame({"x": x, "g": g, "t": t, "c": (t < 5) * (1 + (second < first))})
+
+
+def assert_matches_the_counts(res, data, times, within=1.0):
+    curves = res.cumulative_incidence(None, times, standardize=True)
+    shares = [np.mean((data.t <= t) & (data.c == c)) for c, t in curves[["cause", "time"]].values]
+    assert np.all(np.abs(curves["mean"] - shares) <= within * curves.mean_se), (curves, shares)
+
+
+@pytest.mark.parametrize("hazard", [None, gamsel.Weibull()])
+def test_whole_years_lend_no_cause_the_others_effects(hazard, rng):
+    data = two_causes(rng, 3000).assign(t=lambda rows: np.ceil(rows.t))
+    res = quick("Surv(t, c) ~ lin(x) + sel(g)", data, gamsel.CompetingRisks(0, hazard), draws=300)
+    assert res.selection().verdict.tolist() == ["linear", "none", "none", "linear"]
+    assert np.all(np.abs(res.params - [0.7, 0, 0, 0.8]) < 3 * res.bse)
+    assert_matches_the_counts(res, data, [1, 2, 4], within=1.5)
+
+
+def test_whole_years_against_the_joint_likelihood(rng):
+    """Maximum likelihood for two constant hazards, of which only the year of the first is known."""
+    data = two_causes(rng, 2000).assign(t=lambda rows: 3 * np.ceil(rows.t / 3))
+    data = data.assign(c=data.c * (data.t == 3), t=3.0)
+
+    def rows(b):
+        hazards = np.exp([b[0] + b[1] * data.x, b[2] + b[3] * data.x])
+        total = hazards.sum(axis=0)
+        own = np.where(data.c == 1, *hazards)
+        return np.where(data.c == 0, -total, np.log(own / total * -np.expm1(-total)))
+
+    best = optimize.minimize(lambda b: -rows(b).sum(), np.zeros(4))
+    errors = np.sqrt(np.diag(np.linalg.inv(approx_hess(best.x, lambda b: -rows(b).sum()))))
+    res = quick("Surv(t, c) ~ x", data, "competing", draws=1000)
+    assert np.all(np.abs(res.params - best.x[1::2]) < 0.2 * errors[1::2])
+    np.testing.assert_allclose(res.bse, errors[1::2], rtol=0.15)
+    assert res.loo().elpd == pytest.approx(-best.fun - 4, abs=1.5)
+
+
+def students(rng, n=1500):
+    """They can drop out in any year, and graduate only from the fourth."""
+    x = rng.normal(size=n)
+    leaves, graduates = rng.geometric(special.expit(0.5 * x - 2.2)), 3 + rng.geometric(0.6, n)
+    t = np.minimum(leaves, graduates)
+    return pd.DataFrame({"x": x, "t": t.clip(max=6), "c": (t <= 6) * (2 - (leaves < graduates))})
+
+
+def test_a_late_cause_has_no_incidence_before_it_starts(rng, tmp_path):
+    data = students(rng)
+    res = quick("Surv(t, c) ~ x", data, "competing", draws=300)
+    res.save(tmp_path / "fit")
+    for fitted in (res, gamsel.load(tmp_path / "fit")):
+        assert_matches_the_counts(fitted, data, [1, 3, 4, 6])
+    assert all(ax.has_data() for ax in res.plot(kind="baseline").axes)
+    alone = quick("Surv(t, c == 2) ~ x", data, draws=100)
+    assert alone.survival(data[:1], [3])["mean"][0] == 1
+    _, messages = caught(quick, "Surv(t, c) ~ x", data, gamsel.CompetingRisks(0, gamsel.Weibull()))
+    assert any("No event falls between 0 and 3" in message for message in messages)
+
+
+def test_many_strata_give_the_plain_shares(rng):
+    data = two_causes(rng, 600).assign(centre=rng.integers(15, size=600))
+    res = quick("Surv(t, c) ~ x + g + strata(centre)", data, "competing", draws=200)
+    assert_matches_the_counts(res, data, [1, 2])
+    assert np.isfinite(res.avg_comparisons("g", time=2)["mean"]).all()
+
+
+def test_a_cause_of_exact_times_keeps_them_beside_one_found_at_visits(rng):
+    data = two_causes(rng, 1500)
+    data["t"] = data.t.where(data.c != 1, np.ceil(data.t))
+    res, _ = caught(quick, "Surv(t, c) ~ x", data, "competing")
+    assert ["Ties:" in res.cause(c).summary().as_text() for c in (1, 2)] == [True, False]
+
+
+@pytest.mark.parametrize("name", ["linear", "mean", "terms", "", " ", "~other", "a~b", "Intercept"])
+def test_a_cause_may_have_any_name(name, causes, tmp_path):
+    usual = fit("Surv(t, cause) ~ x", causes.replace({"death": "zzz"}))
+    renamed = causes.replace({"death": name})
+    renamed["cause"] = pd.Categorical(renamed.cause, ["no", "relapse", name])
+    fit("Surv(t, cause) ~ x", renamed).save(tmp_path / "fit")
+    res, label = gamsel.load(tmp_path / "fit"), name if name.strip() else repr(name)
+    for which in ("mean", "linear", "terms"):
+        np.testing.assert_allclose(res.predict(causes, which), usual.predict(causes, which))
+    np.testing.assert_allclose(res.predict(causes, f"{label}~mean"), usual.predict(causes, "zzz"))
+    np.testing.assert_allclose(res.effect(f"{label}~x"), usual.effect("zzz~x"))
+    np.testing.assert_allclose(res.cause(name).params, usual.cause("zzz").params)
+
+
+def test_names_whose_labels_would_clash_are_refused(causes):
+    with pytest.raises(DataError, match="'relapse' and 'relapse~late'"):
+        fit("Surv(t, cause) ~ x", causes.replace({"death": "relapse~late"}))

@@ -50,8 +50,9 @@ def test_each_of_twelve_causes_can_be_told(frame, rng):
     res = quick("Surv(t, cause) ~ z", data, gamsel.CompetingRisks("none"), chains=1)
     own, given = res.plot(kind="incidence"), res.plot(kind="incidence", ax=pyplot.subplots()[1])
     assert legend_names(own) == legend_names(given) == [f"cause {name}" for name in causes]
-    first, second = own.axes
-    assert first.get_ylim() == second.get_ylim()
+    (ax,) = own.axes
+    thick = [line for line in ax.lines if line.get_linewidth() > 1]
+    assert len({(line.get_color(), line.get_linestyle()) for line in thick}) == 12
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from support import assert_same_posterior, quick
 import gamsel
 from gamsel.core import _elementary
 from gamsel.core._kernel import Callback
+from gamsel.design._problem import Problem
 from gamsel.sampler._binding import Binding
 
 
@@ -72,6 +73,7 @@ MODELS = [
     ("Surv(stop, d) ~ x + re(unit)", gamsel.Cox(baseline="spline")),
     ("Surv(start, stop, d) ~ x + tv(x) + strata(g)", gamsel.Cox(baseline="spline")),
     ("Surv(day, d) ~ x + tv(x) + re(unit)", gamsel.Cox(baseline="spline")),
+    ("Surv(day, d * (1 + (x > 0))) ~ g + re(unit)", "competing"),
 ]
 
 
@@ -79,7 +81,12 @@ MODELS = [
 @pytest.mark.parametrize(("formula", "family"), MODELS)
 def test_kernels_equal_the_numpy_likelihood(formula, family, rng):
     data = rows_for_every_family(rng)
-    problem = gamsel.GAM.from_formula(formula, data, family, weights="w")._problem
+    model = gamsel.GAM.from_formula(formula, data, family, weights="w")
+    problem = model._problem
+    if family == "competing":  # the first cause, beside its rival
+        cause = model._spec.of(model._spec.design.further[0])
+        problem = Problem.build(cause.design, cause.data(), cause.prior, check=False)
+        assert problem.target.likelihood.rival.all()
     target, pilot = problem.target, problem.pilot.state
     assert target.kernels is not None
     likelihood, binding, n = target.likelihood, Binding(target, rng), len(target.offset)

@@ -170,6 +170,13 @@ def write_incomplete(folder):
     quick("hit ~ z", data, "my probit", draws=4).save(folder / "subclass.gamsel")
 
 
+def write_unopened(folder):
+    """A file that the second release wrote and could not open."""
+    data = frame("")
+    data["cause"] = pd.Categorical(data.cause).rename_categories({"death": ""})
+    quick("Surv(t, cause) ~ z", data, CAUSES, draws=4).save(folder / "blank_cause.gamsel")
+
+
 if __name__ == "__main__":
     folder, expected = Path(sys.argv[1]), {}
     folder.mkdir()
@@ -182,4 +189,6 @@ if __name__ == "__main__":
         expected[name] = answers(name, gamsel.load(folder / f"{name}.gamsel", CONTEXT), data)
     if VERSION == 1:
         write_incomplete(folder)
+    if VERSION == 2:
+        write_unopened(folder)
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")

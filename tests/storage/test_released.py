@@ -21,6 +21,7 @@ VARIETY = {
 
 
 @pytest.mark.filterwarnings("ignore:1 row beyond the training range of 'far'")
+@pytest.mark.filterwarnings("ignore:An earlier release fitted these competing risks")
 @pytest.mark.parametrize(("release", "name"), VARIETY)
 def test_released_file_gives_its_answers(release, name, tmp_path):
     extensions.register()
@@ -74,3 +75,15 @@ def test_released_fit_of_a_subclass_is_not_trusted(monkeypatch):
     with pytest.warns(gamsel.GamselWarning, match="may have ignored the log_likelihood"):
         res = gamsel.load(FIRST / "variety" / "subclass.gamsel")
     assert "Fit it again" in res.summary().as_text()
+
+
+def test_released_competing_risks_of_coarse_times_are_not_trusted():
+    with pytest.warns(gamsel.GamselWarning, match="understated the risks"):
+        res = gamsel.load(RELEASES["version2"] / "variety" / "causes_coarse.gamsel")
+    assert "Fit the model again" in " ".join(res.summary().as_text().split())
+
+
+def test_released_file_with_a_blank_cause_opens():
+    res = gamsel.load(RELEASES["version2"] / "variety" / "blank_cause.gamsel")
+    assert list(res.params.index) == ["''~z", "relapse~z"]
+    assert list(res.cumulative_incidence({"z": [0]}, [1.0]).cause) == ["", "relapse"]

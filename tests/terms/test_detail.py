@@ -1,9 +1,11 @@
-"""Bases that follow the data: skewed covariates, enlargement, and stray coordinates."""
+"""How much detail a term follows: skewed covariates, many cycles, and stray coordinates."""
+
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import caught, quick
+from support import caught, quick, real_data
 
 from gamsel import GamselWarning
 
@@ -70,24 +72,59 @@ def test_a_strong_interaction_does_not_bend_the_main_effects(rng):
 
 
 SHAPES = {
-    "sel(x{})": (lambda x, z: np.sin(40 * x), 11),
-    "spat(x, z{})": (lambda x, z: np.sin(20 * x) * np.sin(20 * z), 8),
-    "sel(x, z{})": (lambda x, z: np.sin(25 * x) * (4 * z - 2), 7),
-    "sel(x, by=g{})": (lambda x, z: np.sin(30 * x) * np.sign(z - 0.5), 7),
+    "sel(x{})": lambda x, z: np.sin(40 * x),
+    "sel(x, period=1{})": lambda x, z: np.sin(18 * np.pi * x),
+    "spat(x, z{})": lambda x, z: np.sin(20 * x) * np.sin(20 * z),
+    "sel(x, z{})": lambda x, z: np.sin(25 * x) * (4 * z - 2),
+    "sel(x, by=g{})": lambda x, z: np.sin(30 * x) * np.sign(z - 0.5),
 }
 
 
+def advised(messages):
+    return re.search(r"such as a cycle, give .*? (k=\d+(, bs='rw')?)", " ".join(messages))[1]
+
+
 @pytest.mark.parametrize("term", SHAPES)
-def test_a_basis_that_was_left_open_is_enlarged(rng, term):
-    (shape, k), (x, z) = SHAPES[term], rng.random((2, 1500))
+def test_a_basis_that_is_too_small_warns_and_the_remedy_works(rng, term):
+    shape, (x, z) = SHAPES[term], rng.random((2, 1500))
     data = {"x": x, "z": z, "g": z > 0.5, "y": shape(x, z) + 0.5 * rng.normal(size=1500)}
-    res = quick(f"y ~ {term.format('')}", data)
-    fixed, _ = caught(quick, f"y ~ {term.format(f', k={k}')}", data)
-    assert "Enlarged" in head(res)
+    small, messages = caught(quick, f"y ~ {term.format('')}", data)
+    res = quick(f"y ~ {term.format(f', {advised(messages)}')}", data)
+    assert small.k_check().too_small.any()
     assert not res.k_check().too_small.any()
-    assert "Enlarged" not in head(fixed)
-    assert fixed.k_check().too_small.any()
-    assert error(res, shape(x, z)) < min(0.2, error(fixed, shape(x, z)) / 2)
+    assert error(res, shape(x, z)) < min(0.2, error(small, shape(x, z)) / 2)
+
+
+def test_the_remedy_follows_the_sunspots():
+    data = real_data("datasets", "sunspot.year")
+    _, messages = caught(quick, "value ~ sel(time)", data)
+    res, _ = caught(quick, f"value ~ sel(time, {advised(messages)})", data, draws=200)
+    assert error(res, data.value) < 0.35 * data.value.std()
+
+
+def height(curve):
+    return curve.mean_ci_upper.max() - curve.mean_ci_lower.min()
+
+
+def test_a_band_is_as_high_between_the_values_as_at_them():
+    """Galton's children share their fathers, and so their families' sizes."""
+    data = real_data("mosaicData", "Galton")
+    res, _ = caught(quick, "nkids ~ sel(father) + sel(mother)", data, draws=300)
+    at_values = height(res.effect("father", np.unique(data.father)))
+    assert height(res.effect("father")) < 1.2 * at_values < 12
+
+
+def test_twelve_months_get_no_wild_band(rng):
+    month = rng.integers(1, 13, 20_000)
+    late = rng.random(20_000) < 0.25 + 0.05 * rng.normal(size=13)[month]
+    res, _ = caught(quick, "late ~ sel(month)", {"month": month, "late": late}, draws=200)
+    assert height(res.effect("month")) < 1.3 * height(res.effect("month", np.arange(1, 13)))
+
+
+def test_concrete_only_grows_stronger_with_cement():
+    data = real_data("modeldata", "concrete")
+    res, _ = caught(quick, "compressive_strength ~ sel(.)", data, draws=300)
+    assert np.all(np.diff(res.effect("cement")["mean"]) > 0)
 
 
 def test_a_surface_survives_a_stray_coordinate(rng):
@@ -114,6 +151,8 @@ def test_longitudes_across_the_date_line_and_the_remedy(rng):
 def test_many_cycles_are_not_taken_for_noise(rng, cycles, noise):
     x = rng.random(400)
     truth = np.sin(2 * np.pi * cycles * x)
-    res = quick("y ~ sel(x)", {"x": x, "y": truth + noise * rng.normal(size=400)}, draws=200)
+    data = {"x": x, "y": truth + noise * rng.normal(size=400)}
+    _, messages = caught(quick, "y ~ sel(x)", data)
+    res = quick(f"y ~ sel(x, {advised(messages)})", data, draws=200)
     assert res.selection().verdict.x == "nonlinear"
     assert error(res, truth) < 0.5 * noise

@@ -1,0 +1,96 @@
+"""Runs the manual's examples and the vignettes, and writes what they give into their pages.
+
+A vignette is a script in cells: `# %%` starts code, and `# %% [markdown]` starts commented text.
+
+In the manual, each Python block is run, and a statement that has a value shows it, as at a prompt.
+A comment `<!-- check: expression -->` holds what the text claims, and must be true where it stands.
+"""
+
+import ast
+import contextlib
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+_EXAMPLE = re.compile(r"```python\n(?P<code>.*?)```|<!-- check: (?P<claim>.*?) -->", re.DOTALL)
+
+
+def with_outputs(page: str, name: str) -> str:
+    """The page with its examples' output. Their figures are saved in the working folder."""
+    names: dict[str, Any] = {"__name__": "__main__"}
+
+    def run(found: re.Match[str]) -> str:
+        if found["claim"] is not None:
+            if not eval(f"({found['claim']})", names | {"np": np}):
+                raise AssertionError(f"{name}.md claims what is not so: {found['claim']}")
+            return ""
+        return "\n\n".join(_statement_by_statement(found["code"], names, name))
+
+    return _EXAMPLE.sub(run, page)
+
+
+def _statement_by_statement(code: str, names: dict[str, Any], page: str) -> Iterator[str]:
+    lines, shown = code.splitlines(), 0
+    for statement in ast.parse(code).body:
+        with _captured() as printed:
+            if isinstance(statement, ast.Expr):
+                value = eval(compile(ast.Expression(statement.value), page, "eval"), names)
+            else:
+                value = exec(compile(ast.Module([statement], []), page, "exec"), names)
+            if not isinstance(value, Figure | None):
+                print(value if isinstance(value, str | np.generic) else repr(value))
+        output = [f"```text\n{printed.getvalue()}```"] * bool(printed.getvalue())
+        if isinstance(value, Figure):
+            path = f"{page}-{len(list(Path().glob('*.png'))) + 1}.png"
+            value.savefig(path, dpi=100)
+            output.append(f"![The figure that this draws]({path})")
+        if output:
+            yield _as_code(lines[shown : statement.end_lineno])
+            yield from output
+            shown = statement.end_lineno or 0
+    if lines[shown:]:
+        yield _as_code(lines[shown:])
+
+
+def _as_code(lines: list[str]) -> str:
+    return "```python\n" + "\n".join(lines).strip() + "\n```"
+
+
+@contextlib.contextmanager
+def _captured() -> Iterator[io.StringIO]:
+    """What is printed; and before that, once the block has ended, what was warned of."""
+    printed = io.StringIO()
+    frames = ("display.width", 120, "display.max_columns", 20, "display.precision", 3)
+    with (
+        contextlib.redirect_stdout(printed),
+        warnings.catch_warnings(record=True) as caught,
+        pd.option_context(*frames, "display.max_rows", 24, "display.min_rows", 6),
+    ):
+        yield printed
+    shown = [w for w in caught if not issubclass(w.category, DeprecationWarning)]
+    text = "".join(f"Warning: {w.message}\n" for w in shown) + printed.getvalue()
+    printed.seek(0)
+    printed.write(text)
+
+
+def render(script: Path) -> str:
+    names: dict[str, Any] = {"__name__": "__main__"}
+    parts = []
+    for kind, cell in re.findall(r"^# %%(.*?)\n(.*?)(?=^# %%|\Z)", script.read_text(), re.M | re.S):
+        if "markdown" in kind:
+            parts.append(re.sub(r"^# ?", "", cell, flags=re.M).strip())
+            continue
+        before = set(Path().glob("*.png"))
+        with _captured() as printed:
+            exec(compile(cell, str(script), "exec"), names)
+        parts.append(_as_code([cell]))
+        parts += [f"```text\n{printed.getvalue()}```"] * bool(printed.getvalue())
+        parts += [f"![{f.stem}]({f.name})" for f in sorted(set(Path().glob("*.png")) - before)]
+    return "\n\n".join([*parts, f"This page is the output of `vignettes/{script.name}`."])

@@ -1,0 +1,82 @@
+"""Each warning's remedy ends somewhere, and says only what was checked."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import caught, quick, real_data
+
+import gamsel
+from gamsel import DataError
+
+
+@pytest.mark.parametrize("family", ["ordinal", "negbin", "gaussian"])
+def test_a_file_with_its_zeros_first_is_not_serially_correlated(family):
+    formula = "affairs ~ sel(yearsmarried) + sel(religiousness) + sel(rating)"
+    res, messages = caught(quick, formula, real_data("AER", "Affairs"), family, draws=300)
+    assert not any("neighbours" in message for message in messages)
+    assert "none" not in set(res.selection().verdict)
+
+
+def test_few_subjects_with_curves_of_their_own():
+    data, formula = real_data("datasets", "Theoph"), "conc ~ sel(Time) + re(Subject)"
+    _, (message,) = caught(quick, formula, data, draws=300)
+    assert "cluster=" not in message
+    remedy = re.search(r"with (sel\(.*\))\.$", message)[1]
+    assert remedy == "sel(Time, by=C(Subject))"
+    assert caught(quick, f"{formula} + {remedy}", data, draws=300)[1] == []
+    _, (message,) = caught(quick, formula, data, cluster="Subject")
+    assert "re() has these groups already, so fit without cluster=" in message
+
+
+def test_many_subjects_with_curves_of_their_own(rng):
+    subject, visit = np.divmod(np.arange(800), 10)
+    data = {"subject": subject, "visit": visit, "y": rng.normal(size=(80, 10)).cumsum(1).ravel()}
+    _, (message,) = caught(quick, "y ~ visit + re(subject)", data)
+    assert "Keep re(), and add cluster='subject'" in message
+    assert caught(quick, "y ~ visit + re(subject)", data, cluster="subject")[1] == []
+
+
+def test_a_short_series_is_not_sent_to_too_few_blocks(rng):
+    data = pd.DataFrame({"x": rng.normal(size=100), "y": rng.normal(size=100).cumsum()})
+    _, (message,) = caught(quick, "y ~ x", data)
+    assert "add the previous response" in message
+    assert "blocks" not in message
+    assert caught(quick, "y ~ x + before", data.assign(before=data.y.shift()))[1] == []
+
+
+def test_years_of_schooling_are_not_taken_for_groups():
+    data = real_data("AER", "CPS1988")
+    _, messages = caught(quick, "log(wage) ~ sel(education) + sel(experience)", data, draws=200)
+    assert not any(re.search("groups' noise|belong together|neighbours", text) for text in messages)
+
+
+def test_no_direction_is_claimed_for_maximum_likelihood(rng):
+    g = rng.integers(2, size=600)
+    data = {"g": g, "y": rng.poisson(2, 600) * (rng.random(600) > 0.6 * g)}
+    _, (message,) = caught(quick, ["y ~ g", "zi ~ g"], data, "zip", draws=500)
+    assert "the prior sets much of their size" in message
+    assert "larger" not in message
+
+
+def test_ties_are_named_under_the_t_family(rng):
+    data = {"y": np.where(rng.random(600) < 0.6, 0, rng.normal(size=600))}
+    with pytest.raises(DataError, match=r"tied at 0 in \d\d% .*StudentT\(df=4\)"):
+        quick("y ~ 1", data, "t")
+    assert abs(quick("y ~ 1", data, gamsel.StudentT(df=4)).params["Intercept"]) < 0.05
+
+
+def test_the_suggested_formula_for_the_spread_keeps_its_factors(rng):
+    code = rng.integers(4, size=800)
+    data = {"code": code, "y": rng.normal(size=800) * np.where(code == 0, 6, 1)}
+    _, (message,) = caught(quick, "y ~ C(code)", data, draws=500)
+    formulas = eval(re.search(r"\[.*\]", message.partition("spread too")[2])[0])
+    assert formulas[1] == "sigma ~ sel(C(code))"
+    assert caught(quick, formulas, data, draws=500)[1] == []
+
+
+@pytest.mark.parametrize("family", [None, "gaussian", "poisson"])
+def test_a_text_response_gets_advice_for_a_response(family, frame):
+    with pytest.raises(DataError, match=r"response 'g' holds the categories.*ordinal.*g == 'a'"):
+        quick("g ~ x", frame, family)
