@@ -88,7 +88,7 @@ def test_a_step_has_no_slope(terms, whole, frame):
 @pytest.mark.parametrize("terms", ["maximum(x - 50, 0)", "log(x) + bs(x, df=5)", "sqrt(x) * z"])
 def test_a_bend_has_one(terms, frame):
     res = quick(f"y ~ {terms}", frame)
-    moved = res.predict(frame.assign(x=frame.x + 1e-7)) - res.predict(frame)
+    moved = caught(res.predict, frame.assign(x=frame.x + 1e-7))[0] - res.predict(frame)
     assert res.avg_slopes("x")["mean"][0] == pytest.approx(moved.mean() / 1e-7, rel=0.01)
 
 

@@ -160,7 +160,8 @@ class AverageMethods:
         over.hold(held)
         over.warn_if_relative()
         if name in over.rows.columns:
-            _differences.refuse_jumps(over.fit.design, name, over.rows.columns)
+            columns = over.rows.columns
+            _differences.refuse_jumps(over.fit.design, name, columns[name].numbers(), columns)
         base = over.at({})
         slopes = _differences.slopes(lambda step: (over.moved(name, step) - base) / step, axis)
         return over.frame([({"term": name}, slopes)], level(alpha))

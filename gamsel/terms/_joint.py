@@ -80,7 +80,7 @@ class Joint(Interaction):
         return np.hstack([row_products(fine[0], broad[1]), row_products(broad[0], fine[1])])
 
     def options_for_detail(self, columns: Columns) -> str:
-        return f"k={min(2 * self._k, _MOST_SPLINES)}, bs='rw'"
+        return f"k={min(3 * (self._k - 1), _MOST_SPLINES)}, bs='rw'"
 
     @property
     def _has_cycle(self) -> bool:

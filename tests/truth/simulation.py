@@ -86,15 +86,15 @@ def follow_up(rng, rows, case):
 
 
 def with_weights(rng, rows, case):
-    """Half of the treated rows of a high response are lost, and the rest of those count twice."""
+    """Of the treated rows with a high response, one in three is kept and counts thrice."""
     if case.weights == "none":
         return rows.assign(w=1.0)
-    is_thinned = (rows.y > rows.y.quantile(0.45) - (rows.y.nunique() <= 3) * 0.5) & (rows.y > 0)
-    is_thinned &= rows.treated == 1
+    is_high = rows.y > (0 if case.family in TIMED else rows.y.mean())
+    is_thinned = is_high & (rows.treated == 1)
     if case.family == "binomial" and case.strata != "none":  # sets are weighted whole
         return rows.assign(w=1.0 + rows.stratum % 2)
-    rows = rows.assign(w=1.0 + is_thinned)
-    return rows[~is_thinned | (rng.random(len(rows)) < 0.5)]
+    rows = rows.assign(w=1.0 + 2 * is_thinned)
+    return rows[~is_thinned | (rng.random(len(rows)) < 1 / 3)]
 
 
 def simulate(rng, case):

@@ -47,17 +47,20 @@ def _of_model(fit: Fit) -> tuple[str, ...]:
     if not unbounded:
         found += [_held_effects(fit) or _weak_predictors(fit), _held_dispersion(fit)]
     if not (unbounded or advice or misused):
-        is_clustered = training.outcome.cluster is not None
-        noise = None if is_clustered else _dependence_or_uneven_noise(fit)
-        found += [noise, missed_pattern(fit)]
+        found += _patterns_in_the_residuals(fit)
     return tuple(text for text in found if text is not None)
 
 
-def _dependence_or_uneven_noise(fit: Fit) -> str | None:
+def _patterns_in_the_residuals(fit: Fit) -> list[str | None]:
+    """Alike neighbours come first, since they would set off the other two checks as well."""
     from gamsel.results.checks._robustness import fragility  # imports numba
 
+    if fit.spec.data().outcome.cluster is not None:
+        return [missed_pattern(fit)]
     at = fit.at_mean(_CHECKED_ROWS)
-    return serial_correlation(at) or (None if fit.spec.robust else fragility(fit, at))
+    if dependence := serial_correlation(at):
+        return [dependence]
+    return [None if fit.spec.robust else fragility(fit, at), missed_pattern(fit)]
 
 
 def _weights(outcome: Outcome, training: Training) -> str | None:

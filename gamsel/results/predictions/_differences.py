@@ -7,7 +7,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import Column, Columns, take
-from gamsel.core._errors import DataError, GamselError
+from gamsel.core._errors import GamselError
 from gamsel.design._design import Design
 from gamsel.results.predictions._counterfactual import variables_of
 from gamsel.terms._axis import Axis
@@ -31,19 +31,19 @@ def slopes(over: Callable[[float], Array], axis: Axis) -> Array:
     return fine
 
 
-def refuse_jumps(design: Design, name: str, rows: Columns) -> None:
-    """Of any variable made from the column `name`, over the range that it has in `rows`.
+def refuse_jumps(design: Design, name: str, x: Array, rows: Columns) -> None:
+    """Of any variable made from the column `name`, over the range of x and for some `rows`.
 
     Differences at the rows would miss a jump between them, and give a step a slope of zero.
     """
-    x = rows[name].numbers()
     if x.min() == x.max():
         return
     for label in variables_of(design):
-        inputs = design.expressions[label].inputs
-        if name in inputs and design.expressions[label].computes and set(inputs) <= rows.keys():
-            tried = spaced(len(x), _ROWS_TRIED if len(inputs) > 1 else 1)
-            held = ({key: rows[key].take([i]) for key in inputs} for i in tried)
+        expression = design.expressions[label]
+        others = [key for key in expression.inputs if key != name]
+        if name in expression.inputs and expression.computes and set(others) <= rows.keys():
+            tried = spaced(len(rows[others[0]]), _ROWS_TRIED) if others else [0]
+            held = ({key: rows[key].take([i]) for key in others} for i in tried)
             if any(_jumps(partial(_along, design, label, name, row), x) for row in held):
                 raise _no_slope(name)
 
@@ -53,7 +53,7 @@ def _along(design: Design, label: str, name: str, row: Columns, x: Array) -> Arr
     columns = take(row, np.zeros(len(x), dtype=np.intp)) | {name: Column(name, x)}
     try:
         return design.reader.compute(label, columns).values.reshape(len(x), -1).astype(float)
-    except DataError:  # it is undefined for this row's other values
+    except GamselError:  # it is undefined for this row, or needs a function that a file lacks
         return np.zeros((len(x), 1))
 
 

@@ -78,7 +78,9 @@ def effect(fit: Fit, focus: Focus, at: Any, view: View) -> pd.DataFrame:
         return curves
 
     if view.derivative and not focus.axes[0].is_categorical:
-        _differences.refuse_jumps(fit.design, focus.axes[0].key, points)
+        key, training = focus.axes[0].key, fit.spec.training
+        others = {} if training is None else training.rows.columns
+        _differences.refuse_jumps(fit.design, key, points[key].numbers(), others)
     values = []
     for some in (take(points, rows) for rows in parts):
         if view.derivative:

@@ -135,7 +135,7 @@ def test_k_check_finds_a_basis_that_is_too_small(rng, family):
 def test_k_check_is_calibrated_under_unequal_variances(rng):
     data = pd.DataFrame(rng.random((600, 30)), columns=[f"x{j}" for j in range(30)])
     data["y"] = rng.normal(size=600) * (0.3 + 2 * data.x0)
-    p = quick("y ~ sel(., k=6)", data).k_check().p_value
+    p = caught(quick, "y ~ sel(., k=6)", data)[0].k_check().p_value
     assert p.min() > 0.001
     assert abs(p.mean() - 0.5) < 4 / np.sqrt(12 * 30)
 

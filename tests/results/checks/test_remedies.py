@@ -68,7 +68,7 @@ def test_ties_are_named_under_the_t_family(rng):
 
 
 def test_the_suggested_formula_for_the_spread_keeps_its_factors(rng):
-    code = rng.integers(4, size=800)
+    code = rng.choice(4, 800, p=[0.1, 0.3, 0.3, 0.3])
     data = {"code": code, "y": rng.normal(size=800) * np.where(code == 0, 6, 1)}
     _, (message,) = caught(quick, "y ~ C(code)", data, draws=500)
     formulas = eval(re.search(r"\[.*\]", message.partition("spread too")[2])[0])
