@@ -133,10 +133,10 @@ def reinforce(
 
 def _period(target: Target, tuning: Tuning) -> int:
     """The tail steps come about as often as a rejection, which is the sign of a poor quadratic."""
-    if any(tuning.damping):
-        return 1
     if tuning.reweights:  # what the quadratic lacked is then seen to
         return _RARE // 2
+    if any(tuning.damping):
+        return 1
     if len(tuning.parts) > 1 or tuning.acceptance < GOOD_ACCEPTANCE:
         return _FREQUENT
     period = round(1 / max(1 - tuning.acceptance, 1 / _RARE))
@@ -200,7 +200,7 @@ def _retune_segments(target: Target, tuning: Tuning, rates: Array, most: int) ->
     parts: list[slice] = []
     damping: list[float] = []
     spare = most - len(tuning.parts)
-    poor = _POOR_IF_NARROW if target.width <= _NARROW and not models_spread else _POOR
+    poor = _POOR_IF_NARROW if target.width <= _NARROW or tuning.reweights else _POOR
     for part, shortened, rate in zip(tuning.parts, tuning.damping, rates, strict=True):
         pieces = [part]
         if rate < poor and spare > 0:
