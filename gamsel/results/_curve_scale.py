@@ -7,7 +7,6 @@ from gamsel.results.predictions._focus import Focus
 from gamsel.results.tables._selection import selection
 from gamsel.smooths._skewed import SkewedSpline
 from gamsel.smooths._smooth import Smooth
-from gamsel.terms._term import Term
 
 
 def warped_smooth(fit: Fit, focus: Focus, part: str) -> Smooth | None:
@@ -23,7 +22,7 @@ def warped_smooth(fit: Fit, focus: Focus, part: str) -> Smooth | None:
     for term in (focus.term, *focus.interactions(fit.design)):
         bends = term.is_curve and verdicts.get(term.label, "nonlinear") == "nonlinear"
         if bends and term.axes[0].key == first.key and first.key in term.warped:
-            return _first_smooth(term)
+            return term.first_smooth
     return None
 
 
@@ -32,8 +31,3 @@ def scale_of(smooth: Smooth) -> LogLike:
     basis = smooth.basis
     assert isinstance(basis, SkewedSpline)
     return LogLike(smooth.mean + smooth.sd * basis.centre, smooth.sd * basis.scale)
-
-
-def _first_smooth(term: Term) -> Smooth:
-    """A curve holds its own, and an interaction one in each of its margins."""
-    return getattr(term, "margins", [term])[0].smooth

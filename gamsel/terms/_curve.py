@@ -76,6 +76,10 @@ class Curve(Line):
     def warped(self) -> list[str]:
         return [self.label] * self.smooth.is_warped
 
+    @property
+    def first_smooth(self) -> Smooth | None:
+        return self.smooth
+
 
 def on_ranks(x: Array, k: int) -> Array:
     """B-splines in the ranks of the distinct values, so that detail goes where the rows are."""

@@ -101,6 +101,10 @@ class Interaction(Term):
     def warped(self) -> list[str]:
         return [m.axis.key for m in self.margins if m.smooth is not None and m.smooth.is_warped]
 
+    @property
+    def first_smooth(self) -> Smooth | None:
+        return self.margins[0].smooth
+
     def left_to_others(self, columns: Columns) -> list[Array]:
         """The main effects, in more detail than any basis of theirs: their misfit is their own."""
         return [

@@ -13,6 +13,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._graph import Graph
 from gamsel.core._options import flag
 from gamsel.smooths._clock import Clock
+from gamsel.smooths._smooth import Smooth
 from gamsel.terms._axis import Axis, default_grid
 
 # Terms that modify another effect check the model's assumptions, so should be about as sensitive as
@@ -143,6 +144,11 @@ class Term(ABC):
     def warped(self) -> list[str]:
         """The variables whose curves are built on a log-like scale."""
         return []
+
+    @property
+    def first_smooth(self) -> Smooth | None:
+        """The basis of its curve along the first axis, if it has one."""
+        return None
 
     def contrast_columns(self, columns: Columns) -> list[tuple[str, Array]]:
         """Described columns along which the likelihood might rise without limit."""
