@@ -48,6 +48,19 @@ def test_an_exposure_without_its_logarithm(response, family, policies):
     assert "offset" not in messages("log(years)") + messages("shift")
 
 
+def test_a_short_exposure_under_the_complementary_log_log_link(rng):
+    data = pd.DataFrame({"x": rng.normal(size=2000), "years": rng.uniform(0.1, 1, 2000)})
+    data["y"] = rng.exponential(size=2000) < data.years * np.exp(data.x / 2)
+    formula, family = "y ~ x + offset(years)", gamsel.Binomial("cloglog")
+    assert "offset(log(years))" in caught(gamsel.GAM.from_formula, formula, data, family)[1][0]
+
+
+def test_an_offset_that_a_covariate_makes_up_for_is_left_alone(rng):
+    data = pd.DataFrame({"x": rng.random(2000), "y": rng.poisson(2, 2000)})
+    data["earlier"] = 3 + 2 * data.x
+    assert caught(gamsel.GAM.from_formula, "y ~ x + offset(earlier)", data, "poisson")[1] == []
+
+
 @pytest.mark.parametrize("written", ["rating", "C(word, levels=names)"])
 @pytest.mark.parametrize("used", [[0, 1, 3, 4], [1, 2, 3, 4]])
 def test_an_unused_category_keeps_its_number(written, used, rng, tmp_path):

@@ -71,7 +71,7 @@ def build_predictor(
     offsets = [table.columns[label] for label in formula.offsets]
     outcome = replace(outcome, offset=sum((c.numbers() for c in offsets), outcome.offset))
     outcome = outcome if strata.codes is None else replace(outcome, strata=strata.codes)
-    family.check_offsets(offsets, outcome)
+    family.check_offsets(offsets, _covariates(formula, table), outcome)
 
     setting = Setting(strata.names or ("",), prior, bool(formula.terms or formula.plain), modelled)
     blocks = family.blocks(outcome, setting)
@@ -109,6 +109,12 @@ def build_predictor(
         facts=formula_facts(formula, table, response, len(strata.names), added, left_out),
         setting=setting,
     )
+
+
+def _covariates(formula: Formula, table: Table) -> list[Column]:
+    groups = (*formula.plain, *(spec.variables for spec in formula.terms))
+    labels = dict.fromkeys(label for group in groups for label in group)
+    return [table.columns[label] for label in labels if label in table.columns]
 
 
 def columns_for(designs: Sequence[Design], table: Table) -> dict[str, Column]:

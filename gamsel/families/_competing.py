@@ -104,7 +104,7 @@ class CompetingRisks(BaseFamily):
         rivals = [
             one
             for one in (each if self.hazard._is_coarse(any_event) else ())
-            if self.hazard.ties == "interval" or is_mostly_tied(any_event, one.y == 1)
+            if self.hazard._is_coarse(one) or is_mostly_tied(any_event, one.y == 1)
         ]
         if len(rivals) < 2:
             return each

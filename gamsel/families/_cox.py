@@ -19,12 +19,12 @@ from gamsel.families.survival._baseline import (
     positive_event_times,
 )
 from gamsel.families.survival._family import MOST_STRATA, SurvivalFamily, refuse_many_strata
+from gamsel.families.survival._quiet import quiet_spells
 from gamsel.families.survival._spline import SplineBaseline, panels_for
 from gamsel.families.survival._step import MANY_STRATA, StepBaseline
 from gamsel.families.survival._ties import (
     is_heavily_tied,
     outstanding_windows,
-    quiet_spells,
     windows,
 )
 from gamsel.smooths._clock import Clock
@@ -134,7 +134,7 @@ class Cox(SurvivalFamily):
                 for part, gram, kind, scale in parts
                 if len(gram)
             ]
-        quiet = quiet_spells(outcome) if coarse else np.zeros((0, 2))
+        quiet = quiet_spells(outcome, coarse)
         return SplineBaseline(
             tuple(effects), clock, tuple(strata), coarse, spline, steps, flats, quiet
         )

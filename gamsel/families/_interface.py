@@ -84,8 +84,10 @@ class FamilyInterface:
         """Whether this is a subclass of a built-in family with a likelihood of its own."""
         return replaces_likelihood(self._family)
 
-    def check_offsets(self, offsets: Sequence[Column], outcome: Outcome) -> None:
-        check_offsets(self._family, offsets, outcome)
+    def check_offsets(
+        self, offsets: Sequence[Column], covariates: Sequence[Column], outcome: Outcome
+    ) -> None:
+        check_offsets(self._family, offsets, covariates, outcome)
 
     def given(self, values: Mapping[str, Array]) -> tuple["FamilyInterface", Any]:
         """With its further parameters at `values`; and the dispersion, if they set that."""

@@ -78,10 +78,13 @@ def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> Non
     if fit.spec.data().outcome.stop is not None:  # so has the other, whose response is the same
         first, second = ([m.design.baseline.coarse for _, m in one.models] for one in (fit, other))
         if first != second:
+            example = "gamsel.Cox(ties='interval')"
+            if fit.design.family.causes:
+                example = f"gamsel.CompetingRisks(hazard={example})"
             raise GamselError(
                 f"{name} and {other_name} treat tied times differently, so their "
                 "likelihoods are on different scales. Give both families ties='interval', as in "
-                "family=gamsel.Cox(ties='interval')."
+                f"family={example}."
             )
     elif (kinds := {_kind_of_score(fit), _kind_of_score(other)}) == {"density", "probability"}:
         continuous = (fit if fit.design.family.has_density else other).design.family.name

@@ -89,8 +89,8 @@ def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
 def incidence_panels(fit: Fit, by: Any, data: Any, alpha: float) -> list[panels.Panel]:
     """One panel of all causes; or, for groups or rows, a panel for each cause."""
     first, causes = _incidence.first_cause(fit), list(fit.design.family.causes)
-    rows, times = _incidence.cohort(fit, data), _grid(first)
-    times, shares = times[spaced(len(times), _MOST_TIMES)], shares_of(fit, data, rows, None)
+    rows, times = _incidence.cohort(fit, data), _times_with_steps(fit, _grid(first))
+    shares = shares_of(fit, data, rows, None)
     title = "mean over the rows"
     if data is None:
         groups = training_groups(fit, by)
@@ -120,6 +120,15 @@ def incidence_panels(fit: Fit, by: Any, data: Any, alpha: float) -> list[panels.
         )
         for heading, part, names in shown
     ]
+
+
+def _times_with_steps(fit: Fit, grid: Array) -> Array:
+    """Some of the grid; and the event times if they are few, so that steps stand where they are."""
+    times, training = grid[spaced(len(grid), _MOST_TIMES)], fit.spec.training
+    if training is None or training.outcome.stop is None:
+        return times
+    steps = np.unique(training.outcome.stop[training.outcome.y > 0])
+    return np.union1d(times, steps) if len(steps) <= _MOST_TIMES else times
 
 
 def _round_times(first: float, last: float, epoch: float | None) -> Array:

@@ -200,6 +200,27 @@ def test_a_late_cause_has_no_incidence_before_it_starts(rng, tmp_path):
     assert any("No event falls between 0 and 3" in message for message in messages)
 
 
+def test_a_late_cause_of_exact_times(rng):
+    leaves, graduates = rng.exponential(10, 2000), 3 + rng.exponential(1.25, 2000)
+    t = np.minimum(leaves, graduates)
+    data = pd.DataFrame({"t": t.clip(max=8), "c": (t < 8) * (2 - (leaves < graduates))})
+    data["x"] = rng.normal(size=2000)
+    res = quick("Surv(t, c) ~ x", data, "competing", draws=300)
+    assert_matches_the_counts(res, data, [2.9, 3.2, 5])
+
+
+def test_whole_years_in_one_stratum_and_exact_times_in_another(rng):
+    data = two_causes(rng, 1500).assign(centre=rng.integers(2, size=1500))
+    data["t"] = data.t.where(data.centre == 0, np.ceil(data.t))
+    res, _ = caught(quick, "Surv(t, c) ~ x + g + strata(centre)", data, "competing", draws=300)
+    yearly = data[data.centre == 1]
+    curves = res.cumulative_incidence(yearly, [1, 2], standardize=True)
+    shares = [
+        np.mean((yearly.t <= t) & (yearly.c == c)) for c, t in curves[["cause", "time"]].values
+    ]
+    assert np.all(np.abs(curves["mean"] - shares) < 2 * curves.mean_se)
+
+
 def test_many_strata_give_the_plain_shares(rng):
     data = two_causes(rng, 600).assign(centre=rng.integers(15, size=600))
     res = quick("Surv(t, c) ~ x + g + strata(centre)", data, "competing", draws=200)

@@ -10,7 +10,7 @@ from gamsel.core._arrays import Array, row_products
 from gamsel.families._outcome import Outcome
 from gamsel.families.survival._baseline import EventHazard, Integral, Profiles
 from gamsel.families.survival._parametric import ParametricBaseline
-from gamsel.families.survival._ties import quiet_spells
+from gamsel.families.survival._quiet import quiet_spells
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class PowerBaseline(ParametricBaseline):
         return "Use family='cox', or under competing risks hazard=gamsel.Cox()."
 
     def cautions(self, outcome: Outcome) -> list[str]:
-        spells = quiet_spells(outcome) if self.coarse else np.zeros((0, 2))
+        spells = quiet_spells(outcome, self.coarse)
         return [
             f"No event falls between {opens:g} and {closes:g}, though many do next to that spell. "
             f"A Weibull hazard cannot be zero there, so its curves are wrong. {self.remedy}"

@@ -14,16 +14,15 @@ _NEAR_TIME, _CLEAR_GAP = (
     1e-3,
     300,
 )  # coarse times this near are one, if all others are this much further
-_HEAP_SHARE, _HEAP_COUNT = 0.05, 5  # of the events: so many at one time show that times are coarse
+_HEAP_SHARE, HEAP_COUNT = 0.05, 5  # of the events: so many at one time show that times are coarse
 _VISIT_SHARE, _ON_SCHEDULE = 0.01, 0.8  # of the events: those at one visit, and at all of them
-_SLACK = 0.04  # of the time between visits, by which months differ in length
+SLACK = 0.04  # of the time between visits, by which months differ in length
 # A `tied_share` from which Efron's method shrinks effects by a tenth or so; and from which, as it
 # keeps those who fail of a rival cause at risk, it overstates survival by a point or so.
 _HEAVY_TIES, _HEAVY_AMONG_RIVALS = 0.2, 0.1
 # Hazards over a window: below which a difference would lose its digits, and past all doubt.
 SLIGHT, CERTAIN = 1e-3, 1e100
 _MOSTLY = 0.5  # of a cause's events: if fewer are tied, its times are exact though others' are not
-_MISSED = 10  # events that a spell without any would hold, at the rate beside it
 _STANDS_OUT = 3.0  # times the rate of events on either side: a jump that no spline can follow
 
 
@@ -73,14 +72,14 @@ def _visits(outcome: Outcome) -> Array:
     assert outcome.stop is not None and outcome.start is not None
     grid, events, origin = _event_grid(outcome), outcome.y == 1, outcome.start.min()
     counts = np.bincount(np.searchsorted(grid, outcome.stop[events]), outcome.weights[events])
-    heavy = counts >= max(_HEAP_COUNT, _VISIT_SHARE * counts.sum())
+    heavy = counts >= max(HEAP_COUNT, _VISIT_SHARE * counts.sum())
     if counts[heavy].sum() < _ON_SCHEDULE * counts.sum():
         return grid
     visits = np.append(origin, grid[heavy])
     step = np.diff(visits).min()
     following = visits[np.minimum(np.searchsorted(visits, grid), len(visits) - 1)]
     steps_ahead = (following - grid) / step
-    off_schedule = (np.abs(steps_ahead - steps_ahead.round()) > _SLACK) | (steps_ahead < 0.5)
+    off_schedule = (np.abs(steps_ahead - steps_ahead.round()) > SLACK) | (steps_ahead < 0.5)
     return grid[heavy | (grid > visits[-1]) | ~off_schedule]
 
 
@@ -121,7 +120,7 @@ def has_heap(outcome: Outcome) -> bool:
 
 
 def _is_heap(counts: Array) -> Array:
-    return (counts > _HEAP_SHARE * counts.sum()) & (counts >= _HEAP_COUNT)
+    return (counts > _HEAP_SHARE * counts.sum()) & (counts >= HEAP_COUNT)
 
 
 def exposure(outcome: Outcome, coarse: bool, censoring_in_grid: bool = False) -> Exposure:
@@ -132,9 +131,9 @@ def exposure(outcome: Outcome, coarse: bool, censoring_in_grid: bool = False) ->
     windowed = events if coarse else events & (stop == 0)
     if outcome.last_seen is not None:
         windowed, until = windowed | (outcome.last_seen < stop), outcome.last_seen
-        stop, left = _exits(outcome), outcome.last_seen
+        stop, left = exit_times(outcome), outcome.last_seen
     elif windowed.any():
-        stop, spells = _exits(outcome, censoring_in_grid), _spells(outcome)
+        stop, spells = exit_times(outcome, censoring_in_grid), follow_up(outcome)
         opens, closes = windows(outcome, censoring_in_grid).T
         window_of_exit = np.maximum(np.searchsorted(opens, stop) - 1, 0)
         left = np.maximum(opens[window_of_exit], spells.entry)
@@ -148,7 +147,7 @@ def exposure(outcome: Outcome, coarse: bool, censoring_in_grid: bool = False) ->
     return Exposure(start, until, np.flatnonzero(events & ~windowed), rows, left[rows], stop[rows])
 
 
-def _exits(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
+def exit_times(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
     """Where events fall on time zero, it stands for the first half of the first interval."""
     stop, events = outcome.stop, outcome.y == 1
     assert stop is not None
@@ -159,18 +158,18 @@ def _exits(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
     return np.where(stop == 0, later.min() / 2, stop)
 
 
-class _Spells(NamedTuple):
+class FollowUp(NamedTuple):
     """For each row, the entry time and the last row of its subject's unbroken follow-up."""
 
     entry: Array
     last_row: Array
 
 
-def _spells(outcome: Outcome) -> _Spells:
+def follow_up(outcome: Outcome) -> FollowUp:
     assert outcome.stop is not None and outcome.start is not None
     n = len(outcome.y)
     if outcome.subject is None:
-        return _Spells(outcome.start, np.arange(n))
+        return FollowUp(outcome.start, np.arange(n))
     order = np.lexsort((outcome.start, outcome.subject))
     earlier, later = order[:-1], order[1:]
     continues = (
@@ -183,16 +182,16 @@ def _spells(outcome: Outcome) -> _Spells:
     spell_of_row = np.empty(n, dtype=np.intp)
     spell_of_row[order] = np.cumsum(is_first) - 1
     first_rows, last_rows = order[is_first], order[is_last]
-    return _Spells(outcome.start[first_rows][spell_of_row], last_rows[spell_of_row])
+    return FollowUp(outcome.start[first_rows][spell_of_row], last_rows[spell_of_row])
 
 
 def windows(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
     """The intervals between the times that bound events of any cause, of shape (m, 2)."""
     outcome = outcome.of_any_cause()
     assert outcome.start is not None
-    exits, events = _exits(outcome, censoring_in_grid), outcome.y == 1
+    exits, events = exit_times(outcome, censoring_in_grid), outcome.y == 1
     if censoring_in_grid:
-        edges = exits[_spells(outcome).last_row]
+        edges = exits[follow_up(outcome).last_row]
     elif outcome.last_seen is not None:
         edges = np.append(exits[events], outcome.last_seen[events])
     else:
@@ -205,7 +204,7 @@ def outstanding_windows(outcome: Outcome) -> Array:
     """The windows whose heap of events is too abrupt for a smooth hazard."""
     events, every = outcome.y == 1, windows(outcome)
     opens, closes = every.T
-    window_of_event = np.searchsorted(closes, _exits(outcome.of_any_cause())[events])
+    window_of_event = np.searchsorted(closes, exit_times(outcome.of_any_cause())[events])
     if outcome.last_seen is not None and np.any(
         opens[window_of_event] != outcome.last_seen[events]
     ):
@@ -234,42 +233,3 @@ def _rate_around(held: Array, counts: Array, i: int) -> float:
     if last > i:
         rates.append(counts[i + 1 : last + 1].sum() / (closes[last] - closes[i]))
     return max(rates)
-
-
-def quiet_spells(outcome: Outcome) -> Array:
-    """Of coarse times: the spells (m, 2) that hold no event, where many were to be expected.
-
-    A smooth hazard would leak into them, as into the years before a cause can occur at all.
-    """
-    assert outcome.start is not None
-    exits, events = _exits(outcome.of_any_cause()), outcome.y == 1
-    edges = np.union1d(windows(outcome), _visits_without_events(outcome))
-    window_of_event = np.searchsorted(edges[1:], exits[events])
-    counts = np.bincount(window_of_event, outcome.weights[events], len(edges) - 1)
-
-    def time_at_risk(first: int, end: int) -> float:
-        within = np.clip([outcome.start, exits], edges[first], edges[end])  # type: ignore[arg-type]
-        return float(outcome.weights @ (within[1] - within[0]))
-
-    spells = []
-    changes = np.flatnonzero(np.diff(counts == 0, prepend=False, append=False))
-    for first, end in changes.reshape(-1, 2).tolist():
-        beside = [i for i in (first - 1, end) if 0 <= i < len(counts)]
-        if counts[beside].min() >= _HEAP_COUNT:
-            rate = min(counts[i] / time_at_risk(i, i + 1) for i in beside)
-            spells += [edges[[first, end]]] * bool(rate * time_at_risk(first, end) >= _MISSED)
-    return np.reshape(spells, (-1, 2))
-
-
-def _visits_without_events(outcome: Outcome) -> Array:
-    """If all exits keep to one schedule, such as whole years: its times at which many leave."""
-    assert outcome.stop is not None
-    closes, last_rows = windows(outcome)[:, 1], np.unique(_spells(outcome).last_row)
-    if len(closes) < 2:
-        return closes[:0]
-    times, codes = np.unique(outcome.stop[last_rows], return_inverse=True)
-    steps = (times - closes[0]) / np.diff(closes).min()
-    if np.abs(steps - steps.round()).max() > _SLACK:
-        return closes[:0]
-    is_new = ~np.isin(steps.round(), ((closes - closes[0]) / np.diff(closes).min()).round())
-    return times[is_new & (np.bincount(codes, outcome.weights[last_rows]) >= _HEAP_COUNT)]

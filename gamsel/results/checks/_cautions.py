@@ -14,6 +14,7 @@ from gamsel.families._coupled import CoupledLikelihood
 from gamsel.families._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._basis_size import missed_pattern
+from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._residuals import PosteriorMeans
 from gamsel.results.checks._serial import serial_correlation
 
@@ -46,6 +47,7 @@ def _of_model(fit: Fit) -> tuple[str, ...]:
     found = [misused, advice, unbounded]
     if not unbounded:
         found += [_held_effects(fit) or _weak_predictors(fit), _held_dispersion(fit)]
+        found += [swing_in_a_gap(fit)]
     if not (unbounded or advice or misused):
         found += _patterns_in_the_residuals(fit)
     return tuple(text for text in found if text is not None)

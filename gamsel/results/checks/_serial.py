@@ -52,7 +52,13 @@ def _for_known_groups(at: Expansion) -> list[str]:
         if number >= FEW_UNITS:
             return [cause, f"Keep re(), and add cluster={_input_of(at, term)!r}."]
         along = quoted(_varying_within(at, column.values))
-        return [cause, f"Give each a curve of its own, with sel({along}, by=C({group}))."]
+        if not any(other.is_random_slope for other in at.design.static):
+            return [cause, f"Give each a slope of its own, with re({group}, slope={along})."]
+        return [
+            cause,
+            f"Add sel({along}, by=C({group})) to give each a curve of its own; the common curve's "
+            "band then holds for these groups, and not for others like them.",
+        ]
     return []
 
 

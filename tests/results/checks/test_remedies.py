@@ -19,15 +19,35 @@ def test_a_file_with_its_zeros_first_is_not_serially_correlated(family):
     assert "none" not in set(res.selection().verdict)
 
 
+def test_few_subjects_with_slopes_of_their_own():
+    """lme4's Reaction ~ Days + (Days || Subject) gives the slope a standard error of 1.56."""
+    data, formula = real_data("lme4", "sleepstudy"), "Reaction ~ Days + re(Subject)"
+    _, (message,) = caught(quick, formula, data, draws=300)
+    remedy = re.search(r"with (re\(.*\))\.$", message)[1]
+    res, messages = caught(quick, f"{formula} + {remedy}", data, draws=1000)
+    assert messages == []
+    assert res.bse["Days"] == pytest.approx(1.56, rel=0.15)
+
+
 def test_few_subjects_with_curves_of_their_own():
     data, formula = real_data("datasets", "Theoph"), "conc ~ sel(Time) + re(Subject)"
-    _, (message,) = caught(quick, formula, data, draws=300)
-    assert "cluster=" not in message
-    remedy = re.search(r"with (sel\(.*\))\.$", message)[1]
-    assert remedy == "sel(Time, by=C(Subject))"
-    assert caught(quick, f"{formula} + {remedy}", data, draws=300)[1] == []
+    followed = formula
+    while messages := caught(quick, followed, data, draws=300)[1]:
+        remedy = re.search(r"(re|sel)\(\w+, \S*\)", messages[0])[0]
+        assert remedy not in followed
+        followed += f" + {remedy}"
+    assert followed != formula
     _, (message,) = caught(quick, formula, data, cluster="Subject")
     assert "re() has these groups already, so fit without cluster=" in message
+
+
+def test_a_curve_that_swings_away_in_a_gap_says_so(rng):
+    within = rng.random(300)
+    data = pd.DataFrame({"x": within + 100 * (np.arange(300) % 2), "e": rng.normal(0, 0.3, 300)})
+    rises_and_falls = 3 * np.where(data.x < 50, within, 1 - within)
+    _, (message, *_) = caught(quick, "y ~ sel(x)", data.assign(y=rises_and_falls + data.e))
+    assert re.match(r"'x' has no rows between (1|0.9\d*) and 100", message)
+    assert caught(quick, "y ~ sel(x)", data.assign(y=data.x / 50 + data.e), draws=300)[1] == []
 
 
 def test_many_subjects_with_curves_of_their_own(rng):
