@@ -70,7 +70,7 @@ class Model(NamedTuple):
 
 MODELS = {
     "main effects": Model(
-        "sel(x, k=6) + I(x > median(x)) + lin(z) + s(log(w), k=5) + sel(g) + re(site)"
+        "sel(x, k=6) + I(z > median(z)) + lin(z) + s(log(w), k=5) + sel(g) + re(site)"
         " + spat(u, v, k=4) + offset(log(e))",
         ("x", "z", "w", "g", "site"),
         joint=(("spat(u, v)", "u", "v", ()),),

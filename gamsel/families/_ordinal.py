@@ -65,6 +65,7 @@ class Ordinal(Family):
 
     def __init__(self) -> None:
         self.levels: tuple[Level, ...] = (1, 2, 3)
+        self.declared = ()
 
     def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return _log_chance(*self._ends(y), eta)
@@ -137,9 +138,7 @@ class Ordinal(Family):
             )
         family = copy(self)
         family.levels, family._cuts = levels, np.linspace(-1, 1, len(levels) - 1)
-        vars(family).pop("declared", None)  # as another response left it
-        if len(response.order) > len(levels):
-            family.declared = response.order
+        family.declared = response.order if len(response.order) > len(levels) else ()
         return family
 
     def _read(self, response: Response) -> Outcome:

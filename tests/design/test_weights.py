@@ -98,7 +98,7 @@ def test_loo_takes_out_no_more_than_a_row_holds(rng):
     assert res.loo().elpd_i[0] == pytest.approx(exact, abs=0.3)
 
 
-@pytest.mark.parametrize("scale", [lambda w: w, np.round, lambda w: w / w.sum()])
+@pytest.mark.parametrize("scale", [lambda w: w, np.round, lambda w: 10 * w / w.sum()])
 def test_survey_weights_warn_and_the_remedy_gives_honest_errors(rng, scale):
     import statsmodels.formula.api as smf
 
@@ -110,6 +110,14 @@ def test_survey_weights_warn_and_the_remedy_gives_honest_errors(rng, scale):
     mended = quick("y ~ x", data, sampling_weights=w, draws=1000)
     robust = smf.wls("y ~ x", data, weights=w).fit(cov_type="HC1")
     np.testing.assert_allclose(mended.bse, robust.bse, rtol=0.12)
+
+
+def test_weights_that_add_up_to_one_are_no_frequencies(frame):
+    shares = frame.w / frame.w.sum()
+    with pytest.raises(gamsel.DataError, match="add up to 1.*sampling_weights="):
+        quick("y ~ x", frame, weights=shares)
+    scaled, raw = (quick("y ~ x", frame, sampling_weights=w).params for w in (shares, frame.w))
+    np.testing.assert_allclose(scaled, raw, rtol=1e-5)
 
 
 def test_whole_survey_weights_on_categorical_answers(frame, rng):

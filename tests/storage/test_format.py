@@ -70,7 +70,7 @@ def test_the_file_holds_none_of_formulaics_state(frame, tmp_path):
     quick("y ~ poly(x, 2) + bs(u, df=4) + cc(v, df=3) + scale(z)", frame).save(tmp_path / "fit")
     with zipfile.ZipFile(tmp_path / "fit") as archive:
         text = archive.read("gamsel.json").decode()
-    assert json.loads(text)["version"] == 2
+    assert json.loads(text)["version"] == 3
     assert not [key for key in ("norms2", "lower_bound", "ddof") if key in text]
 
 

@@ -37,6 +37,7 @@ def test_a_verdict_does_not_depend_on_where_its_partner_is_zero(frame, terms):
     "terms",
     ["s(x, k=6) + z + log(x):z", "s(x, k=6) + z + (x + I(x^2)):z", "sel(g) + z + I(g == 'c'):z"],
 )
+@pytest.mark.filterwarnings("ignore:The noise is not as even")  # each leaves out a product with z
 def test_nor_does_an_interaction_with_a_function_of_a_special_terms_covariate(frame, terms):
     data = frame.assign(y=frame.y + frame.z * (np.log(frame.x) + (frame.g == "c")))
     near, far = (
