@@ -74,7 +74,8 @@ def as_study(name: str, data: pd.DataFrame) -> Study | None:
     if len(data) < FEWEST_ROWS or data.shape[1] < 3 or candidates.empty:
         return None
     y, covariates = data[candidates[0]].astype(float), data.drop(columns=candidates[0])
-    if sm.OLS(y, lines_of(covariates)).fit().rsquared > 0.995:  # it is computed from the rest
+    lines = lines_of(covariates)
+    if np.var(y - lines @ np.linalg.lstsq(lines, y)[0]) < 0.005 * np.var(y):  # it is computed
         return None
     family = "gaussian"
     if y.nunique() == 2:

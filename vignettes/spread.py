@@ -37,4 +37,4 @@ figure.savefig("bands.png", dpi=110)
 # The quantile residuals are now even over time, and close to normal.
 
 # %%
-res.plot(kind="residuals").savefig("residuals.png", dpi=110)
+res.plot(kind="residuals").savefig("spread_residuals.png", dpi=110)

@@ -22,7 +22,10 @@ from gamsel.results.predictions._distribution import distribution_at_mean
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import ByLevel, Covariates, Focus
 from gamsel.results.tables._selection import selection
+from gamsel.smooths._smooth import Smooth
 from gamsel.terms._axis import GRID, TIME, Axis
+from gamsel.terms._curve import Curve
+from gamsel.terms._term import Term
 
 _LEAST_WEIGHT = 0.2  # of the mean; a row with next to none would have a residual without bound
 
@@ -79,7 +82,7 @@ def effect_panel(
     first, term, modified = focus.axes[0], focus.term, focus.modified
     _require_few_series(focus)
     smooth = warped_smooth(fit, focus, view.part) if xscale == "auto" else None
-    grid = None if smooth is None else smooth.grid(GRID)  # dense where that scale is stretched
+    grid = _grid(term, smooth)
     reference = None if centred or view.scale != "ratio" else _reference_level(fit, focus)
     if reference is not None and view.reference is None:
         view = replace(view, reference=reference)
@@ -230,3 +233,11 @@ def _rug(fit: Fit, axis: Axis) -> Array | None:
 
 def axis_label(axis: Axis) -> str:
     return f"{axis.label} ({axis.unit})" if axis.unit else axis.label
+
+
+def _grid(term: Term | None, warped: Smooth | None) -> Array | None:
+    """Dense where a log-like scale is stretched, and with several points to each spline."""
+    smooth = term.smooth if isinstance(term, Curve) else warped
+    if smooth is None:
+        return None
+    return smooth.grid(max(GRID, 4 * len(smooth.transition)))
