@@ -17,6 +17,7 @@ from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._residuals import PosteriorMeans
 from gamsel.results.checks._serial import serial_correlation
+from gamsel.results.checks._shared_values import curve_on_shared_noise
 
 _CHECKED_ROWS = 10_000  # enough to see any unevenness that matters
 _MANY_ROWS = 30_000  # so many cannot be separated by the covariates by accident
@@ -60,7 +61,7 @@ def _patterns_in_the_residuals(fit: Fit) -> list[str | None]:
     if fit.spec.data().outcome.cluster is not None:
         return [missed_pattern(fit)]
     at = fit.at_mean(_CHECKED_ROWS)
-    if dependence := serial_correlation(at):
+    if dependence := serial_correlation(at) or curve_on_shared_noise(fit, at):
         return [dependence]
     return [None if fit.spec.robust else fragility(fit, at), missed_pattern(fit)]
 

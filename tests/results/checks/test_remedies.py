@@ -58,6 +58,22 @@ def test_many_subjects_with_curves_of_their_own(rng):
     assert caught(quick, "y ~ visit + re(subject)", data, cluster="subject")[1] == []
 
 
+def test_a_bend_that_is_the_noise_of_wards(rng):
+    """Each ward has one dose and a level of its own. The rows are not listed by ward."""
+    warned = []
+    for _ in range(8):
+        ward = rng.integers(100, size=1500)
+        data = pd.DataFrame({"ward": ward, "dose": rng.normal(size=100)[ward]})
+        data["y"] = data.dose + rng.normal(size=100)[ward] > rng.logistic(size=1500)
+        res, messages = caught(quick, "y ~ sel(dose)", data, "binomial", draws=300)
+        if res.selection().verdict["dose"] == "nonlinear":
+            warned.append(any("cluster=" in message for message in messages))
+    assert len(warned) >= 2
+    assert np.mean(warned) > 0.5
+    data["y"] = np.sin(2 * data.dose) > rng.logistic(size=1500)
+    assert caught(quick, "y ~ sel(dose)", data, "binomial", draws=300)[1] == []
+
+
 def test_a_short_series_is_not_sent_to_too_few_blocks(rng):
     data = pd.DataFrame({"x": rng.normal(size=100), "y": rng.normal(size=100).cumsum()})
     _, (message,) = caught(quick, "y ~ x", data)
