@@ -49,7 +49,7 @@ def short_fits_may_warn():
         about = "loo.. is unreliable|overdispersed|separated|knot interval|holds back"
         about += "|against the average row"
         about += "|robust=True|sandwich rests"  # most of these models leave out a true effect
-        about += "|too fine for"  # the noise of rows that count several times
+        about += "|too fine for|same value of"  # the noise of rows that count several times
         about += "|range of .I.w . e"  # some rows have no such product at the ends of w
         warnings.filterwarnings("ignore", f".*({about})")
         yield

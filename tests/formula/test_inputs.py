@@ -326,7 +326,10 @@ def test_few_values_mostly_zeros_and_gaps(frame, make):
 
 def test_outlier_warns_and_the_remedies_do_not(frame):
     data = frame.assign(x=frame.x.where(frame.index > 0, 9999))
-    with pytest.warns(GamselWarning, match="of 'x' lie in one knot interval.*bs='auto'.*log"):
+    with (
+        pytest.warns(GamselWarning, match="'x' has no rows between 79.83 and 9999"),
+        pytest.warns(GamselWarning, match="of 'x' lie in one knot interval.*bs='auto'.*log"),
+    ):
         quick("y ~ sel(x, bs='ps')", data)
     assert quick("y ~ sel(x)", data).selection().verdict["x"] == "nonlinear"
 

@@ -35,7 +35,8 @@ class PowerBaseline(ParametricBaseline):
         return "Use family='cox', or under competing risks hazard=gamsel.Cox()."
 
     def cautions(self, outcome: Outcome) -> list[str]:
-        spells = quiet_spells(outcome, self.coarse)
+        # With exact times a steep Weibull hazard can itself leave a long spell without events.
+        spells = quiet_spells(outcome, coarse=True) if self.coarse else np.zeros((0, 2))
         return [
             f"No event falls between {opens:g} and {closes:g}, though many do next to that spell. "
             f"A Weibull hazard cannot be zero there, so its curves are wrong. {self.remedy}"
