@@ -65,7 +65,15 @@ class _Estimator(BaseEstimator):
         default = [f"x{j}" for j in range(self.n_features_in_)]
         return frame.set_axis(list(getattr(self, "feature_names_in_", default)), axis=1)
 
-    def _fit(self, frame: pd.DataFrame, y: dict[str, Array], family: str, **per_row: Any) -> Self:
+    def _fit(
+        self,
+        frame: pd.DataFrame,
+        y: dict[str, Array],
+        family: str,
+        weights: Any,
+        sampling_weights: Any,
+        cluster: Any,
+    ) -> Self:
         check_consistent_length(frame, *y.values())
         for name in list(y):
             while name in frame.columns:
@@ -73,6 +81,7 @@ class _Estimator(BaseEstimator):
         names = sorted(y, reverse=True)  # time, then event
         response = names[0] if len(y) == 1 else "Surv({}, {})".format(*names)
         first, *further = [self.terms] if isinstance(self.terms, str) else self.terms
+        per_row = {"weights": weights, "sampling_weights": sampling_weights, "cluster": cluster}
         arrays: dict[str, Any] = {k: np.asarray(v) for k, v in per_row.items() if v is not None}
         running: dict[str, Any] = {
             "warmup": self.warmup,
@@ -126,14 +135,11 @@ class GamselRegressor(RegressorMixin, _Estimator):
         cluster: Any = None,
     ) -> Self:
         """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
-        per_row = {
-            "weights": sample_weight,
-            "sampling_weights": sampling_weights,
-            "cluster": cluster,
-        }
         frame = self._frame(X, reset=True)
         response = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float)
-        return self._fit(frame, {"y": response}, "gaussian", **per_row)
+        return self._fit(
+            frame, {"y": response}, "gaussian", sample_weight, sampling_weights, cluster
+        )
 
     def predict(self, X: Any) -> Array:
         """The posterior mean of the response."""
@@ -153,11 +159,6 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         cluster: Any = None,
     ) -> Self:
         """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
-        per_row = {
-            "weights": sample_weight,
-            "sampling_weights": sampling_weights,
-            "cluster": cluster,
-        }
         frame = self._frame(X, reset=True)
         labels = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None)
         check_classification_targets(labels)
@@ -167,7 +168,7 @@ class GamselClassifier(ClassifierMixin, _Estimator):
                 f"Only binary classification is supported. y has {len(self.classes_)} class(es); "
                 "for more than two, wrap the estimator in OneVsRestClassifier."
             )
-        return self._fit(frame, {"y": codes}, "binomial", **per_row)
+        return self._fit(frame, {"y": codes}, "binomial", sample_weight, sampling_weights, cluster)
 
     def predict_proba(self, X: Any) -> Array:
         """The posterior mean probability of each of `classes_`, of shape (n, 2)."""
@@ -208,13 +209,15 @@ class GamselSurvival(_Estimator):
         cluster: Any = None,
     ) -> Self:
         """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
-        per_row = {
-            "weights": sample_weight,
-            "sampling_weights": sampling_weights,
-            "cluster": cluster,
-        }
         time, event = _time_and_event(y)
-        return self._fit(self._frame(X, True), {"time": time, "event": event}, "cox", **per_row)
+        return self._fit(
+            self._frame(X, True),
+            {"time": time, "event": event},
+            "cox",
+            sample_weight,
+            sampling_weights,
+            cluster,
+        )
 
     def predict(self, X: Any) -> Array:
         """The log hazard ratio: higher means an earlier event."""

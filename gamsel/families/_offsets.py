@@ -26,8 +26,8 @@ def check_offsets(
     """It goes by the link, so that it serves every family, the user's own too."""
     if not offsets or _is_linear(family):
         return
-    # A further predictor's offset says nothing of the response's mean.
     is_chance = _is_logarithm(family, of_hazard=True)
+    # A further predictor's offset says nothing of the response's mean.
     scales_the_mean = (is_chance or _is_logarithm(family)) and not isinstance(
         family, ParameterScale
     )

@@ -55,7 +55,8 @@ def _time_after(ends: Array, weights: Array, times: Array) -> Array:
 def _of_coarse_times(outcome: Outcome) -> Array:
     assert outcome.start is not None
     exits, events = exit_times(outcome.of_any_cause()), outcome.y == 1
-    edges = np.union1d(windows(outcome), _visits_without_events(outcome))
+    of_events = windows(outcome)
+    edges = np.union1d(of_events, _visits_without_events(outcome, of_events[:, 1]))
     window_of_event = np.searchsorted(edges[1:], exits[events])
     counts = np.bincount(window_of_event, outcome.weights[events], len(edges) - 1)
 
@@ -73,10 +74,10 @@ def _of_coarse_times(outcome: Outcome) -> Array:
     return np.reshape(spells, (-1, 2))
 
 
-def _visits_without_events(outcome: Outcome) -> Array:
+def _visits_without_events(outcome: Outcome, closes: Array) -> Array:
     """If all exits keep to one schedule, such as whole years: its times at which many leave."""
     assert outcome.stop is not None
-    closes, last_rows = windows(outcome)[:, 1], np.unique(follow_up(outcome).last_row)
+    last_rows = np.unique(follow_up(outcome).last_row)
     if len(closes) < 2:
         return closes[:0]
     times, codes = np.unique(outcome.stop[last_rows], return_inverse=True)
