@@ -113,7 +113,7 @@ def smooth(
         registered.
     k : int or None
         The number of raw basis functions. The nonlinear effect has k - 2 columns. None is 11, or
-        21 on the log-like scale; with bs="auto", m distinct values then get at most m - 2 columns.
+        21 on the log-like scale.
     degree : int
         The degree of the splines.
     weights : array of shape (n,), optional
@@ -151,8 +151,6 @@ def smooth(
             "The values lie in two clusters with almost no spread, so a curve cannot be told "
             "from a line. Use lin(), or transform the column."
         )
-    if k is None and bs in (None, "auto"):  # Demmler-Reinsch columns, in order of their size
-        transition = transition[:, : _count_values(z, width) - 2]
     transition = unit_trace(transition, covariance)
     return Smooth(
         mean,
@@ -174,11 +172,6 @@ def _basis(z: Array, shares: Array, bs: str | None, k: int | None, degree: int) 
     if has_room and (warp := Warp.best(z, shares)).is_needed:
         return SkewedSpline(z, int(k or _SKEWED_SPLINES), degree, shares, warp)
     return PSpline(z, int(k or SPLINES), degree)
-
-
-def _count_values(x: Array, most: int) -> int:
-    """How many distinct values x has, up to `most`. The first rows usually settle it."""
-    return most if len(np.unique(x[:1000])) >= most else min(len(np.unique(x)), most)
 
 
 def has_three_values(x: Array) -> bool:
