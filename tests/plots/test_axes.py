@@ -135,3 +135,9 @@ def test_a_line_keeps_the_raw_axis_and_so_does_any_curve_on_request(skewed):
     assert always_in.get_xlabel() == "idle (log-like scale)"
     with pytest.raises(gamsel.GamselError, match="xscale"):
         res.plot(xscale="log")
+
+
+@pytest.mark.parametrize(("response", "family"), [("count", "zinb"), ("exp(y / 10)", "gamma")])
+def test_a_mean_that_leaves_out_the_offset_says_so(frame, response, family):
+    res = quick(f"{response} ~ sel(x) + offset(log(e))", frame.assign(e=100), family)
+    assert res.plot("x", scale="response").axes[0].get_ylabel().endswith("at offset 0")

@@ -299,4 +299,6 @@ def scale_label(fit: Fit, scale: str) -> str:
     response = response if len(response) <= _LONGEST_NAME else f"{response[: _LONGEST_NAME - 3]}..."
     if label == "response":
         return f"effect on {response}"
+    if scale == "response" and fit.design.offsets and label != "rate" and not family.is_relative:
+        response += " at offset 0"
     return f"{label} of {response}" if " of " not in str(label) else f"{label}: {response}"
