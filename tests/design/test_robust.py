@@ -203,3 +203,14 @@ def test_the_models_prior_is_the_same_after_saving(tmp_path):
     assert loaded.model.prior_scales.equals(res.model.prior_scales)
     assert loaded.prior_scales.equals(res.prior_scales)
     assert not res.prior_scales.equals(res.model.prior_scales)
+
+
+def test_the_band_beside_kaplan_meier_allows_for_clusters_under_the_partial_likelihood(rng):
+    cluster = np.repeat(np.arange(60), 40)
+    x = rng.integers(2, size=len(cluster))
+    t = rng.exponential(10 * np.exp(-x / 2 - rng.normal(size=60)[cluster]))
+    data = {"id": cluster, "x": x, "t": np.minimum(t, 8), "d": t < 8}
+    res = quick("Surv(t, d) ~ x", data, gamsel.Cox(baseline="partial"), cluster="id", draws=200)
+    # Nobody is censored before 4, so the curve there is a mean over the clusters.
+    error = (t > 4).reshape(60, 40).mean(axis=1).std(ddof=1) / np.sqrt(60)
+    assert res.kaplan_meier([4]).mean_se.item() == pytest.approx(error, rel=0.15)

@@ -200,12 +200,10 @@ class PartialLikelihood(CoupledLikelihood):
         )
         return self._jumps(risks, self.steps.events)[0] * gain * np.exp(-risks.top)
 
-    def draw_expected(
-        self, rng: np.random.Generator, eta: Array, direct: Array, members: Array
-    ) -> Array:
-        """The events to be expected at each event time, among the rows of the mask `members`."""
-        risks, drawn = self._risks(eta, direct), rng.standard_gamma(self.steps.events)
-        return self._by_time(self._expected_of_cells(risks, risks.of_rows * members, drawn))
+    def expected_among(self, members: Array, eta: Array, direct: Array, events: Array) -> Array:
+        """At each event time, in the rows of the mask `members`, given each step's `events`."""
+        risks = self._risks(eta, direct)
+        return self._by_time(self._expected_of_cells(risks, risks.of_rows * members, events))
 
     def schoenfeld(self, columns: Array, eta: Array, direct: Array) -> Array:
         """Each event's `columns` less their mean over its risk set; shape (events, columns)."""

@@ -10,6 +10,7 @@ from gamsel.families.survival._nonparametric import number_at_risk, observed_sur
 from gamsel.families.survival._step import StepBaseline
 from gamsel.results._groups import Groups
 from gamsel.results.predictions import _survival
+from gamsel.results.predictions._jumps import resampler
 from gamsel.results.predictions._predictor import predictor_matrix
 from gamsel.results.tables._parameters import unused
 
@@ -47,9 +48,19 @@ def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array) -> Array:
     per_row = np.divide(1, at_risk, out=np.zeros(len(steps)), where=at_risk > 1e-9)
     members = np.isin(np.arange(training.rows.number), rows)
     passed, curves = np.searchsorted(steps, times, side="right"), []
+    resample, observed = resampler(fit), likelihood.steps.events
+
+    def draw_events(eta: Array, direct: Array) -> Array:
+        if resample is None:
+            return likelihood.expected_among(members, eta, direct, rng.standard_gamma(observed))
+        ratios = likelihood.reweighted_jumps(eta, direct, resample(rng)) / likelihood.jumps(
+            eta, direct
+        )
+        return ratios * likelihood.expected_among(members, eta, direct, observed)
+
     etas = predictor_matrix(fit, training.rows, draws)
     for eta, direct in zip(etas, fit.direct(fit.draws[draws]), strict=True):
-        events = np.bincount(step_of_time, likelihood.draw_expected(rng, eta, direct, members))
+        events = np.bincount(step_of_time, draw_events(eta, direct))
         curves.append(np.append(1, np.cumprod((1 - events * per_row).clip(0, 1)))[passed])
     return np.array(curves).T
 

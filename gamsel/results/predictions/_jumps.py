@@ -1,5 +1,6 @@
 """Draws of everything that a baseline's curves take, whether it was sampled or not."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,19 @@ def drawn_jumps(fit: Fit) -> dict[str, Array]:
     return {_KEY: fit.remembered(_KEY, lambda: _draw(fit, baseline))}
 
 
+def resampler(fit: Fit) -> Callable[[np.random.Generator], Array] | None:
+    """For a robust fit: draws each row's factor in a Bayesian bootstrap of the units.
+
+    That would give a stratum within one unit no spread, so such a fit has none.
+    """
+    outcome = fit.spec.data().outcome
+    assert outcome.strata is not None
+    unit, frequencies = independent_units(fit.design, outcome)
+    if not fit.spec.robust or is_constant_within(unit, outcome.strata):
+        return None
+    return lambda rng: (rng.standard_gamma(frequencies) / frequencies).clip(1e-100)[unit]
+
+
 def _draw(fit: Fit, baseline: StepBaseline) -> Array:
     """In single precision, which halves the memory and is far finer than their spread."""
     if fit.spec.training is None:
@@ -59,16 +73,11 @@ def _draw(fit: Fit, baseline: StepBaseline) -> Array:
     room(2.0 * total * baseline.size, "The baselines' draws", "Fit with fewer draws.")
     likelihood = fit.design.partial_likelihood(fit.spec.training)
     rng, direct = np.random.default_rng([_STREAM, fit.settings.seed]), fit.direct(fit.draws)
-    outcome = fit.spec.training.outcome
-    assert outcome.strata is not None
-    unit, frequencies = independent_units(fit.design, outcome)
-    # The Bayesian bootstrap of the units is robust, but gives a stratum within one unit no spread.
-    resampled = fit.spec.robust and not is_constant_within(unit, outcome.strata)
+    resample = resampler(fit)
 
     def jumps(eta: Array, varying: Array) -> Array:
-        if resampled:
-            factors = (rng.standard_gamma(frequencies) / frequencies).clip(1e-100)
-            return likelihood.reweighted_jumps(eta, varying, factors[unit])
+        if resample is not None:
+            return likelihood.reweighted_jumps(eta, varying, resample(rng))
         return likelihood.draw_jumps(rng, eta, varying, len(baseline.strata) > MANY_STRATA)
 
     drawn = np.empty((total, baseline.size), np.float32)
