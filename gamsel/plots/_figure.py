@@ -116,7 +116,7 @@ def _fit(
             engine.execute(figure)
         else:
             for one in letterings:
-                one.lower_into_figure()
+                one.keep_within_figure()
         found = [one.room for one in letterings]
         # The first rooms were a guess. Later ones only shrink, or a text could wrap back and forth.
         rooms = list(np.minimum(rooms, found)) if turn > 0 else found

@@ -57,14 +57,16 @@ class Lettering:
             self._fit_names(width)
         return self.heights, [text.get_text() for text in (*self._across, *self._upright)]
 
-    def lower_into_figure(self) -> None:
-        """Where no layout engine makes room for the title, the axes give up some of theirs."""
-        ax, box = self._ax, self._ax.get_position(original=True)
-        per_point = ax.figure.dpi / 72 / ax.figure.bbox.height
-        excess = box.y1 + (self.heights[0] + _PAD) * per_point - 1
-        if excess > 0:
+    def keep_within_figure(self) -> None:
+        """Where no layout engine makes room for the texts, the axes give up some of theirs."""
+        ax, box, whole = self._ax, self._ax.get_position(original=True), self._ax.figure.bbox
+        above = box.y1 + (self.heights[0] + _PAD) * ax.figure.dpi / 72 / whole.height - 1
+        beside = ax.yaxis.get_tightbbox()
+        left = 0.0 if beside is None else (whole.x0 - beside.x0) / whole.width
+        above, left = np.clip([above, left], 0, [box.height / 2, box.width / 2])
+        if above or left:
             in_layout = ax.get_in_layout()
-            ax.set_position((box.x0, box.y0, box.width, max(box.height - excess, box.height / 2)))
+            ax.set_position((box.x0 + left, box.y0, box.width - left, box.height - above))
             ax.set_in_layout(in_layout)  # so that a later tight_layout() still places it
 
     def _fit_legend(self, width: float) -> None:
