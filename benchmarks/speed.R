@@ -1,4 +1,4 @@
-# Times one mgcv fit: Rscript speed.R FILE FAMILY FUNCTION TERM...
+# Times one fit of mgcv or lme4: Rscript speed.R FILE FAMILY FUNCTION TERM...
 # Prints the seconds, and the process's peak memory in MB.
 suppressMessages(library(mgcv))
 args <- commandArgs(TRUE)
@@ -7,9 +7,12 @@ is_cox <- args[2] == "cox"
 formula <- reformulate(args[-(1:3)], if (is_cox) "time" else "y")
 d$w <- if (is_cox) d$event else 1
 once <- function() {
-  family <- switch(args[2], gaussian = gaussian(), binomial = binomial(), negbin = nb(), cox = cox.ph())
+  family <- switch(args[2], gaussian = gaussian(), binomial = binomial(), negbin = nb(), cox = cox.ph(),
+                   gamma = Gamma("log"))
   system.time(
-    if (args[3] == "bam") {
+    if (args[3] == "lmer") {
+      lme4::lmer(formula, d)
+    } else if (args[3] == "bam") {
       bam(formula, family, d, select = TRUE, discrete = TRUE)
     } else {
       gam(formula, family, d, weights = w, select = TRUE, method = "REML")

@@ -153,11 +153,41 @@ def paper() -> None:
     show("The paper's models", rows)
 
 
+def same_in_r(arguments: dict[str, Any], function: str) -> Run:
+    """Of a formula of sel(), re() and plain terms."""
+    terms = arguments["formula"].removeprefix("y ~ ")
+    data = arguments["data"].copy()
+    for group in re.findall(r"re\((\w+)\)", terms):
+        data[group] = "level " + data[group].astype(str)  # so that R reads a factor
+    terms = re.sub(r"sel\((\w+)\)", r"s(\1, bs = 'cr')", terms)
+    random = r"(1 | \1)" if function == "lmer" else r"s(\1, bs = 're')"
+    return mgcv(data, arguments["family"], function, [re.sub(r"re\((\w+)\)", random, terms)])
+
+
+def surveys() -> None:
+    rows = []
+    for work, function, workload, *sizes in [
+        ("diamonds: log price", "bam", workloads.diamonds),
+        ("CPS1988: gamma wages", "bam", workloads.wages),
+        ("Fertility: logistic", "bam", workloads.fertility),
+        ("flights: logistic, two `re()`", "bam", workloads.flights, 50_000),
+        ("VerbAgg: logistic, two `re()`", "bam", workloads.aggression),
+        ("InstEval: two crossed `re()`", "lmer", workloads.lectures),
+        ("movielens: logistic, `re()`", "bam", workloads.ratings),
+    ]:
+        run, arguments = ours(workload, *sizes), workload(*sizes)
+        theirs = same_in_r(arguments, function).seconds
+        shown = line(work, run, f"{function}: {theirs:.2f} s") | {"Time": f"{run.seconds:.2f} s"}
+        ratio = round(run.seconds / theirs, 1)
+        rows.append(
+            {"Work": work, "Rows": f"{len(arguments['data']):,}"} | shown | {"Times as long": ratio}
+        )
+    show(f"Surveys and registries: median {np.median([r['Times as long'] for r in rows])}", rows)
+
+
 def large() -> None:
     huge = ours(simulated, "binomial", 10_000_000, sampler="laplace")
-    terms = ["origin", *(f"s({x}, bs = 'cr')" for x in ("hour", "day", "distance"))]
-    terms += [f"s({g}, bs = 're')" for g in ("carrier", "dest")]
-    bam = mgcv(workloads.flights()["data"], "binomial", "bam", terms)
+    bam = same_in_r(workloads.flights(), "bam")
     rows = [
         against("Logistic, n = 100,000", "binomial", 100_000, "gam", "bam"),
         against("The same, `laplace`", "binomial", 100_000, sampler="laplace"),
@@ -202,7 +232,14 @@ def start() -> None:
     show("Leukemia in a new process", [{"First": f"{first:.0f} s", "Later": f"{later:.1f} s"}])
 
 
-PARTS = {"real": real, "paper": paper, "large": large, "hard": hard, "start": start}
+PARTS = {
+    "real": real,
+    "paper": paper,
+    "surveys": surveys,
+    "large": large,
+    "hard": hard,
+    "start": start,
+}
 
 if __name__ == "__main__":
     for part in options(__doc__, parts=PARTS).only:

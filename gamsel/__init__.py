@@ -1,6 +1,7 @@
 """Bayesian effect selection for additive models: is a covariate absent, linear or nonlinear?"""
 
 from gamsel import datasets, families, priors, smooths
+from gamsel._precompile import precompile
 from gamsel.core._errors import (
     ConvergenceWarning,
     DataError,
@@ -67,6 +68,7 @@ __all__ = [
     "families",
     "fit",
     "load",
+    "precompile",
     "priors",
     "register_basis",
     "register_family",

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gamsel.core._blas import single_blas_thread
 from gamsel.core._errors import GamselError
 from gamsel.core._options import choice, flag, whole
 from gamsel.core._settings import Settings
-from gamsel.core._threads import single_blas_thread
 from gamsel.design._assemble import assemble
 from gamsel.design._fit import Specification
-from gamsel.families._base import BaseFamily
+from gamsel.families.base._contract import BaseFamily
 from gamsel.formula._scope import CallersVariables
 from gamsel.formula._table import PerRow
 from gamsel.priors._prior import Prior
@@ -26,7 +26,7 @@ from gamsel.results.tables import _parameters, _summary
 from gamsel.storage import _file
 
 if TYPE_CHECKING:
-    from gamsel.design._problem import Problem
+    from gamsel.design.pilot._problem import Problem
 
 __all__ = ["GAM", "fit", "load"]
 

@@ -29,7 +29,7 @@ from collections.abc import Sequence
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, GamselError
 from gamsel.families._interface import FamilyInterface
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._outcome import Outcome
 from gamsel.model import GAM
 from gamsel.priors._prior import Prior
 

@@ -275,6 +275,7 @@ METHODS = {
 NOT_COMPARED = {
     "save": "it makes the loaded fits",
     "prior_sensitivity": "it refits, and is tested against refitting",
+    "plan": "it depends on how the rows are written, and no result does",
     "to_arviz": "it repackages posterior and loo",
     "design": "it is tested against predict",
     "coef_slices": "it names positions",

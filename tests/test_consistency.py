@@ -18,7 +18,7 @@ from registry import APART, CONTEXT, METHODS, MODELS, NOT_COMPARED, RESPONSES, S
 from support import mixed_frame, quick, split_rows, with_draws_of
 
 import gamsel
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._registry import FAMILIES
 from gamsel.terms._kinds import KINDS
 
 CASES = [(family, name) for name, model in MODELS.items() for family in model.families]
@@ -35,7 +35,7 @@ def fit(family, name, data, response=None, **options):
         [formula, *MODELS[name].further],
         data,
         MODELS[name].family or family,
-        draws=50,
+        draws=500 if "robust" in name else 50,  # its spikes are set from its draws
         warmup=0,
         context=CONTEXT,
         sampler="laplace" if "re(" not in formula else "surrogate",

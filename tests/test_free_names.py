@@ -10,7 +10,7 @@ from support import HERE, quick
 
 import gamsel
 from gamsel import GamselError
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._registry import FAMILIES
 from gamsel.formula._functions import known
 from gamsel.smooths._basis import BASES
 from gamsel.smooths._pspline import PSpline

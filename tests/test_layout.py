@@ -10,7 +10,8 @@ ROOT = Path(gamsel.__file__).parent
 
 
 def test_only_the_front_door_lies_at_the_top():
-    assert {path.name for path in ROOT.glob("*.py")} == {"__init__.py", "model.py", "sklearn.py"}
+    names = {path.stem for path in ROOT.glob("*.py")}
+    assert names == {"__init__", "_precompile", "model", "sklearn"}
 
 
 def test_no_package_uses_a_private_member_of_another():

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gamsel.core._jit import inlined
+from gamsel.core._kernel import inlined
 
 _LOG_2, _ROOT_2 = math.log(2), math.sqrt(2)
 _LARGEST, _SMALLEST = 709.0, -708.0  # whose exp() is a normal double

@@ -1,35 +1,42 @@
-"""The calling convention between the compiled sampler and a likelihood.
+"""What compiled code is written with: its decorators, and the calling convention of a likelihood.
 
 A kernel is a C function `double f(data, eta, direct, dispersion, out)`. The sampler knows only its
 address, so it is compiled once for all families, and a NumPy function can stand in for a kernel.
 """
 
-import ctypes
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import carray, types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import c_function, inner
-
-_REALS = types.CPointer(types.float64)
-_SIGNATURE = types.float64(types.CPointer(types.int64), _REALS, _REALS, types.float64, _REALS)
-_POINTER = ctypes.c_void_p
-
-Callback = ctypes.CFUNCTYPE(
-    ctypes.c_double, _POINTER, _POINTER, _POINTER, ctypes.c_double, _POINTER
-)
+from gamsel.core._boundary import COMPILER_OPTIONS
 
 
-@cache
-def compiled_kernel(function: Callable[..., float]) -> Any:
-    """Its `address` holds for as long as the process lives."""
-    return c_function(function, _SIGNATURE)
+def inner(function: Callable[..., Any]) -> Any:
+    """For a function that only compiled code calls."""
+    return register_jitable(no_cfunc_wrapper=True, **COMPILER_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a function of numbers, so that the loops that call it can vectorise."""
+    return register_jitable(forceinline=True, no_cfunc_wrapper=True, **COMPILER_OPTIONS)(function)
+
+
+class Addresses(NamedTuple):
+    """Of a likelihood's data and of its `Kernels`; zero for a kernel that it has no use for."""
+
+    data: int
+    total: int
+    gradient: int
+    rows: int
+    derivatives: int
+    dispersion: int
+    separate: int
+    divides_total: bool = False
 
 
 class Packed:
@@ -42,13 +49,6 @@ class Packed:
         ]
         self.data = np.array([(a.ctypes.data, a.size) for a in self.arrays], dtype=np.int64)
         self.address = self.data.ctypes.data
-
-
-def at_address(address: int | None, size: int) -> Array:
-    """For a callback: the numbers behind one of its pointers, without a copy."""
-    if not (size and address):
-        return np.zeros(0)
-    return np.frombuffer(memoryview((ctypes.c_double * size).from_address(address)))
 
 
 @inner

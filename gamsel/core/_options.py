@@ -59,9 +59,9 @@ def room(cells: float, what: str, remedy: str) -> None:
 def _memory() -> float:
     try:
         total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
+    except (AttributeError, ValueError):  # Windows has no sysconf
         total = 64e9
     try:
         return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):  # not in a container, or one without a limit
+    except (FileNotFoundError, PermissionError, ValueError):  # no container, or no limit
         return total

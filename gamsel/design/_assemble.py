@@ -14,10 +14,10 @@ from gamsel.design._hierarchy import (
 )
 from gamsel.design._predictor import Reading, build_predictor
 from gamsel.design.competing._assemble import assemble_causes
-from gamsel.families._base import BaseFamily
 from gamsel.families._interface import FamilyInterface
-from gamsel.families._outcome import Outcome, Response
-from gamsel.families._registry import resolve
+from gamsel.families.base._contract import BaseFamily
+from gamsel.families.base._outcome import Outcome, Response
+from gamsel.families.base._registry import resolve
 from gamsel.formula._coding import with_reference_first
 from gamsel.formula._counting import Counting
 from gamsel.formula._frame import as_frame, from_origin

@@ -7,8 +7,8 @@ import numpy as np
 from gamsel.design._design import Design
 from gamsel.design._predictor import columns_for
 from gamsel.design._rows import Rows, Training
-from gamsel.families._block import Setting
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._block import Setting
+from gamsel.families.base._outcome import Outcome
 from gamsel.formula._table import Table
 
 

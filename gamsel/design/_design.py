@@ -14,10 +14,10 @@ from gamsel.core._errors import DataError, suggest
 from gamsel.core._options import room
 from gamsel.design import _ranges
 from gamsel.design._rows import Rows, Training
-from gamsel.families._base import BaseFamily
-from gamsel.families._block import ParameterBlock
 from gamsel.families._interface import FamilyInterface
-from gamsel.families._likelihood import FurtherPredictor, Likelihood, Varying
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._contract import BaseFamily
+from gamsel.families.base._likelihood import FurtherPredictor, Likelihood, Varying
 from gamsel.families.survival._baseline import Baseline, Profiles
 from gamsel.formula._counting import Counting
 from gamsel.formula._expression import Expression

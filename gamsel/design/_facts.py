@@ -6,7 +6,7 @@ import numpy as np
 
 from gamsel.core._errors import count
 from gamsel.design._design import Design
-from gamsel.families._outcome import Outcome, Response
+from gamsel.families.base._outcome import Outcome, Response
 from gamsel.formula._frame import is_date
 from gamsel.formula._parse import Formula, TermSpec
 from gamsel.formula._table import Table

@@ -16,7 +16,7 @@ from gamsel.core._settings import Settings
 from gamsel.design._design import Design
 from gamsel.design._expansion import Expansion
 from gamsel.design._rows import Training
-from gamsel.families._likelihood import Likelihood
+from gamsel.families.base._likelihood import Likelihood
 from gamsel.formula._rowwise import check_unchanged
 from gamsel.priors._prior import Prior, for_predictor
 from gamsel.priors._scaling import Hyper
@@ -104,6 +104,8 @@ class Fit:
         The line of fit in the summary, kept when saving.
     averages
         Sums and averages over the rows, kept when saving for the curves that need them.
+    plan
+        The choices of the sampler's planner.
     """
 
     spec: Specification
@@ -120,6 +122,7 @@ class Fit:
     k_check: dict[str, list[float]] | None = None
     goodness: dict[str, float] | None = None
     averages: dict[str, Array] = field(default_factory=dict)
+    plan: dict[str, int] = field(default_factory=dict)
 
     @property
     def design(self) -> Design:
@@ -147,6 +150,7 @@ class Fit:
                 k_check=None if self.k_check is None else _under(prefix, self.k_check),
                 goodness=None if self.goodness is None else _under(prefix, self.goodness),
                 averages=_under(prefix, self.averages),
+                plan=_under(prefix, self.plan),
             )
         return found
 

@@ -18,11 +18,11 @@ from gamsel.design._hierarchy import (
     under_special_terms,
 )
 from gamsel.design._strata import absorbed_by, leave_to_strata, read_strata
-from gamsel.families._base import BaseFamily
-from gamsel.families._block import ParameterBlock, Setting
 from gamsel.families._interface import FamilyInterface
-from gamsel.families._outcome import Outcome, Response
-from gamsel.families._parameter import Parameter
+from gamsel.families.base._block import ParameterBlock, Setting
+from gamsel.families.base._contract import BaseFamily
+from gamsel.families.base._outcome import Outcome, Response
+from gamsel.families.base._parameter import Parameter
 from gamsel.families.survival._baseline import typical_exits
 from gamsel.formula._coding import centre_partners, code_plain, with_reference_first
 from gamsel.formula._counting import Counting

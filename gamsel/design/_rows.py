@@ -7,7 +7,7 @@ import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import Column, Level, take
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._outcome import Outcome
 
 _RUN = 20  # neighbouring rows that a sample keeps together, so that their correlation shows
 

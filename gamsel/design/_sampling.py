@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from gamsel.core._blas import single_blas_thread
 from gamsel.core._options import room
 from gamsel.core._settings import Settings
-from gamsel.core._threads import single_blas_thread
 from gamsel.design._fit import Fit, Specification
-from gamsel.design._problem import Problem
-from gamsel.design._sandwich import robust_fit
 from gamsel.design.competing._join import joined_fit
+from gamsel.design.pilot._problem import Problem
+from gamsel.design.robust._sandwich import robust_fit
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._chains import sample
 
@@ -36,7 +36,8 @@ def draw_fits(
             )
         for hyper in hypers:
             ordered = hyper.take(problem.order)
-            run = sample(problem.target, ordered, problem.pilot, settings, n_jobs, progress)
+            start = problem.pilot.state, problem.pilot.quadratic
+            run = sample(problem.target, ordered, start, settings, n_jobs, progress)
             trace = problem.in_design_order(run.trace)
             fit = Fit(
                 spec=replace(spec, hyper=hyper),
@@ -49,6 +50,7 @@ def draw_fits(
                 thinning=run.thinning,
                 edf=run.edf[problem.order.argsort()],
                 efficiency=run.efficiency,
+                plan=run.plan,
             )
             if spec.robust:
                 fit = robust_fit(fit, fit.at_mean(), settings, n_jobs)

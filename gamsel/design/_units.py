@@ -7,8 +7,8 @@ from gamsel.core._errors import DataError, quoted
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
 from gamsel.design._strata import is_constant_within
-from gamsel.families._coupled import stratum_frequencies
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._coupled import stratum_frequencies
+from gamsel.families.base._outcome import Outcome
 
 FEW_UNITS, _FEW_EFFECTIVE = 30, 15  # below which a sandwich's intervals fall well short
 _FEW_INFORMATIVE = 5  # with one treated cluster, intervals cover half the time; with three, 84%

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import betainc, digamma, expit, gammaln, logit, zeta
 
 from gamsel.core._arrays import Array
-from gamsel.families._family import Family
-from gamsel.families._links import LOGIT
-from gamsel.families._outcome import Outcome
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._family import Family
+from gamsel.families.base._links import LOGIT
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._registry import FAMILIES
 
 
 class Beta(Family):

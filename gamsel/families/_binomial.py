@@ -9,17 +9,17 @@ from scipy import special
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, FormulaError, warn
 from gamsel.core._options import choice
-from gamsel.families._base import BaseFamily, Fitted
-from gamsel.families._block import ParameterBlock
-from gamsel.families._conditional import ConditionalLogistic
 from gamsel.families._counts import binomial_tails, not_counts
-from gamsel.families._family import Family, excess_dispersion
-from gamsel.families._likelihood import Kernels, Likelihood, Varying
-from gamsel.families._links import LINKS, BinaryLink
-from gamsel.families._outcome import Outcome, Response, comparison
-from gamsel.families._registry import FAMILIES
-from gamsel.families._row_likelihood import RowLikelihood
-from gamsel.families._subclass import replaces_likelihood
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._contract import BaseFamily, Fitted
+from gamsel.families.base._family import Family, excess_dispersion
+from gamsel.families.base._likelihood import Kernels, Likelihood, Varying
+from gamsel.families.base._links import LINKS, BinaryLink
+from gamsel.families.base._outcome import Outcome, Response, comparison
+from gamsel.families.base._registry import FAMILIES
+from gamsel.families.base._row_likelihood import RowLikelihood
+from gamsel.families.base._subclass import replaces_likelihood
+from gamsel.families.matched._conditional import ConditionalLogistic
 from gamsel.priors._prior import Prior
 
 

@@ -12,13 +12,13 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column, Level, as_level
 from gamsel.core._errors import DataError, FormulaError, GamselError, listing
-from gamsel.families._base import BaseFamily, Fitted
-from gamsel.families._block import ParameterBlock
 from gamsel.families._cox import Cox
-from gamsel.families._likelihood import Likelihood, Varying
-from gamsel.families._links import LOG
-from gamsel.families._outcome import Outcome, Response
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._contract import BaseFamily, Fitted
+from gamsel.families.base._likelihood import Likelihood, Varying
+from gamsel.families.base._links import LOG
+from gamsel.families.base._outcome import Outcome, Response
+from gamsel.families.base._registry import FAMILIES
 from gamsel.families.survival._family import SurvivalFamily
 from gamsel.families.survival._response import read_surv
 from gamsel.families.survival._ties import is_mostly_tied

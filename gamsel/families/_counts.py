@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import betainc
 
 from gamsel.core._arrays import Array
-from gamsel.families._family import Family
-from gamsel.families._links import LOG
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._family import Family
+from gamsel.families.base._links import LOG
+from gamsel.families.base._outcome import Outcome
 
 
 class LogLinked(Family):

@@ -8,9 +8,9 @@ from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError, GamselError
 from gamsel.core._options import choice, whole
-from gamsel.families._block import ParameterBlock, Setting
-from gamsel.families._outcome import Outcome
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._block import ParameterBlock, Setting
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._registry import FAMILIES
 from gamsel.families.survival._baseline import (
     VAGUE_SD,
     Baseline,

@@ -1,5 +1,6 @@
 """The gamma family with the log link."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,12 @@ from scipy.special import gammainc, gammaincc, gammaln
 
 from gamsel.core._arrays import Array
 from gamsel.families._counts import LogLinked
-from gamsel.families._outcome import Outcome
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._likelihood import Kernels, Likelihood, Varying
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._registry import FAMILIES
+from gamsel.families.base._row_likelihood import RowLikelihood
+from gamsel.priors._prior import Prior
 
 
 class Gamma(LogLinked):
@@ -43,6 +48,23 @@ class Gamma(LogLinked):
     def _chances_beyond(self, outcome: Outcome, eta: Array, dispersion: Any) -> tuple[Array, Array]:
         shape, scaled = 1 / dispersion, outcome.y / (dispersion * self.mean(eta))
         return gammainc(shape, scaled), gammaincc(shape, scaled)
+
+    def _likelihood(
+        self,
+        outcome: Outcome,
+        prior: Prior,
+        blocks: Sequence[ParameterBlock],
+        varying: Sequence[Varying],
+    ) -> Likelihood:
+        return _Summed(self, outcome)
+
+
+class _Summed(RowLikelihood):
+    """Draws of phi need only two sums over the rows."""
+
+    def kernels(self) -> Kernels | None:
+        plain, sums = super().kernels(), [float(self.counts.sum()), self.counts @ np.log(self.y)]
+        return plain and plain._replace(data=[*plain.data, sums], divides_total=True)
 
 
 FAMILIES.built_in["gamma"] = Gamma

@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.families._base import Fitted
 from gamsel.families._counts import Counts, not_counts
-from gamsel.families._family import excess_dispersion
-from gamsel.families._links import LOGIT
 from gamsel.families._negbin import NegativeBinomial
-from gamsel.families._outcome import Outcome
-from gamsel.families._parameter import Parameter
 from gamsel.families._poisson import Poisson
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._contract import Fitted
+from gamsel.families.base._family import excess_dispersion
+from gamsel.families.base._links import LOGIT
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._parameter import Parameter
+from gamsel.families.base._registry import FAMILIES
 
 _TYPICAL_LOGIT, _SD_OF_LOGIT = -1.0, 2.0  # a priori 95% of zi lie between 0.007 and 0.95
 

@@ -6,11 +6,11 @@ from typing import Any
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._errors import GamselError
-from gamsel.families._base import BaseFamily
-from gamsel.families._block import ParameterBlock
 from gamsel.families._offsets import check_offsets
-from gamsel.families._outcome import Outcome
-from gamsel.families._subclass import replaces_likelihood
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._contract import BaseFamily
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._subclass import replaces_likelihood
 from gamsel.families.survival._baseline import Baseline
 
 

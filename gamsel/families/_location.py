@@ -5,9 +5,9 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._averages import moments
 from gamsel.core._errors import DataError
-from gamsel.families._family import Family
-from gamsel.families._links import IDENTITY
-from gamsel.families._outcome import Outcome, Response
+from gamsel.families.base._family import Family
+from gamsel.families.base._links import IDENTITY
+from gamsel.families.base._outcome import Outcome, Response
 
 _TOO_FEW_ROWS = 3  # even the mean then has no finite posterior variance
 

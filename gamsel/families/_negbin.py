@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import betainc, betaln
 
 from gamsel.core._arrays import Array
-from gamsel.families._block import ParameterBlock
 from gamsel.families._counts import Counts, draw_counts
-from gamsel.families._family import Family
-from gamsel.families._likelihood import Kernels, Likelihood, Varying
-from gamsel.families._outcome import Outcome
-from gamsel.families._registry import FAMILIES
-from gamsel.families._row_likelihood import RowLikelihood
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._family import Family
+from gamsel.families.base._likelihood import Kernels, Likelihood, Varying
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._registry import FAMILIES
+from gamsel.families.base._row_likelihood import RowLikelihood
 from gamsel.priors._prior import Prior
 
 

@@ -9,9 +9,9 @@ from scipy.special import logsumexp
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._errors import DataError, quoted, warn
-from gamsel.families._base import BaseFamily
-from gamsel.families._outcome import Outcome
-from gamsel.families._parameter import ParameterScale
+from gamsel.families.base._contract import BaseFamily
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._parameter import ParameterScale
 
 _WIDEST = 50  # as logarithms, two exposures this far apart differ 1e21-fold
 _HOPELESS = 20  # an offset of this range leaves nearly every row without weight in the fit

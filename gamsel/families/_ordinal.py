@@ -13,12 +13,12 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import Level
 from gamsel.core._effect import Effect
 from gamsel.core._errors import DataError, GamselError, listing, quoted
-from gamsel.families._base import BaseFamily, Fitted
-from gamsel.families._block import ParameterBlock, Setting
-from gamsel.families._family import Family
-from gamsel.families._likelihood import Likelihood, Varying
-from gamsel.families._outcome import Outcome, Response
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._block import ParameterBlock, Setting
+from gamsel.families.base._contract import BaseFamily, Fitted
+from gamsel.families.base._family import Family
+from gamsel.families.base._likelihood import Likelihood, Varying
+from gamsel.families.base._outcome import Outcome, Response
+from gamsel.families.base._registry import FAMILIES
 from gamsel.priors._prior import Prior
 
 _MOST_CATEGORIES = 50

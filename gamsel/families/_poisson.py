@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln
 
 from gamsel.core._arrays import Array
-from gamsel.families._base import Fitted
 from gamsel.families._counts import Counts, draw_counts
-from gamsel.families._family import excess_dispersion
-from gamsel.families._outcome import Outcome
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._contract import Fitted
+from gamsel.families.base._family import excess_dispersion
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._registry import FAMILIES
 
 
 class Poisson(Counts):

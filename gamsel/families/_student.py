@@ -9,11 +9,11 @@ from scipy.special import betaln, stdtr
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError
 from gamsel.core._options import between
-from gamsel.families._links import ABOVE_ONE
 from gamsel.families._location import Location
-from gamsel.families._outcome import Outcome, Response
-from gamsel.families._parameter import Parameter
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._links import ABOVE_ONE
+from gamsel.families.base._outcome import Outcome, Response
+from gamsel.families.base._parameter import Parameter
+from gamsel.families.base._registry import FAMILIES
 
 _TYPICAL_DF, _SD_OF_LOG_DF = 8.0, 1.5  # of df - 1: a priori 95% of df lie between 1.4 and 130
 

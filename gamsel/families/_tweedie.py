@@ -7,12 +7,12 @@ from scipy.special import gammainc, gammaincc, gammaln
 
 from gamsel.core._arrays import Array
 from gamsel.core._options import between
-from gamsel.families._base import Fitted
 from gamsel.families._counts import LogLinked, draw_counts
-from gamsel.families._links import ONE_TO_TWO
-from gamsel.families._outcome import Outcome
-from gamsel.families._parameter import Parameter
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._contract import Fitted
+from gamsel.families.base._links import ONE_TO_TWO
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._parameter import Parameter
+from gamsel.families.base._registry import FAMILIES
 
 _SD_OF_LOGIT_POWER = 1.5  # about uniform between 1 and 2
 _LIKE_COUNTS = 1.03  # a power

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import jit
+from gamsel.core._boundary import Compiled
 
 _NEGLIGIBLE = 34.0  # a term this far below the largest, in logarithms, is lost to rounding
 _TABLED = 400  # terms whose gamma functions serve all rows
@@ -21,7 +21,7 @@ def log_normaliser(y: Array, dispersion: Any, power: Any) -> Array:
     return _log_sums(*flat).reshape(arrays[0].shape)
 
 
-@jit
+@Compiled
 def _log_sums(y: Array, dispersion: Array, power: Array) -> Array:
     """Term j is z^j / (j! Gamma(j shape)). They are summed outwards from the largest."""
     found, table = np.zeros(len(y)), np.zeros(_TABLED)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gamsel.core._effect import Effect
-from gamsel.families._block import Setting
-from gamsel.families._outcome import Outcome
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._block import Setting
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._registry import FAMILIES
 from gamsel.families.survival._baseline import (
     VAGUE_SD,
     Baseline,

@@ -154,6 +154,8 @@ class Expression:
             raise FormulaError(
                 f"{self.label!r} is past the limits of a loaded formula: {limit}."
             ) from None
+        except TimeoutError:  # a signal's, which says nothing of the input
+            raise
         except Exception as error:  # the code is the user's, so anything can go wrong in it
             hint = "Check that its columns are numeric, or compute it as a column."
             if "truth value" in str(error) or "rand_" in str(error) or "ror_" in str(error):

@@ -144,7 +144,7 @@ def normalise(series: pd.Series, name: str) -> tuple[pd.Series, str]:
 
 
 def _from_objects(series: pd.Series, name: str) -> tuple[pd.Series, str]:
-    types = set(map(type, series))
+    types = set(map(type, series.to_numpy()))
 
     def all_are(*kinds: type) -> bool:
         return all(issubclass(found, kinds) for found in types)

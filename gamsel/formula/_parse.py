@@ -258,6 +258,8 @@ class _Parser:
         names: Any = ChainMap(shadowed, self.scope, _FROM_R)  # type: ignore[arg-type]
         try:
             return eval(ast.unparse(node), {}, names)
+        except TimeoutError:  # a signal's, which says nothing of the input
+            raise
         except Exception as error:  # the code is the user's, so anything can go wrong in it
             raise FormulaError(
                 f"An option of {written} cannot be evaluated: {self.aliases.restore(str(error))}. "

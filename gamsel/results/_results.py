@@ -344,6 +344,15 @@ class Results(AverageMethods, SurvivalMethods):
         """The acceptance rate of each Metropolis step; for "iwls", the baseline's comes first."""
         return self._fit.acceptance.copy()
 
+    @property
+    def plan(self) -> pd.Series:
+        """What the default sampler chose to do, which explains how long it took.
+
+        The manual's page on the method has a line for each entry. It is empty for other samplers,
+        and for files of earlier releases.
+        """
+        return pd.Series(self._fit.plan, dtype=int, name="plan")
+
     def k_check(self) -> pd.DataFrame:
         """Whether each curve's or surface's basis is large enough.
 

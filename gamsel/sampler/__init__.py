@@ -1,4 +1,4 @@
 """Internal: arrays in, draws out.
 
-To follow a fit, read `_target`, `_pilot`, `_chains`, `_warmup`, `_surrogate` and `steps/_iterate`.
+To follow a fit, read `_target`, `_plan`, `_chains`, `_warmup`, `_surrogate` and `steps/_iterate`.
 """

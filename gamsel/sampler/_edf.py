@@ -1,15 +1,12 @@
 """Effective degrees of freedom: how many parameters each effect is worth."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import sparse
 
 from gamsel.core._arrays import Array
-from gamsel.sampler._map import Map
+from gamsel.sampler._groups import LevelSystem, level_solver
 from gamsel.sampler._mode import solver
 from gamsel.sampler._state import Trace
-from gamsel.sampler._target import Group, Quadratic, Target
+from gamsel.sampler._target import Quadratic, Target
 
 _EDF_DRAWS = 500
 _PROBES = 64
@@ -49,14 +46,8 @@ def _kept_beside_groups(target: Target, weights: Array, variance: Array) -> Arra
     """The share of each effect's degrees of freedom that it keeps, where groups overlap with the
     columns or with one another. Those are its part of the trace of (H + P)^-1 H."""
     precision, dense = target.per_column(1 / variance), target.dense
-    indicators = [_indicators(group) for group in target.groups]
-    joined = sparse.hstack(indicators, format="csr")
-    of_levels = sparse.csr_array(joined.T @ sparse.diags_array(weights) @ joined)
-    across = joined.T @ (target.columns * weights).T
-    of_columns = target.weighted_gram(weights)
-    priors = [_prior_matrix(group) / variance[group.effect] for group in target.groups]
-    solve = _level_solver(of_levels + sparse.block_diag(priors), target.map)
-
+    levels, of_columns = LevelSystem(target, weights, variance), target.columns.gram(weights)
+    of_levels, across, solve = levels.within, levels.across, levels.solve
     following = solve(across)
     left = of_columns - across.T @ following  # once the levels have taken their part
     solve_columns, shares = solver(left, precision[:dense]), np.ones(len(variance))
@@ -66,42 +57,15 @@ def _kept_beside_groups(target: Target, weights: Array, variance: Array) -> Arra
         beside, alone = (np.add.reduceat(d, firsts) for d in (np.diag(solve_columns(left)), alone))
         shares[: len(firsts)] = beside / alone.clip(1e-300)
 
-    for group, prior in zip(target.groups, priors, strict=True):
-        span = slice(group.part.start - target.width, group.part.stop - target.width)
-        probes = _probes(span.stop - span.start)
+    for group, prior in zip(target.groups, levels.priors, strict=True):
+        span, probes = target.among_levels(group), _probes(group.size)
         pushed, on_columns = of_levels[:, span] @ probes, across[span].T @ probes
         moved = solve(pushed)
         if dense:
             moved -= following @ solve_columns(on_columns - following.T @ pushed)
-        by_itself = _level_solver(of_levels[span, span] + prior, group.map)(pushed[span])
+        by_itself = level_solver(of_levels[span, span] + prior, group.map)(pushed[span])
         shares[group.effect] = np.sum(probes * moved[span]) / (np.sum(probes * by_itself) + 1e-300)
     return shares.clip(0, 1)
-
-
-def _indicators(group: Group) -> sparse.csr_array:
-    rows, levels = len(group.codes), group.part.stop - group.part.start
-    entries = np.ones(rows) if group.loadings is None else group.loadings
-    return sparse.csr_array((entries, group.codes, np.arange(rows + 1)), (rows, levels))
-
-
-def _prior_matrix(group: Group) -> sparse.csr_array:
-    identity = sparse.eye_array(group.part.stop - group.part.start, format="csr")
-    if group.map is None:
-        return identity
-    return group.map.laplacian + group.map.ridge * identity
-
-
-def _level_solver(precision: sparse.csr_array, last: Map | None) -> Callable[[Array], Array]:
-    """If the `last` levels are a map's, their mean stays at zero."""
-    from scipy.sparse.linalg import splu
-
-    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}  # as for a Cholesky factor
-    solve = splu(sparse.csc_array(precision), **options).solve
-    if last is None:
-        return solve
-    shares = np.pad(last.shares, (precision.shape[0] - len(last.shares), 0))
-    back = solve(shares)
-    return lambda y: solve(y) - np.outer(back, back @ y) / (back @ shares)
 
 
 def _probes(size: int) -> Array:

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import linalg
 
 from gamsel.core._arrays import Array
-from gamsel.families._coupled import CoupledLikelihood
+from gamsel.families.base._coupled import CoupledLikelihood
 from gamsel.priors._scaling import Hyper
+from gamsel.sampler._plan import Plan
 from gamsel.sampler._state import State, Trace
-from gamsel.sampler._surrogate import Surrogate
+from gamsel.sampler._surrogate import Running, Surrogate
 from gamsel.sampler._target import Quadratic, Target
-from gamsel.sampler._transition import Accepted, Tick, Transition
+from gamsel.sampler._transition import Tick, Transition
 from gamsel.sampler._tuning import Tuning
 from gamsel.sampler.steps._variances import SHARED, WEIGHT
 
@@ -34,38 +35,31 @@ class IWLS(Transition):
     """One step for the direct coefficients (the baseline), and one for the rest."""
 
     def __init__(self, target: Target, hyper: Hyper, quadratic: Quadratic) -> None:
-        super().__init__(target, hyper)
-        self.hyper = hyper
+        super().__init__(target, hyper, quadratic)
         parts = slice(target.dense, target.width), slice(0, target.dense)
         self.parts = [part for part in parts if part.stop > part.start]
-        self.steps = len(self.parts)
         # With no segments, it takes the steps for the groups, the variances and the dispersion.
-        self.other_steps = Surrogate(target, hyper, quadratic, Tuning([], [], np.zeros(0)))
+        self.other_steps = Surrogate(
+            target, hyper, quadratic, Plan(()), Tuning(np.ones(target.size))
+        )
 
-    def run(
-        self,
-        rng: np.random.Generator,
-        state: State,
-        skip: int,
-        keep: int,
-        tick: Tick,
-        every: int = 1,
-    ) -> tuple[Trace, Accepted]:
-        trace, accepted = Trace.empty(keep, state), np.zeros(self.steps)
+    def _run(
+        self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Tick, every: int
+    ) -> tuple[Trace, Array]:
+        trace, accepted = Trace.empty(keep, state), np.zeros(len(self.parts))
         omegas = self.hyper.weight.copy()
         given = self.table.copy()  # the prior of tau2 given the indicators
         given[:, SHARED] = 0
-        others = self.other_steps.start(rng, 0, given)
-        with np.errstate(all="ignore"):  # overflow means rejection
-            for i in range(-skip, keep * every):
-                given[:, WEIGHT] = self._draw_indicators(rng, state, omegas)
-                accepted += [self._step(rng, state, part) for part in self.parts]
-                others.advance(state, -1, 0, 1)
-                state.value = self.target.value(state.eta, state.coef, state.dispersion)
-                if i >= 0:
-                    trace.record(i // every, state)
-                tick(1)
-        return trace, Accepted(accepted / (skip + keep * every))
+        others = Running(self.other_steps, rng, 0, given)
+        for i in range(-skip, keep * every):
+            given[:, WEIGHT] = self._draw_indicators(rng, state, omegas)
+            accepted += [self._step(rng, state, part) for part in self.parts]
+            others.advance(state, -1, 0, 1)
+            state.value = self.target.value(state.eta, state.coef, state.dispersion)
+            if i >= 0:
+                trace.record(i // every, state)
+            tick(1)
+        return trace, accepted / (skip + keep * every)
 
     def _draw_indicators(self, rng: np.random.Generator, state: State, omegas: Array) -> Array:
         """And then `omegas`, in place."""
@@ -106,11 +100,14 @@ class IWLS(Transition):
         target = self.target
         likelihood, at = target.likelihood, (eta, target.direct(coef), dispersion)
         if isinstance(likelihood, CoupledLikelihood):
-            gradient = target.gradient(eta, coef, dispersion, part)
-            curvature = likelihood.curvature(target.columns, eta, target.direct(coef))[part, part]
+            gradient = target.gradient(eta, coef, dispersion)[part]
+            curvature = likelihood.curvature(target.columns.at(), *at[:2])[part, part]
         elif part.start < target.dense:
             score, weights = likelihood.derivatives(*at)
-            gradient, curvature = target.columns @ score, target.weighted_gram(np.abs(weights))
+            gradient, curvature = (
+                target.columns.products(score),
+                target.columns.gram(np.abs(weights)),
+            )
         else:
             gradient, curvature = likelihood.direct_score(*at), likelihood.direct_curvature(*at)[1]
         try:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gamsel.core._arrays import Array, chunks, spaced
+from gamsel.core._arrays import Array, spaced
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._surrogate import uncorrected
 from gamsel.sampler._target import Quadratic, Target
-from gamsel.sampler._transition import Accepted, Tick, Transition
+from gamsel.sampler._transition import Tick, Transition
 
 # Draws whose true likelihood is computed, at a pass over the data each; and the rows of them all.
 _FEWEST_CHECKED, _MOST_CHECKED, _CHECKED_ROWS = 16, 64, 100_000_000
@@ -17,7 +17,7 @@ _DISPERSION_DRAWS = 100  # give its sd to within a tenth
 class Laplace(Transition):
     """Never touches the rows. A dispersion is drawn from a lognormal fitted at the mode."""
 
-    compiled = True
+    is_compiled = True
 
     def __init__(
         self,
@@ -27,22 +27,16 @@ class Laplace(Transition):
         quadratic: Quadratic,
         mode: State,
     ) -> None:
-        super().__init__(target, hyper)
-        self.quadratic, self.sweeps = quadratic, uncorrected(target, hyper, quadratic)
+        super().__init__(target, hyper, quadratic)
+        self.sweeps = uncorrected(target, hyper, quadratic)
         self.dispersion, logs = mode.dispersion, [np.log(mode.dispersion)]
         for _ in range(_DISPERSION_DRAWS if target.likelihood.dispersed else 0):
             logs.append(np.log(target.likelihood.draw_dispersion(rng, mode.eta, np.exp(logs[-1]))))
         self.log_dispersion = float(np.mean(logs)), float(np.std(logs))
 
-    def run(
-        self,
-        rng: np.random.Generator,
-        state: State,
-        skip: int,
-        keep: int,
-        tick: Tick,
-        every: int = 1,
-    ) -> tuple[Trace, Accepted]:
+    def _run(
+        self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Tick, every: int
+    ) -> tuple[Trace, Array]:
         trace, rates = self.sweeps.run(rng, state, skip, keep, tick, every)
         trace.dispersion[:] = rng.lognormal(*self.log_dispersion, keep)
         return trace, rates
@@ -51,11 +45,8 @@ class Laplace(Transition):
         """The effective share of draws under importance weights exp(l - q); 1 when exact."""
         number = np.clip(_CHECKED_ROWS // len(self.target.offset), _FEWEST_CHECKED, _MOST_CHECKED)
         coefs = coefs[spaced(len(coefs), int(number))]
-        values = [
-            self.target.value(self.target.predictor(coefs[some]), coefs[some], self.dispersion)
-            for some in chunks(len(coefs), len(self.target.offset), 4_000_000)
-        ]
-        logs = np.concatenate(values) - self.quadratic(coefs)
+        values = [self.target.value(self.target.predictor(c), c, self.dispersion) for c in coefs]
+        logs = values - self.quadratic(coefs)
         if not np.isfinite(logs).any():
             return 0.0
         weights = np.exp(logs - logs.max())

@@ -46,7 +46,7 @@ def find_mode(
     likelihood, width = target.likelihood, target.width
     precision = target.per_column(1 / state.variance)
     curvature, solve, previous = quadratic.curvature, None, np.inf
-    for _ in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS):
         spent, tilt = 0.0, np.zeros(target.size)
         if likelihood.can_collapse:
             leverages = leverages_of_rows(target, state, precision)
@@ -60,7 +60,7 @@ def find_mode(
             state.value = target.value(state.eta, state.coef, dispersion)
         gain = sum(_climb_group(target, state, j, precision) for j in range(len(target.groups)))
         scale = likelihood.precision(state.dispersion)
-        gradient = target.gradient(state.eta, state.coef, state.dispersion, slice(0, width))
+        gradient = target.gradient(state.eta, state.coef, state.dispersion)
         centre = state.coef
         pull = scale * gradient + (tilt - precision * state.coef)[:width]
         if solve is None or likelihood.quadratic:
@@ -68,7 +68,9 @@ def find_mode(
         decrement = pull @ solve(pull)
         if decrement + gain < tolerance:
             break
-        if (decrement > _QUICK * previous or likelihood.can_collapse) and not likelihood.quadratic:
+        # Beside groups, progress is slow even under the right curvature, so look less often.
+        is_slow = decrement > _QUICK * previous and (not target.groups or step.bit_count() == 1)
+        if (is_slow or likelihood.can_collapse) and not likelihood.quadratic:
             curvature = target.expand(state.coef[None], [state.dispersion]).curvature
             solve = solver(scale * curvature, precision[:width])
         previous = decrement
@@ -83,15 +85,15 @@ def leverages_of_rows(target: Target, state: State, precision: Array) -> Array:
     at = state.eta, target.direct(state.coef), state.dispersion
     weights, leverages = np.abs(target.likelihood.derivatives(*at)[1]), np.zeros(len(state.eta))
     if target.dense:
-        solve = solver(target.weighted_gram(weights), precision[: target.dense])
-        for rows in chunks(len(weights), target.dense):
-            columns = target.columns[:, rows]
-            leverages[rows] = weights[rows] * (columns * solve(columns)).sum(axis=0)
+        solve = solver(target.columns.gram(weights), precision[: target.dense])
+        covariance = solve(np.eye(target.dense))
+        for rows in chunks(len(weights), target.dense, 100_000):
+            columns = target.columns.at(rows)
+            leverages[rows] = weights[rows] * np.einsum("jr,jr->r", columns, covariance @ columns)
     for group in target.groups:
         of_prior = precision[group.part] * (1.0 if group.map is None else group.map.band[:, 0])
         variances = 1 / (group.curvatures(weights) + of_prior)
-        loadings = group.in_rows(np.ones(len(variances)))
-        leverages += (1 - leverages).clip(0) * weights * loadings**2 * variances[group.codes]
+        leverages += (1 - leverages).clip(0) * weights * group.loadings * group.in_rows(variances)
     return leverages
 
 

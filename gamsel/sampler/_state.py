@@ -41,6 +41,10 @@ class Trace:
     def stack(cls, traces: Sequence["Trace"]) -> "Trace":
         return cls(*map(np.stack, zip(*(vars(trace).values() for trace in traces), strict=True)))
 
+    def take(self, iterations: slice | Array) -> "Trace":
+        """Of one chain."""
+        return Trace(*(values[iterations] for values in vars(self).values()))
+
     def thinned(self, every: int) -> "Trace":
         """Of stacked chains: every so many iterations, ending with the last."""
         first = (self.omega.shape[1] - 1) % every

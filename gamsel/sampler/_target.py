@@ -7,35 +7,52 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from gamsel.core._arrays import Array, chunks, spaced
+from gamsel.core._arrays import Array, spaced
 from gamsel.core._errors import DataError
 from gamsel.core._options import room
-from gamsel.families._coupled import CoupledLikelihood
-from gamsel.families._likelihood import Kernels, Likelihood
+from gamsel.families.base._binding import Binding
+from gamsel.families.base._coupled import CoupledLikelihood
+from gamsel.families.base._likelihood import Kernels, Likelihood
 from gamsel.sampler._map import Map
+from gamsel.sampler._matrix import DesignMatrix
 from gamsel.sampler._state import State
 
-_CACHED_CELLS = 60_000
 _TILE_ROWS = 512  # so few that BLAS multiplies them without making copies
 _SAME = 1e-12  # a difference that rounding alone can leave
 _COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of its own
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Group:
     """An effect with one coefficient per level, and each row's level.
 
-    A slope has `loadings`, which multiply the level in each row. The levels are independent a
-    priori, unless they are the regions of a `map`.
+    `loadings` multiply the level in each row, and are one but for a slope. The levels are
+    independent a priori, unless they are the regions of a `map`.
     """
 
     effect: int
     part: slice
     codes: Array
-    loadings: Array | None = None
-    map: Map | None = None
+    loadings: Array
+    map: Map | None
+
+    @property
+    def size(self) -> int:
+        return self.part.stop - self.part.start
+
+    @cached_property
+    def is_slope(self) -> bool:
+        return bool(np.any(self.loadings != 1))
+
+    @property
+    def is_intercept(self) -> bool:
+        return self.map is None and not self.is_slope
+
+    def indicators(self) -> sparse.csr_array:
+        rows = len(self.codes)
+        return sparse.csr_array((self.loadings, self.codes, np.arange(rows + 1)), (rows, self.size))
 
     def penalised(self, levels: Array) -> Array:
         """The levels (..., d) times their prior precision at tau2 = 1."""
@@ -48,24 +65,23 @@ class Group:
 
     def in_rows(self, levels: Array) -> Array:
         """What the levels (..., d) add to the predictor."""
-        added = levels[..., self.codes]
-        return added if self.loadings is None else added * self.loadings
+        return levels[..., self.codes] * self.loadings
 
-    def by_level(self, rows: Array) -> Array | None:
-        """The values (..., n) once for each level, if they are constant within the levels."""
-        one_row = np.zeros(self.part.stop - self.part.start, dtype=np.intp)
+    def one_row_of_each(self) -> Array:
+        one_row = np.zeros(self.size, dtype=np.intp)
         one_row[self.codes] = np.arange(len(self.codes))
-        of_levels = rows[..., one_row]
-        return of_levels if np.abs(rows - of_levels[..., self.codes]).max() < _SAME else None
+        return one_row
 
-    def sums(self, rows: Array) -> Array:
-        return np.bincount(self.codes, rows, self.part.stop - self.part.start)
+    def by_level(self, of_rows: Array) -> Array | None:
+        """The values once for each level, if they are constant within the levels."""
+        of_levels = of_rows[self.one_row_of_each()]
+        return of_levels if np.abs(of_rows - of_levels[self.codes]).max() < _SAME else None
 
     def scores(self, of_rows: Array) -> Array:
-        return self.sums(of_rows if self.loadings is None else of_rows * self.loadings)
+        return np.bincount(self.codes, of_rows * self.loadings, self.size)
 
     def curvatures(self, of_rows: Array) -> Array:
-        return self.sums(of_rows if self.loadings is None else of_rows * self.loadings**2)
+        return self.scores(of_rows * self.loadings)
 
 
 @dataclass(frozen=True)
@@ -88,14 +104,14 @@ class Target:
 
     Parameters
     ----------
-    columns : array of shape (dense, n)
-        The design matrix, transposed; or `TabledColumns` in its place.
     direct_mean
         Added to the direct coefficients, so that every prior is centred at zero.
     groups
         The `codes`, `loadings` and `map` of each `Group`. Only the last may be a map.
     widths
         The number of coefficients of each effect.
+    unit
+        The scale of the predictor.
 
     Attributes
     ----------
@@ -108,17 +124,18 @@ class Target:
 
     def __init__(
         self,
-        columns: Array,
+        columns: DesignMatrix,
         offset: Array,
         direct_mean: Array,
-        groups: Sequence[tuple[Array, Array | None, Map | None]],
+        groups: Sequence[tuple[Array, Array, Map | None]],
         widths: Sequence[int],
         likelihood: Likelihood,
+        unit: float = 1.0,
     ) -> None:
         self.columns, self.offset, self.direct_mean = columns, offset, direct_mean
-        self.likelihood = likelihood
+        self.likelihood, self.unit = likelihood, unit
         self.starts = np.concatenate([[0], np.cumsum(widths)]).astype(np.int64)
-        self.dense, self.width = len(columns), len(columns) + len(direct_mean)
+        self.dense, self.width = columns.width, columns.width + len(direct_mean)
         self.size, self.effects = int(self.starts[-1]), len(widths) - len(groups)
         self.groups = [Group(j, self.part(j), *rows) for j, rows in enumerate(groups, self.effects)]
 
@@ -126,7 +143,7 @@ class Target:
     def without_rows(cls, widths: Sequence[int]) -> "Target":
         """For when all that the data say is in a quadratic."""
         none = np.zeros(0)
-        return cls(np.zeros((sum(widths), 0)), none, none, [], widths, _NoRows())
+        return cls(DesignMatrix(np.zeros((sum(widths), 0))), none, none, [], widths, _NoRows())
 
     def under(self, likelihood: Likelihood) -> "Target":
         """The same columns, with another likelihood."""
@@ -139,24 +156,50 @@ class Target:
     def kernels(self) -> Kernels | None:
         return self.likelihood.kernels()
 
+    @property
+    def is_compiled(self) -> bool:
+        return not len(self.offset) or self.kernels is not None
+
+    def binding(self, rng: np.random.Generator) -> Binding:
+        sizes = len(self.offset), len(self.direct_mean)
+        return Binding(self.likelihood, self.kernels, sizes, bool(self.groups), rng)
+
     @cached_property
     def tiles(self) -> Array:
-        """The columns in single precision, of shape (tiles, dense, rows). Zeros fill the last."""
-        n = len(self.offset)
-        number = -(-n // _TILE_ROWS)
+        """The whole columns in single precision, as (tiles, columns, rows). Zeros fill the last."""
+        whole, n = self.columns.whole, len(self.offset)
+        number = -(-n // _TILE_ROWS) * (len(whole) > 0)
         length = 16 * -(-n // (16 * max(number, 1)))
-        room(n * self.dense / 2, f"The exact sampler's {n:,} rows", "Use sampler='laplace'.")
-        tiles = np.zeros((number, self.dense, length), np.float32)
+        room(whole.size / 2, f"The exact sampler's {n:,} rows", "Use sampler='laplace'.")
+        tiles = np.zeros((number, len(whole), length * (number > 0)), np.float32)
         for b, tile in enumerate(tiles):
-            columns = self.columns[:, b * length : (b + 1) * length]
+            columns = whole[:, b * length : (b + 1) * length]
             tile[:, : columns.shape[1]] = columns
         return tiles
+
+    @cached_property
+    def outlying_rows(self) -> Array:
+        """Those in which some column is at its least or its greatest."""
+        whole, tables = self.columns.whole, self.columns.tables
+        rows = [whole.argmin(axis=1), whole.argmax(axis=1)]
+        for _, values, codes in tables:
+            one_row = np.zeros(values.shape[1], dtype=np.intp)
+            one_row[codes] = np.arange(len(codes))
+            rows += [one_row[values.argmin(axis=1)], one_row[values.argmax(axis=1)]]
+        return np.unique(np.concatenate(rows))
 
     def part(self, effect: int) -> slice:
         return slice(int(self.starts[effect]), int(self.starts[effect + 1]))
 
     def per_column(self, values: Array) -> Array:
         return np.repeat(values, np.diff(self.starts))
+
+    def precisions(self, variance: Array, dispersion: float) -> Array:
+        """Each coefficient's prior precision, relative to the likelihood's."""
+        return self.per_column(1 / (variance * self.likelihood.precision(dispersion)))
+
+    def among_levels(self, group: Group) -> slice:
+        return slice(group.part.start - self.width, group.part.stop - self.width)
 
     @property
     def map(self) -> Map | None:
@@ -171,7 +214,7 @@ class Target:
         return coef[..., self.dense : self.width] + self.direct_mean
 
     def predictor(self, coef: Array) -> Array:
-        eta = coef[..., : self.dense] @ self.columns
+        eta = self.columns.times(coef)
         eta += self.offset
         for group in self.groups:
             eta += group.in_rows(coef[..., group.part])
@@ -182,56 +225,28 @@ class Target:
         for group in self.groups:
             if group.part == part:
                 return group.in_rows(change)
-        columns = self.columns[part]
-        return change[..., : len(columns)] @ columns
+        coef = np.zeros(self.width)
+        coef[part] = change
+        return self.columns.times(coef)
 
     def value(self, eta: Array, coef: Array, dispersion: float) -> Any:
         """The log-likelihood; -inf where it overflows."""
-        total, direct = self.likelihood.total, self.direct(coef)
-        if eta.ndim == 1:
-            value = float(total(eta, direct, dispersion))
-            return value if value < np.inf else -np.inf
-        if eta.size <= _CACHED_CELLS:
-            values = total(eta, direct, dispersion)
-        else:  # one at a time stays in the processor's cache
-            values = np.array([total(*pair, dispersion) for pair in zip(eta, direct, strict=True)])
-        return np.where(values < np.inf, values, -np.inf)
+        value = self.likelihood.total(eta, self.direct(coef), dispersion)
+        return np.where(value < np.inf, value, -np.inf)[()]
 
     def state(self, coef: Array, variance: Array, omega: float, dispersion: float) -> State:
         eta = self.predictor(coef)
         return State(coef, variance, omega, dispersion, eta, self.value(eta, coef, dispersion))
 
-    def gradient(self, eta: Array, coef: Array, dispersion: float, part: slice) -> Array:
-        """Of the log-likelihood at unit precision, in the coefficients `part`."""
-        direct, pieces = self.direct(coef), []
-        if part.start < self.dense:
-            pieces.append(
-                self.columns[part] @ self.likelihood.derivatives(eta, direct, dispersion)[0]
-            )
-        if part.stop > self.dense:
-            score = self.likelihood.direct_score(eta, direct, dispersion)
-            pieces.append(score[max(part.start - self.dense, 0) : part.stop - self.dense])
-        return np.concatenate(pieces) / self.likelihood.precision(dispersion)
-
-    def weighted_gram(self, weights: Array) -> Array:
-        gram = np.zeros((self.dense, self.dense))
-        convex = weights.min() < 0
-        for rows in chunks(len(weights), min(self.dense, 100), 100_000):
-            columns = self.columns[:, rows]
-            if convex:
-                gram += (columns * weights[rows]) @ columns.T
-            else:
-                scaled = columns * np.sqrt(weights[rows])
-                gram += scaled @ scaled.T
-        return gram
+    def gradient(self, eta: Array, coef: Array, dispersion: float) -> Array:
+        """Of the log-likelihood at unit precision, in the columns and the direct coefficients."""
+        of_rows, of_direct = self.likelihood.scores(eta, self.direct(coef), dispersion)
+        gradient = np.concatenate([self.columns.products(of_rows), of_direct])
+        return gradient / self.likelihood.precision(dispersion)
 
     def expand(self, coefs: Array, dispersions: Sequence[float] | Array) -> Quadratic:
         """The quadratic with the mean gradient and curvature over the states `coefs` (m, size)."""
-        likelihood = self.likelihood
-        if isinstance(likelihood, CoupledLikelihood):
-            gradient, curvature = self._coupled_means(likelihood, coefs)
-        else:
-            gradient, curvature = self._means(coefs, dispersions)
+        gradient, curvature = self.mean_derivatives(self.columns, coefs, dispersions)
         if not (np.isfinite(curvature).all() and np.isfinite(gradient).all()):
             raise DataError(
                 "The likelihood overflows. Check the offset (it belongs on the predictor's scale, "
@@ -240,37 +255,31 @@ class Target:
         curvature, centre = semidefinite(curvature), coefs.mean(axis=0)
         return Quadratic(centre, gradient + curvature @ centre[: self.width], curvature)
 
-    def _means(self, coefs: Array, dispersions: Sequence[float] | Array) -> tuple[Array, Array]:
-        """Curvature is linear in the rows' weights, so all the states cost one Gram matrix."""
-        likelihood = self.likelihood
-        sums: list[Array] = []
+    def mean_derivatives(
+        self, columns: DesignMatrix, coefs: Array, dispersions: Sequence[float] | Array
+    ) -> tuple[Array, Array]:
+        """In the coefficients of any `columns`, and then the direct ones; at unit precision.
+
+        Curvature is linear in the rows' weights, so all the states cost one Gram matrix.
+        """
+        likelihood, sums = self.likelihood, list[Array]()
         for coef, dispersion in zip(coefs, dispersions, strict=True):
             at = self.predictor(coef), self.direct(coef), dispersion
-            terms = (
-                *likelihood.derivatives(*at),
-                likelihood.direct_score(*at),
-                *likelihood.direct_curvature(*at),
+            terms = [*likelihood.derivatives(*at), likelihood.direct_score(*at)]
+            if not isinstance(likelihood, CoupledLikelihood):
+                terms += likelihood.direct_curvature(*at)
+            if (share := 1 / (len(coefs) * likelihood.precision(dispersion))) != 1:
+                terms = [share * term for term in terms]
+            sums = (
+                [np.add(a, b, out=a) for a, b in zip(sums, terms, strict=True)] if sums else terms
             )
-            share = 1 / (len(coefs) * likelihood.precision(dispersion))
-            if len(coefs) == 1 and share == 1:  # spare the copies
-                sums = list(terms)
-                break
-            sums = sums or [np.zeros_like(term) for term in terms]
-            for total, term in zip(sums, terms, strict=True):
-                total += share * term
-        score, weights, direct_score, across, within = sums
-        across = self.columns @ across
-        curvature = np.block([[self.weighted_gram(weights), across], [across.T, within]])
-        return np.concatenate([self.columns @ score, direct_score]), curvature
-
-    def _coupled_means(self, likelihood: CoupledLikelihood, coefs: Array) -> tuple[Array, Array]:
-        everything = slice(0, self.width)
-        gradients = [self.gradient(self.predictor(coef), coef, 1.0, everything) for coef in coefs]
-        curvatures = [
-            likelihood.curvature(self.columns, self.predictor(coef), self.direct(coef))
-            for coef in coefs[spaced(len(coefs), _COUPLED_STATES)]
-        ]
-        return np.mean(gradients, axis=0), np.mean(curvatures, axis=0)
+        gradient = np.concatenate([columns.products(sums[0]), sums[2]])
+        if isinstance(likelihood, CoupledLikelihood):
+            whole, some = columns.at(), coefs[spaced(len(coefs), _COUPLED_STATES)]
+            each = [likelihood.curvature(whole, self.predictor(c), self.direct(c)) for c in some]
+            return gradient, np.mean(each, axis=0)
+        across = columns.products(sums[3])
+        return gradient, np.block([[columns.gram(sums[1]), across], [across.T, sums[4]]])
 
 
 class _NoRows(Likelihood):

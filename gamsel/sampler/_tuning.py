@@ -1,47 +1,50 @@
-"""What the warm-up chooses, once for all chains."""
+"""What the warm-up measures, and the sizes of the Hamiltonian steps."""
 
+import math
 from dataclasses import dataclass
 
 from gamsel.core._arrays import Array
+from gamsel.sampler.steps._following import Following
 
-GOOD_ACCEPTANCE = 0.8  # from here the quadratic fits well enough to need little help in its tails
-LONGEST_MAP_LEAP = 0.75  # two leaps make a trajectory
+# Two steps make the trajectory of a map, and four that of the columns.
+LONGEST_STEPS = 0.75, 0.5
+_WANTED = 0.75  # the rate of acceptance
+_GAMMA, _T0, _KAPPA = 0.2, 10, 0.75  # Hoffman and Gelman's, but for a calmer gamma
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """What the warm-up has chosen.
+    """None stands for what is not yet known.
 
     Attributes
     ----------
-    parts, damping
-        The segments, and how far each one's steps are shortened.
     precision
         A typical prior precision of each coefficient, relative to the likelihood's.
-    acceptance
-        The lowest acceptance rate that the warm-up saw last.
-    leap, period
-        The size of a leapfrog step, or 0 for none; and the iterations between Hamiltonian steps.
-    loose
-        For each effect, the share of the rescaling steps that go to it; None for no such steps.
-    map_leap
-        The size of a leapfrog step for the regions of a map.
+    step_sizes
+        Of the leapfrog steps OF_MAP and OF_COLUMNS.
     spread
-        The sd of each effect's log variance, once it is known.
-    sweeps
-        The most in a proposal.
-    reweights
-        The mean has segments of its own, whose curvature follows the spread.
+        The posterior sd of each effect's log variance, or more; and then of the log dispersion.
+    rescaling
+        Each effect's share of the tail steps that rescale one.
     """
 
-    parts: list[slice]
-    damping: list[float]
     precision: Array
-    acceptance: float = 1.0
-    leap: float = 0.0
-    period: int = 1
-    loose: Array | None = None
-    map_leap: float = LONGEST_MAP_LEAP
+    step_sizes: tuple[float, ...] = LONGEST_STEPS
     spread: Array | None = None
-    sweeps: int = 2
-    reweights: bool = False
+    rescaling: Array | None = None
+    following: Following | None = None
+
+
+class DualAveraging:
+    """Finds a step size (Hoffman and Gelman, 2014, section 3.2), up to the `longest`."""
+
+    def __init__(self, longest: float) -> None:
+        self.longest = self.to_try = self.best = longest
+        self._count, self._shortfall = 0, 0.0
+
+    def update(self, acceptance: float) -> None:
+        self._count += 1
+        self._shortfall += (_WANTED - acceptance - self._shortfall) / (self._count + _T0)
+        self._shortfall = max(self._shortfall, 0.0)
+        self.to_try = self.longest * math.exp(-math.sqrt(self._count) / _GAMMA * self._shortfall)
+        self.best *= (self.to_try / self.best) ** (self._count**-_KAPPA)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from gamsel.core._arrays import Array, chunks, dense
 from gamsel.core._averages import moments
-from gamsel.core._bins import binned
+from gamsel.core._bins import binned, distinct_rows
 from gamsel.core._errors import DataError
 from gamsel.core._options import choice, whole
 from gamsel.smooths._basis import BASES, Basis
@@ -53,6 +53,11 @@ class Smooth:
     def nonlinear(self, x: ArrayLike) -> Array:
         """Z, of shape (n, d). Beyond the training range each column is a straight line."""
         z = self.linear(x)[:, 0]
+        if found := distinct_rows([z], len(z)):
+            return self._continued(z[found[0]])[found[1]]
+        return self._continued(z)
+
+    def _continued(self, z: Array) -> Array:
         ends = self.linear([self.lower, self.upper])[:, 0]
         inside = np.clip(z, *ends)
         matrix = self._inside(inside)
@@ -133,7 +138,10 @@ def smooth(
     share = share / share.sum()
     mean, sd = moments(values, share)
     z = (values - mean) / sd
-    basis = _basis(z, share, bs, k, int(degree))
+    of_rows = z
+    if found := distinct_rows([z], len(z)):
+        z, share = z[found[0]], np.bincount(found[1], share)
+    basis = _basis(of_rows, z, share, bs, k, int(degree))
 
     if len(z) > _MOST_ROWS:
         z, codes = binned(z)
@@ -164,10 +172,13 @@ def smooth(
     )
 
 
-def _basis(z: Array, shares: Array, bs: str | None, k: int | None, degree: int) -> Basis:
+def _basis(
+    of_rows: Array, z: Array, shares: Array, bs: str | None, k: int | None, degree: int
+) -> Basis:
+    """`z` and their `shares` may stand for the values `of_rows`, without the repeats."""
     chosen = SkewedSpline if bs is None else BASES[choice("bs", bs, BASES)]
     if chosen is not SkewedSpline:
-        return chosen(z, int(k or SPLINES), degree)
+        return chosen(of_rows, int(k or SPLINES), degree)
     has_room = k is None or k > max(degree + 1, 3)
     if has_room and (warp := Warp.best(z, shares)).is_needed:
         return SkewedSpline(z, int(k or _SKEWED_SPLINES), degree, shares, warp)

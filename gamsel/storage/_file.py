@@ -54,6 +54,8 @@ def read(path: str | os.PathLike[str], max_size: int | None) -> Fit:
                 return _read(_archive.Archive(archive, str(path), size, max_size), path)
         except GamselError:
             raise
+        except TimeoutError:  # a signal's, which says nothing of the input
+            raise
         except Exception as error:  # a damaged file can fail in any layer, in any way
             raise GamselError(
                 f"{path} is damaged or incomplete, and cannot be opened ({type(error).__name__}: "

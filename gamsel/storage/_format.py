@@ -14,25 +14,25 @@ from gamsel.core._settings import Settings
 from gamsel.design._design import Design
 from gamsel.design._fit import Fit, Specification
 from gamsel.design._rows import Rows, Training
-from gamsel.families._base import BaseFamily
 from gamsel.families._beta import Beta
 from gamsel.families._binomial import Binomial
-from gamsel.families._block import ParameterBlock
 from gamsel.families._competing import CompetingRisks
-from gamsel.families._conditional import ConditionalLogistic, MatchedSets
 from gamsel.families._cox import Cox
 from gamsel.families._gamma import Gamma
 from gamsel.families._gaussian import Gaussian
 from gamsel.families._inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
-from gamsel.families._links import LINKS
 from gamsel.families._negbin import NegativeBinomial
 from gamsel.families._ordinal import Cuts, Ordinal
-from gamsel.families._outcome import Outcome
-from gamsel.families._parameter import Constant, ParameterScale
 from gamsel.families._poisson import Poisson
 from gamsel.families._student import StudentT
 from gamsel.families._tweedie import Tweedie
 from gamsel.families._weibull import Weibull
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._contract import BaseFamily
+from gamsel.families.base._links import LINKS
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._parameter import Constant, ParameterScale
+from gamsel.families.matched._conditional import ConditionalLogistic, MatchedSets
 from gamsel.families.survival._power import PowerBaseline
 from gamsel.families.survival._spline import SplineBaseline
 from gamsel.families.survival._step import StepBaseline
@@ -107,6 +107,7 @@ _FIT = [
         k_check=maybe(keyed(many(NUMBER))),
         goodness=Field(maybe(keyed(NUMBER)), default=lambda: None),
         averages=Field(keyed(ANY_ARRAY), default=dict),
+        plan=Field(keyed(WHOLE), default=dict),
     ),
     Record("settings", Settings, draws=WHOLE, warmup=WHOLE, chains=WHOLE, seed=WHOLE, sampler=TEXT),
     Record(

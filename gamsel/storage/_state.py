@@ -4,7 +4,7 @@ from typing import Any
 
 from gamsel.core._errors import GamselError
 from gamsel.core._registry import Registry
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._registry import FAMILIES
 from gamsel.smooths._basis import BASES
 from gamsel.storage._codec import Node, each_node, within
 from gamsel.storage._format import RECORDS

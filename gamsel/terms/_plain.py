@@ -65,7 +65,8 @@ class Plain:
         used = np.arange(len(names))
         if constant is not None:  # the intercept stands in for the largest column of that sum
             used = np.delete(used, np.abs(constant * np.abs(raw).max(axis=0)).argmax())
-        scaled = (raw - centre) * np.sqrt(share)[:, None]
+        # Only the columns' inner products matter from here on, and a triangle has the same.
+        scaled: Any = np.linalg.qr((raw - centre) * np.sqrt(share)[:, None], mode="r")
         _refuse_aliases(scaled[:, used], [names[j] for j in used])
 
         two_valued = np.array(

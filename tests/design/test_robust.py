@@ -49,7 +49,7 @@ def test_standard_errors_agree_with_statsmodels(study):
 def test_robust_fits_withdraw_false_curves_and_the_default_warns_of_them():
     bent = []
     for seed in range(10):
-        usual, warnings = caught(quick, "y ~ sel(x) + sel(z)", fan(seed), draws=200)
+        usual, warnings = caught(quick, "y ~ sel(x) + sel(z)", fan(seed), draws=600)
         robust = quick("y ~ sel(x) + sel(z)", fan(seed), robust=True, draws=200)
         verdicts = [res.selection().verdict.x for res in (usual, robust)]
         bent.append([v == "nonlinear" for v in verdicts] + ["robust=True" in "".join(warnings)])
@@ -214,3 +214,15 @@ def test_the_band_beside_kaplan_meier_allows_for_clusters_under_the_partial_like
     # Nobody is censored before 4, so the curve there is a mean over the clusters.
     error = (t > 4).reshape(60, 40).mean(axis=1).std(ddof=1) / np.sqrt(60)
     assert res.kaplan_meier([4]).mean_se.item() == pytest.approx(error, rel=0.15)
+
+
+def test_a_warning_from_a_sample_of_the_rows_gives_the_robust_fits_widths():
+    """The sample misses the few rows that inform the tails of these curves."""
+    data = real_data("ggplot2", "diamonds")
+    formula = "log(price) ~ sel(carat) + sel(depth) + sel(table) + cut + color + clarity"
+    usual, said = caught(gamsel.fit, formula, data, seed=1)
+    ratios = quick(formula, data, robust=True, draws=500).bse / usual.bse
+    claims = re.findall(r"interval of (\S+) would be ([\d.]+) times", " ".join(map(str, said)))
+    assert claims
+    for name, ratio in claims:
+        assert float(ratio) == pytest.approx(ratios[name], rel=0.25)

@@ -8,7 +8,7 @@ from registry import APART, RESPONSES
 from support import HERE, mixed_frame, quick
 
 import gamsel
-from gamsel.families._registry import FAMILIES as FAMILY_CLASSES
+from gamsel.families.base._registry import FAMILIES as FAMILY_CLASSES
 
 for block in re.findall(
     r"```python\n(.*?)```", (HERE.parent / "docs/extending.md").read_text(), re.S
@@ -59,14 +59,14 @@ MODELS += [
 @pytest.mark.parametrize(("family", "formula", "options"), MODELS)
 def test_derivatives_match_finite_differences(family, formula, options, rng):
     target = gamsel.GAM.from_formula(formula, mixed_frame(120), family, **options)._problem.target
-    coef, everything, h = rng.normal(0, 0.1, target.size), slice(0, target.size), 1e-5
+    coef, h = rng.normal(0, 0.1, target.size), 1e-5
 
     def value(at):
         return target.value(target.predictor(at), at, 0.7)
 
     def gradient(at):
         scale = target.likelihood.precision(0.7)
-        return scale * target.gradient(target.predictor(at), at, 0.7, everything)
+        return scale * target.gradient(target.predictor(at), at, 0.7)
 
     steps = h * np.eye(target.size)
     slopes = (value(coef + steps) - value(coef - steps)) / (2 * h)
@@ -74,11 +74,11 @@ def test_derivatives_match_finite_differences(family, formula, options, rng):
     bends = np.array([gradient(coef - step) - gradient(coef + step) for step in steps]) / (2 * h)
     at = target.predictor(coef), target.direct(coef), 0.7
     if target.likelihood.ignores_level:
-        curvature = target.likelihood.curvature(target.columns, *at[:2])
+        curvature = target.likelihood.curvature(target.columns.at(), *at[:2])
     else:
         across, within = target.likelihood.direct_curvature(*at)
-        across = target.columns @ across
-        rows = target.weighted_gram(target.likelihood.derivatives(*at)[1])
+        across = target.columns.products(across)
+        rows = target.columns.gram(target.likelihood.derivatives(*at)[1])
         curvature = np.block([[rows, across], [across.T, within]])
     np.testing.assert_allclose(curvature, bends, rtol=1e-5, atol=1e-5)
 

@@ -6,7 +6,7 @@ import pytest
 from support import assert_same_posterior, caught, quick, real_data
 
 import gamsel
-from gamsel.sampler import _warmup
+from gamsel.sampler import _plan
 
 
 def test_a_straight_log_sigma_stays_straight():
@@ -55,14 +55,9 @@ def test_pseudo_rows_leave_a_wide_range_of_spreads_alone(rng):
 
 
 def test_reweighting_changes_no_posterior(frame, monkeypatch):
-    formula, data, seen = ["y ~ sel(x, k=5) + lin(z)", "sigma ~ lin(z)"], frame[:60], []
+    formula, data = ["y ~ sel(x, k=5) + lin(z)", "sigma ~ lin(z)"], frame[:60]
     usual = quick(formula, data, draws=2000)
-    retune = _warmup._retune_segments
-
-    def poor_at_first(target, tuning, rates, most):
-        seen.append(retune(target, tuning, rates * (len(rates) > 1), most))
-        return seen[-1]
-
-    monkeypatch.setattr(_warmup, "_retune_segments", poor_at_first)
-    assert_same_posterior(usual, quick(formula, data, draws=2000))
-    assert seen[-1].reweights
+    monkeypatch.setattr(_plan, "_FAIR", 1.0)
+    reweighted = quick(formula, data, draws=2000)
+    assert usual.plan["reweighted_rows"] == 0 < reweighted.plan["reweighted_rows"]
+    assert_same_posterior(usual, reweighted)

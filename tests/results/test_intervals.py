@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from support import from_r, quick, r_data, split_rows
 
 import gamsel
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._concordance import Concordance
 
 

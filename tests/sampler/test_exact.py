@@ -15,8 +15,9 @@ from scipy.special import expit, gammaln, logsumexp
 from support import assert_same_posterior, mcse, quick
 
 import gamsel
-from gamsel.design import _arrays
-from gamsel.sampler import _chains, _surrogate
+from gamsel.sampler import _chains, _plan
+from gamsel.sampler._plan import Plan
+from gamsel.sampler._surrogate import Surrogate
 from gamsel.sampler._tuning import Tuning
 
 X = np.linspace(0, 1, 6)
@@ -138,40 +139,35 @@ def test_top_models_match_integration():
 
 
 PLANS = {
-    "long look ahead": ([(0, 4)], [0], {"acceptance": 0.99, "leap": 0.4, "period": 8}),
-    "tail steps": (
-        [(0, 4)],
-        [0],
-        {"acceptance": 0.5, "leap": 0.4, "loose": np.array([0, 0.5, 0.5])},
-    ),
-    "many sweeps": ([(0, 4)], [0], {"sweeps": 5, "leap": 0.4, "period": 8}),
-    "blocks": ([(0, 2), (2, 4)], [0, 0], {"leap": 0.4, "period": 2}),
-    "damped blocks": ([(0, 2), (2, 4)], [1, 3], {"leap": 0.4}),
-    "a cut effect": ([(0, 1), (1, 3), (3, 4)], [0, 0, 0], {}),
+    "long look ahead": ([(0, 4)], {"lookahead": 8, "tail_period": 8}),
+    "tail steps": ([(0, 4)], {"lookahead": 1, "tail_period": 1}),
+    "many sweeps": ([(0, 4)], {"sweeps": 5, "tail_period": 8}),
+    "blocks": ([(0, 2), (2, 4)], {"tail_period": 2}),
+    "a cut effect": ([(0, 1), (1, 3), (3, 4)], {}),
 }
 
 
 @pytest.mark.parametrize("case", ["sparse", "gaussian"])
 @pytest.mark.parametrize("plan", PLANS)
 def test_every_plan_of_the_warmup_is_exact(plan, case, monkeypatch):
-    parts, damping, options = PLANS[plan]
+    parts, options = PLANS[plan]
     if case == "gaussian" and len(parts) == 1:
         case = "binomial"  # a Gaussian model in one block needs no correction
 
     def adapt(rng, target, hyper, state, quadratic, tick):
-        precision = target.per_column(1 / state.variance)
-        tuning = Tuning([slice(*part) for part in parts], damping, precision, **options)
-        return _surrogate.Surrogate(target, hyper, quadratic, tuning), quadratic
+        rescaling = np.array([0, 0.5, 0.5]) if plan == "tail steps" else None
+        tuning = Tuning(target.per_column(1 / state.variance), (0.4, 0.4), rescaling=rescaling)
+        segments = tuple(slice(*part) for part in parts)
+        return Surrogate(target, hyper, quadratic, Plan(segments, **options), tuning)
 
     monkeypatch.setattr(_chains, "adapt", adapt)
-    monkeypatch.setattr(_surrogate, "_CACHED_CELLS", 0)  # so that so small a model looks ahead
     setting = case, "nbpss", "global"
     assert errors(sample(*setting, draws=3000), *setting).max() < 4
 
 
 @pytest.mark.parametrize("own_steps", [True, False])
 def test_random_intercept_matches_integration(own_steps, monkeypatch):
-    monkeypatch.setattr(_arrays, "_needs_level_steps", lambda *args: own_steps)
+    monkeypatch.setattr(_plan, "is_drawn_by_level", lambda *args: own_steps)
     successes = np.array([0, 1, 1, 2, 2, 2, 3, 4, 4, 0, 3, 1])
     data = pd.DataFrame({"s": successes, "f": 4 - successes, "g": range(12)})
     prior = gamsel.Prior(scales={"re(g)": (0.2, 10.0)})
@@ -197,8 +193,8 @@ def test_random_intercept_matches_integration(own_steps, monkeypatch):
 @pytest.mark.parametrize("classes_have_own_steps", [True, False])
 def test_nested_effects_match_integration(classes_have_own_steps, monkeypatch, rng):
     """Balanced and with known noise, each stratum's sum of squares is a scaled chi-squared."""
-    monkeypatch.setattr(_arrays, "_MOST_SWEPT_LEVELS", 20)
-    monkeypatch.setattr(_arrays, "_FEW_LEVELS", 2 if classes_have_own_steps else 12)
+    monkeypatch.setattr(_plan, "_MOST_SWEPT_LEVELS", 20)
+    monkeypatch.setattr(_plan, "_FEW_LEVELS", 2 if classes_have_own_steps else 12)
     classes, pupils, tests = 8, 4, 3
     x = np.tile([-1.0, 1.0], classes * pupils // 2).reshape(classes, pupils, 1)
     y = rng.normal(0, 0.4, (classes, 1, 1)) + rng.normal(0, 0.7, x.shape) + 0.3 * x

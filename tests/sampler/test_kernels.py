@@ -10,9 +10,8 @@ from support import assert_same_posterior, quick
 
 import gamsel
 from gamsel.core import _elementary
-from gamsel.core._kernel import Callback
-from gamsel.design._problem import Problem
-from gamsel.sampler._binding import Binding
+from gamsel.core._boundary import Callback
+from gamsel.design.pilot._problem import Problem
 
 
 def test_elementary_functions(rng):
@@ -89,7 +88,7 @@ def test_kernels_equal_the_numpy_likelihood(formula, family, rng):
         assert problem.target.likelihood.rival.all()
     target, pilot = problem.target, problem.pilot.state
     assert target.kernels is not None
-    likelihood, binding, n = target.likelihood, Binding(target, rng), len(target.offset)
+    likelihood, binding, n = target.likelihood, target.binding(rng), len(target.offset)
 
     def gaps(dispersion):
         """Checks the derivatives, and returns how the values differ."""
@@ -111,7 +110,8 @@ def test_kernels_equal_the_numpy_likelihood(formula, family, rng):
             assert_wrote("derivatives", likelihood.derivatives(*at))
         found = [run("total") - likelihood.total(*at), *(out[:n] - likelihood.rows(*at))]
         if likelihood.dispersed and not likelihood.quadratic:
-            found.append(run("dispersion") - likelihood.dispersion_density(at[0], dispersion))
+            whole = run("total") + run("dispersion")
+            found.append(whole - likelihood.dispersion_density(at[0], dispersion))
         return found
 
     np.testing.assert_allclose(gaps(0.3), gaps(1.7), atol=1e-8)

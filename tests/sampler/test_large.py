@@ -7,8 +7,8 @@ from scipy.special import expit
 from support import assert_same_posterior, mcse, quick
 
 import gamsel
-from gamsel.design import _arrays, _tables
-from gamsel.sampler._tabled import TabledColumns
+from gamsel.design.pilot import _tables
+from gamsel.sampler import _plan
 from gamsel.smooths import _smooth
 
 
@@ -45,13 +45,14 @@ def test_a_sparse_map_has_the_posterior_of_a_dense_one(family, islands, beside, 
     data, edges = small_map(rng, family, islands)
     response = "Surv(y, y > 0)" if family == "cox" else "y"
     formula = f"{response} ~ lin(x) + z + mrf(region, neighbors=edges){beside}"
-    monkeypatch.setattr(_arrays, "_FEW_LEVELS", 100)  # so that everything is swept
+    monkeypatch.setattr(_plan, "_FEW_LEVELS", 100)  # so that everything is swept
     settings = {"context": {"edges": edges}, "draws": 3000, "warmup": 200}
     dense = quick(formula, data, family, **settings)
     scales = {name: (row.spike, row.slab) for name, row in dense.prior_scales.iterrows()}
     scales = {name: scales[name] for name in dense.inclusion.index}
-    monkeypatch.setattr(_arrays, "_MOST_SWEPT_LEVELS", 10)
-    monkeypatch.setattr(_arrays, "_CHEAP_CELLS", -np.inf)
+    monkeypatch.setattr(_plan, "_MOST_SWEPT_LEVELS", 10)
+    monkeypatch.setattr(_plan, "_OF_LOOKUP", 0)
+    monkeypatch.setattr(_plan, "_CACHED_CELLS", 0)
     model = gamsel.GAM.from_formula(
         formula, data, family, prior=gamsel.Prior(scales=scales), context={"edges": edges}
     )
@@ -70,7 +71,7 @@ def test_a_sparse_map_has_the_posterior_of_a_dense_one(family, islands, beside, 
 @pytest.mark.parametrize("sampler", ["laplace", "iwls"])
 def test_the_other_samplers_take_a_large_map_as_columns(sampler, rng, monkeypatch):
     data, edges = small_map(rng, "gaussian", False)
-    monkeypatch.setattr(_arrays, "_MOST_SWEPT_LEVELS", 10)
+    monkeypatch.setattr(_plan, "_MOST_SWEPT_LEVELS", 10)
     formula = "I(y > 0) ~ mrf(region, neighbors=edges)"
     res = quick(formula, data, context={"edges": edges}, sampler=sampler)
     assert res.posterior["coef"].shape == (2, 40, 36)
@@ -80,15 +81,17 @@ def test_the_other_samplers_take_a_large_map_as_columns(sampler, rng, monkeypatc
 def test_a_tabled_design_has_the_posterior_of_a_dense_one(frame, response, monkeypatch):
     formula = f"{response} ~ sel(x) + sel(g) + sex + z + spat(u, v, k=4)"
     dense = quick(formula, frame, draws=600)
-    whole = gamsel.GAM.from_formula(formula, frame)._problem.target.columns
-    monkeypatch.setattr(_arrays, "_MOST_DENSE_CELLS", 0)
+    whole = gamsel.GAM.from_formula(formula, frame)._problem.target.columns.whole
+    monkeypatch.setattr(_plan, "storage", lambda *args: "bins")
     monkeypatch.setattr(_tables, "_MOST_VALUES", 10)
     tabled = gamsel.GAM.from_formula(formula, frame)._problem.target.columns
-    assert isinstance(tabled, TabledColumns)
-    np.testing.assert_allclose(tabled[:, :], whole, atol=1e-9)  # each row has a bin to itself
+    assert tabled.tables
+    assert len(tabled.whole) > 0
+    np.testing.assert_allclose(tabled.at(), whole, atol=1e-9)  # each row has a bin to itself
     coefs, rows = np.random.default_rng(1).normal(size=(2, len(whole))), frame[["x", "z"]].values
-    np.testing.assert_allclose(coefs[:, 3:9] @ tabled[3:9], coefs[:, 3:9] @ whole[3:9], atol=1e-9)
-    np.testing.assert_allclose(tabled @ rows, whole @ rows, atol=1e-9)
+    np.testing.assert_allclose(tabled.times(coefs), coefs @ whole, atol=1e-9)
+    np.testing.assert_allclose(tabled.products(rows), whole @ rows, atol=1e-9)
+    np.testing.assert_allclose(tabled.gram(rows[:, 0]), whole * rows[:, 0] @ whole.T, atol=1e-8)
     assert_same_posterior(dense, quick(formula, frame, draws=600, seed=2))
 
 
@@ -100,7 +103,7 @@ def test_bins_change_no_result_on_many_rows(monkeypatch):
         {"sampler": "laplace", "draws": 1000},
     )
     exact = quick(formula, data, **settings)
-    monkeypatch.setattr(_arrays, "_MOST_DENSE_CELLS", 0)
+    monkeypatch.setattr(_plan, "_MOST_CELLS", 0)
     monkeypatch.setattr(_smooth, "_MOST_ROWS", 0)
     binned = quick(formula, data, **settings)
     assert_same_posterior(exact, binned)

@@ -1,7 +1,5 @@
 """Seeds, parallel chains, progress, and the places that people run code in."""
 
-import os
-import signal
 import subprocess
 import sys
 import threading
@@ -9,8 +7,7 @@ import threading
 import joblib
 import numpy as np
 import pytest
-from scipy import special
-from support import HERE, quick
+from support import quick
 from threadpoolctl import threadpool_info
 
 import gamsel
@@ -96,48 +93,6 @@ def test_script_without_a_main_guard(tmp_path):
         "print(gamsel.fit('y ~ sel(x2)', data, n_jobs=2, seed=1).selection().verdict['x2'])\n"
     )
     assert python(script).stdout.split() == ["linear"]
-
-
-def test_compiling_without_a_writable_cache():
-    """numba finds nowhere to cache when its only locator is the one for notebooks."""
-    code = (
-        "from gamsel.core._kernel import compiled_kernel\n"
-        "from gamsel.families import _tweedie_series as series\n"
-        "from gamsel.families.compiled._rows import gaussian_rows\n"
-        "print(compiled_kernel(gaussian_rows).address, series.log_normaliser(1.0, 1.0, 1.5))\n"
-        "print(series._log_sums.stats.cache_path)\n"
-    )
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    address, value, cache = python("-c", code, env=environment).stdout.split()
-    assert int(address) > 0
-    assert float(value) == pytest.approx(np.log(2 * special.i1(4)))  # the series, at this power
-    assert cache == "None" or not hasattr(__import__("numba").config, "CACHE_LOCATOR_CLASSES")
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_stops_every_chain(jobs):
-    script = (
-        "import signal, support, threading\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "try:\n"
-        "    data = support.mixed_frame()\n"
-        f"    support.quick('y ~ sel(x)', data, warmup=10**7, n_jobs={jobs}, progress=True)\n"
-        "except KeyboardInterrupt:\n"
-        "    [t.join() for t in threading.enumerate() if 'worker' in t.name]\n"
-        "    print('stopped')\n"
-    )
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", script], cwd=HERE, **pipes) as process:
-        guard = threading.Timer(120, process.kill)
-        guard.start()
-        seen = b""
-        while seen.count(b"Sampling") < 3 and process.poll() is None:
-            seen += process.stderr.read(1)
-        process.send_signal(signal.SIGINT)
-        output = process.communicate()[0]
-        guard.cancel()
-    assert output.strip() == b"stopped"
 
 
 @pytest.mark.parametrize("configured", [1, 2])

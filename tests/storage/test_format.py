@@ -10,8 +10,8 @@ from support import quick
 
 import gamsel
 from gamsel import GamselError
-from gamsel.families._block import ParameterBlock
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._registry import FAMILIES
 from gamsel.smooths._basis import BASES
 from gamsel.storage._codec import Node
 from gamsel.storage._fields import NUMBER, array

@@ -9,7 +9,7 @@ from saved.write import answers
 from support import FAMILY_FORMULAS, HERE
 
 import gamsel
-from gamsel.families._registry import FAMILIES
+from gamsel.families.base._registry import FAMILIES
 
 RELEASES = {folder.name: folder for folder in sorted((HERE / "saved").glob("version*"))}
 FIRST = RELEASES["version1"]

@@ -7,7 +7,7 @@ from support import assert_same_posterior, caught, from_r, quick, real_data
 
 import gamsel
 from gamsel import DataError, FormulaError, GamselError, GamselWarning
-from gamsel.design import _arrays
+from gamsel.sampler import _plan
 
 SLEEP = "Reaction ~ Days + re(Subject) + re(Subject, slope=Days)"
 STUDIES = {
@@ -67,7 +67,7 @@ def test_the_steps_for_many_slopes_have_the_same_posterior(monkeypatch, frame):
     data = frame.assign(y=frame.y + frame.z * np.cos(frame.site))
     formula, options = "y ~ z + x + re(site, slope=z)", {"draws": 1500, "warmup": 100}
     swept = quick(formula, data, **options)
-    monkeypatch.setattr(_arrays, "_MOST_SWEPT_LEVELS", 2)
+    monkeypatch.setattr(_plan, "_MOST_SWEPT_LEVELS", 2)
     stepped = quick(formula, data, **options)
     assert_same_posterior(swept, stepped)
     np.testing.assert_allclose(stepped.bse, swept.bse, rtol=0.12)

@@ -13,7 +13,7 @@ from truth.covering import design, every_pair, pairs_in
 from truth.features import FAMILIES, REFUSALS, TERMS, WARNINGS, expected
 
 from gamsel import GamselError
-from gamsel.families._registry import FAMILIES as REGISTERED
+from gamsel.families.base._registry import FAMILIES as REGISTERED
 from gamsel.terms._kinds import KINDS
 
 FITTED, OTHERS = design()

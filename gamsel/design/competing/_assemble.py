@@ -6,11 +6,11 @@ from gamsel.core._errors import FormulaError, listing, suggest
 from gamsel.design._assembled import Assembled
 from gamsel.design._design import Design
 from gamsel.design._predictor import Reading, build_predictor
-from gamsel.families._base import BaseFamily
-from gamsel.families._block import Setting
 from gamsel.families._competing import name_of
 from gamsel.families._interface import FamilyInterface
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._block import Setting
+from gamsel.families.base._contract import BaseFamily
+from gamsel.families.base._outcome import Outcome
 from gamsel.formula._parse import Formula
 from gamsel.formula._several import Formulas
 from gamsel.priors._prior import Prior, for_predictor

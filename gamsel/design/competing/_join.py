@@ -49,5 +49,6 @@ def joined_fit(spec: Specification, settings: Settings, parts: Sequence[Fit]) ->
         acceptance=joined("acceptance"),
         thinning=max(part.thinning for part in parts),
         edf=joined("edf"),
+        plan={part.design.prefix + key: n for part in parts for key, n in part.plan.items()},
         efficiency=min(efficiencies, default=None),
     )

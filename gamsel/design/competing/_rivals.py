@@ -12,7 +12,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.design._assembled import Assembled
-from gamsel.design._problem import Problem
+from gamsel.design.pilot._problem import Problem
 from gamsel.families.survival._hazard import HazardLikelihood
 from gamsel.sampler._mode import AT_MODE, find_mode
 

@@ -6,7 +6,8 @@ differences, as in `JointLikelihood`.
 
 The data are y, the counts, the step of a difference in eta, and for each further predictor its
 columns, its offset and the place of its first coefficient. Then come the weights and log squares of
-the pseudo-rows, and the sign that takes the log dispersion to the log variance.
+the pseudo-rows, and the sign that takes the log dispersion to the log variance. The last are the
+chain's memory: the two further predictors, and the coefficients that they were computed from.
 """
 
 from typing import Any
@@ -16,12 +17,12 @@ from numba import carray
 
 from gamsel.core._arrays import Array
 from gamsel.core._elementary import exp, log, log1p, log_gamma, log_rising, softplus
-from gamsel.core._jit import inlined, inner
-from gamsel.core._kernel import call, integers, reals
+from gamsel.core._kernel import call, inlined, inner, integers, reals
 
 _Y, _COUNTS, _ETA_STEP, _FURTHER = range(4)
-_PSEUDO_WEIGHTS, _LOG_SQUARES, _SIGN, _ADDRESSES = range(_FURTHER + 6, _FURTHER + 10)
+_PSEUDO_WEIGHTS, _LOG_SQUARES, _SIGN, _MEMORY, _ADDRESSES = range(_FURTHER + 6, _FURTHER + 11)
 _STEP = 2e-4  # on the scale of a link
+_LARGE = 1e3  # taking such coefficients out again would lose digits
 
 
 def gaussian(data: Any, eta: Any, further: Any, unused: float, out: Any) -> float:
@@ -115,19 +116,30 @@ def _predictor(data: Any, which: int) -> tuple[Array, Array, int]:
 
 @inner
 def _predictors(data: Any, eta: Any, direct: Any) -> Array:
-    """Eta and the two further predictors, as the rows of one array."""
-    n = len(reals(data, _Y))
-    values = np.empty((3, n))
+    """Eta and the two further predictors, as the rows of one array.
+
+    Most steps change few coefficients, so a predictor is updated from its last value.
+    """
+    n, memory = len(reals(data, _Y)), reals(data, _MEMORY)
+    values, known = np.empty((3, n)), memory[2 * n :]
     for i in range(n):
         values[0, i] = eta[i]
     for which in range(2):
-        (columns, offset, first), own = _predictor(data, which), values[1 + which]
-        for i in range(n):
-            own[i] = offset[i]
-        for j in range(len(columns)):
-            coefficient, column = direct[first + j], columns[j]
+        (columns, offset, first), kept = _predictor(data, which), memory[which * n :]
+        changed = size = 0.0
+        for j in range(first, first + len(columns)):
+            changed, size = changed + (direct[j] != known[j]), size + abs(known[j])
+        if not (changed < len(columns) and size < _LARGE):
+            known[first : first + len(columns)].fill(0.0)
             for i in range(n):
-                own[i] += coefficient * column[i]
+                kept[i] = offset[i]
+        for j in range(len(columns)):
+            change, column = direct[first + j] - known[first + j], columns[j]
+            known[first + j] = direct[first + j]
+            for i in range(n if change != 0 else 0):
+                kept[i] += change * column[i]
+        for i in range(n):
+            values[1 + which, i] = kept[i]
     return values
 
 

@@ -1,14 +1,13 @@
 """Kernels of the families with one predictor.
 
-The data are y, the counts, and what `RowLikelihood.kernels` adds for the dispersion.
+The data are y, the counts, and what the family's likelihood adds for the dispersion.
 """
 
 import math
 from typing import Any
 
 from gamsel.core._elementary import exp, log, log1p, log_rising, softplus
-from gamsel.core._jit import inlined
-from gamsel.core._kernel import reals
+from gamsel.core._kernel import inlined, reals
 
 _ROOT_2, _LOG_ROOT_2_PI = math.sqrt(2), math.log(2 * math.pi) / 2
 _PER_LOG = 992  # factors between 1 and 2, whose product cannot overflow
@@ -166,15 +165,8 @@ def _log_prior(dispersion: float) -> float:
 
 
 def negbin_dispersion(data: Any, eta: Any, direct: Any, alpha: float, out: Any) -> float:
-    y, counts, distinct, frequencies = (
-        reals(data, 0),
-        reals(data, 1),
-        reals(data, 2),
-        reals(data, 3),
-    )
+    distinct, frequencies = reals(data, 2), reals(data, 3)
     total, log_alpha = _log_prior(alpha), math.log(alpha)
-    for i in range(len(y)):
-        total += counts[i] * _negbin(y[i], eta[i], alpha)
     for i in range(len(distinct)):
         total += frequencies[i] * (log_rising(1 / alpha, distinct[i]) + distinct[i] * log_alpha)
     return total
@@ -197,12 +189,12 @@ def gamma_derivatives(data: Any, eta: Any, direct: Any, phi: float, out: Any) ->
 
 
 def gamma_dispersion(data: Any, eta: Any, direct: Any, phi: float, out: Any) -> float:
-    y, counts, shape = reals(data, 0), reals(data, 1), 1 / phi
-    total, normaliser = _log_prior(phi), shape * math.log(shape) - math.lgamma(shape)
-    for i in range(len(y)):
-        ratio = y[i] * exp(-eta[i])
-        total += counts[i] * (shape * (log(ratio) - ratio) + normaliser)
-    return total
+    (rows, sum_of_logs), shape = reals(data, 2), 1 / phi
+    return (
+        _log_prior(phi)
+        + shape * sum_of_logs
+        + rows * (shape * math.log(shape) - math.lgamma(shape))
+    )
 
 
 # By `Family._compiled_as`: the kernels for the rows, their derivatives, and the dispersion.

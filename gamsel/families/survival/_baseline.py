@@ -9,9 +9,9 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
-from gamsel.families._block import ParameterBlock
-from gamsel.families._likelihood import Likelihood, Varying
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._likelihood import Likelihood, Varying
+from gamsel.families.base._outcome import Outcome
 from gamsel.priors._prior import Prior
 from gamsel.smooths._clock import Clock
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import jit
-from gamsel.families._outcome import Outcome
+from gamsel.core._boundary import Compiled
+from gamsel.core._kernel import inner
+from gamsel.families.base._outcome import Outcome
 
 _LEAVES, _CENSORED_JOINS, _COMPARED, _EVENT_JOINS = range(4)
 
@@ -56,7 +57,7 @@ class Concordance:
         return _sweep(self._rows, self._steps, ranks, self._outcome.weights)
 
 
-@jit
+@inner
 def _add(tree: Array, rank: int, weight: float) -> None:
     """`tree` is a Fenwick tree of weight by rank. Its unused first entry holds the total."""
     tree[0] += weight
@@ -65,7 +66,7 @@ def _add(tree: Array, rank: int, weight: float) -> None:
         rank += rank & -rank
 
 
-@jit
+@inner
 def _below(tree: Array, rank: int) -> float:
     """The weight of the lower ranks, and half that of this one."""
     total = 0.0
@@ -76,7 +77,7 @@ def _below(tree: Array, rank: int) -> float:
     return total
 
 
-@jit
+@Compiled
 def _sweep(rows: Array, steps: Array, ranks: Array, weights: Array) -> Array:
     """For each row, the weight of its partners in agreeing pairs, and in all comparable pairs."""
     at_risk, events = np.zeros(len(ranks) + 1), np.zeros(len(ranks) + 1)

@@ -8,11 +8,11 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, FormulaError, GamselError
 from gamsel.core._options import choice
-from gamsel.families._base import BaseFamily, Fitted
-from gamsel.families._block import ParameterBlock, Setting
-from gamsel.families._likelihood import Likelihood, Varying
-from gamsel.families._links import LOG
-from gamsel.families._outcome import Outcome, Response
+from gamsel.families.base._block import ParameterBlock, Setting
+from gamsel.families.base._contract import BaseFamily, Fitted
+from gamsel.families.base._likelihood import Likelihood, Varying
+from gamsel.families.base._links import LOG
+from gamsel.families.base._outcome import Outcome, Response
 from gamsel.families.survival._baseline import Baseline, Profiles
 from gamsel.families.survival._response import read_surv
 from gamsel.families.survival._ties import has_heap

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.families._likelihood import Kernels, Likelihood
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._likelihood import Kernels, Likelihood
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._baseline import EventHazard, Integral
 from gamsel.families.survival._ties import CERTAIN, SLIGHT, Exposure
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._elementary import exp
-from gamsel.core._jit import inlined, inner
-from gamsel.core._kernel import integers, reals
+from gamsel.core._kernel import inlined, inner, integers, reals
 from gamsel.families.survival._quadrature import NODES
 from gamsel.families.survival._ties import CERTAIN, SLIGHT
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._outcome import Outcome
 
 _MOST_ITERATIONS, _SETTLED = 20_000, 1e-8  # of Turnbull's; a change in the chance of any cell
 _EMPTY = 1e-3  # the chance of a cell that hardly moves the curve

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
 from gamsel.core._arrays import Array
-from gamsel.families._likelihood import Likelihood
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._likelihood import Likelihood
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._baseline import Baseline, EventHazard, Integral, Profiles
 from gamsel.families.survival._hazard import HazardLikelihood
 from gamsel.families.survival._ties import exposure

@@ -6,15 +6,15 @@ import numpy as np
 
 from gamsel.core._arrays import Array, row_products
 from gamsel.core._options import room
-from gamsel.families._coupled import (
+from gamsel.families.base._coupled import (
     CoupledLikelihood,
     Factors,
     factors_by_stratum,
     is_whole,
     stratum_frequencies,
 )
-from gamsel.families._likelihood import Influence, Likelihood
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._likelihood import Influence, Likelihood
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._baseline import Profiles
 from gamsel.families.survival._risk_sets import EventTimes, RiskSets
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from gamsel.core._arrays import Array, row_products
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._baseline import EventHazard, Integral, Profiles
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._quiet import quiet_spells

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gamsel.core._arrays import Array, chunks, row_products
-from gamsel.families._likelihood import Varying
+from gamsel.families.base._likelihood import Varying
 from gamsel.families.survival._baseline import Integral
 from gamsel.smooths._clock import Clock
 

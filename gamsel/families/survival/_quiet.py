@@ -6,7 +6,7 @@ A smooth hazard would leak into them, as into the years before a cause can occur
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._ties import HEAP_COUNT, SLACK, exit_times, follow_up, windows
 
 # Events that a spell would hold at the rate beside it. Exact times offer far more spells to try.

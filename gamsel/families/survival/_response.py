@@ -9,7 +9,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._averages import follow_up_shares
 from gamsel.core._column import Column
 from gamsel.core._errors import DataError, count, listing, quoted
-from gamsel.families._outcome import Outcome, Response, comparison
+from gamsel.families.base._outcome import Outcome, Response, comparison
 from gamsel.families.survival._ties import without_rounding
 
 _MOST_CODES = 5  # a column with more values is hardly a status

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import jit
-from gamsel.families._outcome import Outcome
+from gamsel.core._boundary import Compiled
+from gamsel.families.base._outcome import Outcome
 
 _LOST = 1e-7  # a running sum this far below what has left it keeps under nine digits
 
@@ -83,7 +83,7 @@ class RiskSets:
         return _accrued(np.ascontiguousarray(of_cells), self.first, self.last, self._ends_run)
 
 
-@jit
+@Compiled
 def _sums(values: Array, first: Array, last: Array, ends_run: Array) -> Array:
     """Backwards in time, so that only rows that enter late are ever subtracted."""
     sums, leaving = np.zeros(len(ends_run)), np.zeros(len(ends_run))
@@ -107,7 +107,7 @@ def _sums(values: Array, first: Array, last: Array, ends_run: Array) -> Array:
     return sums
 
 
-@jit
+@Compiled
 def _accrued(values: Array, first: Array, last: Array, ends_run: Array) -> Array:
     before, total = np.empty(len(values)), 0.0
     for cell in range(len(values)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array, chunks, row_products
 from gamsel.core._options import room
-from gamsel.families._likelihood import Varying
+from gamsel.families.base._likelihood import Varying
 from gamsel.families.survival._baseline import EventHazard, Integral, Profiles
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._quadrature import PanelIntegral, Panels, log_linear

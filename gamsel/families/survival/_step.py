@@ -13,9 +13,9 @@ from scipy.special import ndtr
 
 from gamsel.core._arrays import Array, chunks
 from gamsel.core._errors import DataError
-from gamsel.families._coupled import weight_cautions, weight_facts
-from gamsel.families._likelihood import Likelihood
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._coupled import weight_cautions, weight_facts
+from gamsel.families.base._likelihood import Likelihood
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._baseline import Baseline, Profiles
 from gamsel.families.survival._quadrature import log_linear
 from gamsel.families.survival._ties import SAME_TIME, is_heavily_tied, tied_share

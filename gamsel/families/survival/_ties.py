@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.families._coupled import is_whole, stratum_frequencies
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._coupled import is_whole, stratum_frequencies
+from gamsel.families.base._outcome import Outcome
 
 SAME_TIME = 1e-9  # of a time: arithmetic on dates and ages can leave differences this large
 _NEAR_TIME, _CLEAR_GAP = (

@@ -10,8 +10,8 @@ from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.design._fit import Fit, about
 from gamsel.design._rows import Training
-from gamsel.families._coupled import CoupledLikelihood
-from gamsel.families._outcome import Outcome
+from gamsel.families.base._coupled import CoupledLikelihood
+from gamsel.families.base._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._gaps import swing_in_a_gap

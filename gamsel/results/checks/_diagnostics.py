@@ -68,7 +68,9 @@ def _measures(draws: Array) -> Array:
         with np.errstate(all="ignore"):
             ess[moves] = mixing.effective_size(scores)[moves]
             r_hat[moves] = np.fmax(mixing.r_hat(scores), mixing.r_hat(of_distances))[moves]
-    return np.stack([draws.mean(axis=(1, 2)), draws.std(axis=(1, 2), ddof=1), ess, r_hat])
+    size = np.abs(draws).max(axis=(1, 2)).clip(1.0)  # the square of a variance can overflow
+    sd = size * (draws / size[:, None, None]).std(axis=(1, 2), ddof=1)
+    return np.stack([draws.mean(axis=(1, 2)), sd, ess, r_hat])
 
 
 def full(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:

@@ -12,8 +12,8 @@ from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.core._errors import GamselError, warn
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
-from gamsel.families._coupled import CoupledLikelihood, Factors
-from gamsel.families._likelihood import Likelihood
+from gamsel.families.base._coupled import CoupledLikelihood, Factors
+from gamsel.families.base._likelihood import Likelihood
 from gamsel.results.predictions._predictor import predictor_matrix
 
 _GOOD_K = 0.7  # above it, smoothed importance weights are unreliable (Vehtari et al., 2024)

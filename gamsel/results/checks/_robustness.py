@@ -14,9 +14,9 @@ from gamsel.core._errors import quoted
 from gamsel.core._settings import Settings
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
-from gamsel.design._sandwich import robust_fit
-from gamsel.design._scores import Scores
 from gamsel.design._units import FEW_UNITS
+from gamsel.design.robust._sandwich import robust_fit
+from gamsel.design.robust._scores import Scores
 from gamsel.results.tables import _parameters, _selection
 
 _FALSE_ALARMS, _FALSE_TRENDS = 0.05, 0.02  # of the two tests; most of those then change no verdict

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import chdtrc
 
 from gamsel.core._arrays import Array
+from gamsel.core._bins import distinct_rows
+from gamsel.core._column import take
 from gamsel.design._expansion import Expansion
 from gamsel.terms._term import Term
 
@@ -26,33 +29,40 @@ def score_basis(term: Term, at: Expansion, edf: float) -> ScoreTest | None:
 
     The term's own columns are tested too: its prior can hold back a wave that they could follow.
     """
-    if not at.has_events or (richer := term.richer(at.columns)) is None:
+    rows, variables = len(at.unit), [at.columns[label].values for label in term.variables]
+    one_row, codes = distinct_rows(variables, rows) or (np.arange(rows),) * 2
+    columns = take(at.columns, one_row)
+    if not at.has_events or (richer := term.richer(columns)) is None:
         return None
-    others = np.hstack([np.ones((len(richer), 1)), *term.left_to_others(at.columns)])
-    statistic, directions = _statistic(others, richer, at)
+    others = np.hstack([np.ones((len(richer), 1)), *term.left_to_others(columns)])
+    statistic, directions = _statistic(others, richer, codes, at)
     df = max(directions - round(edf), 1)
     return ScoreTest(statistic, df, float(chdtrc(df, statistic)))
 
 
-def _statistic(basis: Array, richer: Array, at: Expansion) -> tuple[float, int]:
+def _statistic(basis: Array, richer: Array, codes: Array, at: Expansion) -> tuple[float, int]:
     """For what `richer` adds to `basis`; and in how many directions it adds anything.
 
-    It is studentised by the scores' own spread, so that a wrong variance raises no alarm.
+    `codes` are the rows' places in those two. The statistic is studentised by the scores' own
+    spread, so that a wrong variance raises no alarm.
     """
-    (score, curvature), by_unit = at.derivatives, at.by_unit
-    root = np.sqrt(np.abs(curvature))[:, None]
-    lengths = np.sqrt(np.abs(curvature) @ basis**2).clip(1e-300)
+    score, curvature = at.derivatives[0], np.bincount(codes, np.abs(at.derivatives[1]))
+    root = np.sqrt(curvature)[:, None]
+    lengths = np.sqrt(curvature @ basis**2).clip(1e-300)
     weighted = basis * (root / lengths)
     inverse = np.linalg.pinv(weighted.T @ weighted, _ALIASED, hermitian=True)
     extra = richer - basis @ (inverse @ ((weighted * root).T @ richer) / lengths[:, None])
     # Scores that are small by luck or by overfitting must not make a direction look sharp.
-    model = np.abs(curvature)
+    model = curvature
     if not at.design.is_matched:  # a set's scores add up to zero, and so show no dispersion
-        model = model * np.sum((by_unit @ score) ** 2) / model.sum()
-    scores = by_unit @ (extra * score[:, None])
-    values, vectors = np.linalg.eigh(
-        (1 - _MODEL_SHARE) * scores.T @ scores + _MODEL_SHARE * (extra.T * model) @ extra
-    )
+        model = model * np.sum((at.by_unit @ score) ** 2) / model.sum()
+    of_units = at.by_unit @ sparse.csr_array((score, codes, np.arange(len(codes) + 1)))
+    if len(at.frequencies) == len(codes):  # each unit is one row
+        own = of_units.power(2).sum(axis=0)[:, None] * extra
+    else:
+        own = of_units.T @ (of_units @ extra)
+    spread = extra.T @ ((1 - _MODEL_SHARE) * own + _MODEL_SHARE * model[:, None] * extra)
+    values, vectors = np.linalg.eigh(spread)
     kept = values > _NO_DIRECTION * np.sum(model * (richer**2).sum(axis=1)) + 1e-300
-    statistic = float(((score @ extra @ vectors[:, kept]) ** 2 / values[kept]).sum())
-    return statistic, int(kept.sum())
+    along = np.bincount(codes, score) @ extra @ vectors[:, kept]
+    return float((along**2 / values[kept]).sum()), int(kept.sum())

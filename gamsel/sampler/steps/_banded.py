@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
+from gamsel.core._kernel import inner
 from gamsel.sampler.steps._vectors import add, dot
 
 _RIDGE = 1e-9  # of the diagonal, so that the factor exists wherever the data say nothing

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
+from gamsel.core._kernel import inner
 from gamsel.sampler.steps._banded import (
     ByRegion,
     MapArrays,
@@ -19,11 +19,12 @@ from gamsel.sampler.steps._banded import (
     log_weight,
     solve_upper,
 )
-from gamsel.sampler.steps._model import Chain, Priors
-from gamsel.sampler.steps._regions import jump_size
+from gamsel.sampler.steps._chain import Chain, Priors
 from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._variances import FIXED, KIND, log_prior
 from gamsel.sampler.steps._vectors import add, assign, dot, normals
+
+_LONGEST_JUMP, _JUMP_IN_SDS = 4.0, 2.5  # in log tau2
 
 
 @inner
@@ -35,7 +36,7 @@ def _log_levels(levels: Array, variance: float) -> float:
 def divide_sum(
     rng: Generator, regions: MapArrays, priors: Priors, chain: Chain, spread: Array
 ) -> None:
-    """Metropolis-Hastings steps for the variances in turn. `spread` is as in `Plan`."""
+    """Metropolis-Hastings steps for the variances in turn. `spread` is as in `Tuning`."""
     beside, of_map, number = regions.beside, len(chain.variance) - 1, len(regions.shares)
     effects = chain.coef[priors.starts[of_map] :]
     levels = chain.coef[priors.starts[beside] : priors.starts[beside + 1]]
@@ -52,7 +53,8 @@ def divide_sum(
     for changed in (beside, of_map, beside, of_map, beside):
         new, prior, gain = variance.copy(), priors.table[changed], 0.0
         if prior[KIND] != FIXED:
-            new[changed] *= math.exp(jump_size(rng, spread[changed]) * rng.standard_normal())
+            size = min(_JUMP_IN_SDS * spread[changed], _LONGEST_JUMP) * rng.random()
+            new[changed] *= math.exp(size * rng.standard_normal())
             gain = log_prior(math.log(new[changed]), prior, chain.now.omega)
             gain -= log_prior(math.log(variance[changed]), prior, chain.now.omega)
         at, wanted = (

@@ -4,15 +4,15 @@ import math
 
 from numpy.random import Generator
 
-from gamsel.core._jit import inner
-from gamsel.sampler.steps._model import Chain, Priors, evaluate
-from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
+from gamsel.core._kernel import inner
+from gamsel.sampler.steps._chain import Chain, Priors, evaluate
+from gamsel.sampler.steps._slice import MOST_SHRINKS, bracket_for, open_slice, shrunk
 
-_BRACKET = 4.0  # on the log scale
+_BRACKET = 12.0  # on the log scale, where a dispersion near zero has a long tail
 
 
 @inner
-def draw_dispersion(rng: Generator, priors: Priors, chain: Chain) -> None:
+def draw_dispersion(rng: Generator, priors: Priors, chain: Chain, spread: float) -> None:
     now = chain.now
     if len(priors.variance):  # it is inverse gamma
         half_squares = -now.value * now.dispersion
@@ -21,19 +21,23 @@ def draw_dispersion(rng: Generator, priors: Priors, chain: Chain) -> None:
         )
         now.value = -half_squares / now.dispersion
     elif chain.kernels.dispersion:
-        _slice_step(rng, chain)
-        now.value = evaluate(chain, chain.kernels.total, chain.eta, chain.coef)
+        _slice_step(rng, chain, bracket_for(spread, _BRACKET))
 
 
 @inner
-def _slice_step(rng: Generator, chain: Chain) -> None:
-    old, current = chain.now.dispersion, math.log(chain.now.dispersion)
-    height = evaluate(chain, chain.kernels.dispersion, chain.eta, chain.coef)
-    floor, left, right = open_slice(rng, current, height, _BRACKET)
+def _slice_step(rng: Generator, chain: Chain, bracket: float) -> None:
+    now, kernels = chain.now, chain.kernels
+    old, current = now.dispersion, math.log(now.dispersion)
+    height = now.value + evaluate(chain, kernels.dispersion, chain.eta, chain.coef)
+    floor, left, right = open_slice(rng, current, height, bracket)
     for _ in range(MOST_SHRINKS):
         log_new = left + (right - left) * rng.random()
-        chain.now.dispersion = math.exp(log_new)
-        if evaluate(chain, chain.kernels.dispersion, chain.eta, chain.coef) > floor:
+        now.dispersion = math.exp(log_new)
+        value = now.value * old / now.dispersion
+        if not kernels.divides_total:
+            value = evaluate(chain, kernels.total, chain.eta, chain.coef)
+        if value + evaluate(chain, kernels.dispersion, chain.eta, chain.coef) > floor:
+            now.value = value
             return
         left, right = shrunk(left, right, log_new, current)
-    chain.now.dispersion = old
+    now.dispersion = old

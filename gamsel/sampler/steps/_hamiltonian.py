@@ -13,19 +13,17 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
-from gamsel.sampler.steps._joint import strong_columns
-from gamsel.sampler.steps._model import (
+from gamsel.core._kernel import inner
+from gamsel.sampler.steps._chain import (
     Chain,
     Priors,
-    Rows,
     evaluate,
-    gradient,
     likelihood_precision,
     move_to,
-    predict,
     prior_precisions,
 )
+from gamsel.sampler.steps._joint import strong_columns
+from gamsel.sampler.steps._rows import Rows, gradient, try_out
 from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._sweep import Sweep
 from gamsel.sampler.steps._vectors import (
@@ -39,7 +37,7 @@ from gamsel.sampler.steps._vectors import (
 )
 
 _LENGTH = 2.0  # of a trajectory; a quarter turn, pi / 2, would give an independent Gaussian draw
-_MOST_LEAPS = 12  # each costs two passes over the data
+_MOST_STEPS = 12  # each costs two passes over the data
 _SHORTEST, _LONGEST = 0.4, 1.4  # times the step's size, so that some suit the sharpest parts
 
 
@@ -63,10 +61,25 @@ def rotate(position: Array, momentum: Array, angle: float, origin: Array, moved:
 
 
 @inner
+def trajectory(rng: Generator, size: float, length: float) -> tuple[int, float]:
+    """The number of leapfrog steps, and a random size for them."""
+    steps = min(math.ceil(length / size), _MOST_STEPS)
+    return steps, size * (_SHORTEST + (_LONGEST - _SHORTEST) * rng.random())
+
+
+@inner
+def decide(rng: Generator, chain: Chain, coef: Array, value: float, log_ratio: float) -> float:
+    """Accept or reject `coef`, whose predictor is `chain.trial`. Returns the chance it had."""
+    if log_ratio > log_uniform(rng):
+        move_to(chain, coef, chain.trial, value)
+    return math.exp(min(log_ratio, 0.0)) if log_ratio > -math.inf else 0.0
+
+
+@inner
 def hamiltonian_step(
     rng: Generator, rows: Rows, sweep: Sweep, priors: Priors, chain: Chain, size: float
-) -> bool:
-    """With leapfrog steps of about `size`. Says whether it was accepted."""
+) -> float:
+    """With leapfrog steps of about `size`. Returns its chance of being accepted."""
     scale, width = likelihood_precision(priors, chain), len(sweep.linear)
     precisions = prior_precisions(priors, chain.variance, width)
     columns, matrix = strong_columns(
@@ -74,7 +87,7 @@ def hamiltonian_step(
     )
     lower, sound = factorise(matrix)
     if not sound:
-        return len(columns) == 0
+        return 1.0  # a shorter step would not help
 
     # `position` is in coordinates in which the quadratic's posterior is standard normal.
     coef, position, work = chain.coef.copy(), np.empty(len(columns)), np.empty(len(columns))
@@ -85,25 +98,22 @@ def hamiltonian_step(
     origin, momentum = position.copy(), normals(rng, len(columns))
     before = chain.now.value - _energy(coef, columns, precisions, momentum)
 
-    leaps = min(math.ceil(_LENGTH / size), _MOST_LEAPS)
-    size *= _SHORTEST + (_LONGEST - _SHORTEST) * rng.random()
+    steps, size = trajectory(rng, size, _LENGTH)
     assign(chain.trial, chain.eta)
-    for leap in range(leaps + 1):
-        if leap:
+    for step in range(steps + 1):
+        if step:
             rotate(position, momentum, size, origin, work)
             solve_upper(lower, work)
             for i, column in enumerate(columns):
                 coef[column] = chain.coef[column] + work[i]
-            predict(rows, coef, chain.trial)
-        slopes = gradient(rows.tiles, chain, chain.trial, coef, np.int64(0), width)
+            try_out(rows, chain, coef)
+        slopes = gradient(rows, chain, coef, np.int64(0), width)
         for i, column in enumerate(columns):
             work[i] = slopes[column] - precisions[column] * coef[column]
         solve_lower(lower, work)
         add(work, 1.0, position)
-        add(momentum, size if 0 < leap < leaps else size / 2, work)
+        add(momentum, size if 0 < step < steps else size / 2, work)
 
     value = evaluate(chain, chain.kernels.total, chain.trial, coef)
-    if not value - _energy(coef, columns, precisions, momentum) - before > log_uniform(rng):
-        return False
-    move_to(chain, coef, chain.trial, value)
-    return True
+    after = value - _energy(coef, columns, precisions, momentum)
+    return decide(rng, chain, coef, value, after - before)

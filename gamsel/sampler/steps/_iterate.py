@@ -5,79 +5,69 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner, jit
+from gamsel.core._boundary import Compiled
+from gamsel.core._kernel import inner
 from gamsel.sampler.steps._banded import MapArrays
+from gamsel.sampler.steps._chain import Chain, Priors, evaluate, likelihood_precision, move_to
 from gamsel.sampler.steps._convolution import divide_sum
-from gamsel.sampler.steps._correct import Anchors, anchored_slope, correct, shifted, shifts_of
+from gamsel.sampler.steps._correct import Anchors, anchor_of, quadratic_gain, to_linear
 from gamsel.sampler.steps._dispersion import draw_dispersion
-from gamsel.sampler.steps._hamiltonian import hamiltonian_step
-from gamsel.sampler.steps._levels import Trades, draw_levels, trade
-from gamsel.sampler.steps._model import (
-    Chain,
-    Priors,
-    Rows,
-    add_columns,
-    evaluate,
-    likelihood_precision,
-    move_to,
-    predict,
+from gamsel.sampler.steps._following import (
+    Following,
+    add_level_slopes,
+    follow,
+    prior_gain,
+    refit_sweep,
 )
+from gamsel.sampler.steps._hamiltonian import hamiltonian_step
+from gamsel.sampler.steps._levels import draw_levels, shift_levels
 from gamsel.sampler.steps._recentre import Nests, recentre
 from gamsel.sampler.steps._regions import move_regions
 from gamsel.sampler.steps._rescale import rescale
+from gamsel.sampler.steps._rows import Rows, gradient, predict, shift_ahead, try_next, try_out
+from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._sweep import Sweep, columns_of, propose
 from gamsel.sampler.steps._variances import draw_variances
 from gamsel.sampler.steps._vectors import assign
 
 OF_MAP, OF_COLUMNS = range(2)
+_RESCALED = 3  # effects, in a round of tail steps
 
 
-class Plan(NamedTuple):
-    """Which steps an iteration takes.
+class Schedule(NamedTuple):
+    """Which steps an iteration takes. `Plan` and `Tuning` describe the other fields.
 
     Attributes
     ----------
-    exact
-        The quadratic is the likelihood, so proposals need no correction.
     anchored
         Each segment takes its slope from the true gradient.
-    sweeps
-        The most in a proposal. The fewest are two, which reach less far but stick less.
-    period, leap
-        The iterations from one Hamiltonian step to the next, and its size; 0 for none.
-    map_leap
-        The size of the step for a map's regions.
-    loose, rescaled
-        The cumulative shares of the effects that are rescaled before a Hamiltonian step, and how
-        many are.
-    spread
-        The sd of each effect's log variance, which sizes the steps that rescale it.
-    unswept
-        Effects whose variance no sweep changes. They are rescaled in every iteration.
+    rescaling
+        As cumulative shares; empty for none.
+    always_rescaled
+        The effects that are rescaled in every iteration.
     """
 
-    exact: bool
     anchored: bool
     sweeps: int
-    period: int
-    leap: float
-    map_leap: float
-    loose: Array
-    rescaled: int
+    tail_period: int
+    step_sizes: Array
     spread: Array
-    unswept: Array
+    rescaling: Array
+    always_rescaled: Array
 
 
-class GroupMoves(NamedTuple):
-    """How the groups' levels move against other coefficients."""
+class Groups(NamedTuple):
+    """How the groups move against other coefficients; see `shift_levels` for the last two."""
 
-    trades: Trades
     nests: Nests
+    following: Following
+    shifted: Array
+    intercepts: Array
 
 
 class Proposals(NamedTuple):
     """Room for successive proposals, which one pass over the design then serves. Those after a
-    rejection are thrown away. `shifts` is as in `shifts_of`."""
+    rejection are thrown away. `shifts` is as in `shift_ahead`."""
 
     coefs: Array
     variances: Array
@@ -86,49 +76,28 @@ class Proposals(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """A `Trace` to fill, and counts of acceptances: `accepted` by segment, and `leaps` for the
-    Hamiltonian steps OF_MAP and OF_COLUMNS."""
+    """A `Trace` to fill, and counts: of the proposals `accepted` by segment, and of the Hamiltonian
+    steps OF_MAP and OF_COLUMNS that were `tried`, with the sums of their `chances`."""
 
     coef: Array
     variance: Array
     omega: Array
     dispersion: Array
     accepted: Array
-    leaps: Array
+    tried: Array
+    chances: Array
 
 
-@inner
-def _propose_ahead(
-    rng: Generator,
-    sweep: Sweep,
-    priors: Priors,
-    chain: Chain,
-    segment: int,
-    linear: Array,
-    scale: float,
-    plan: Plan,
-    ahead: Proposals,
-) -> None:
-    coef, variance, omega = chain.coef, chain.variance, chain.now.omega
-    for k in range(len(ahead.omegas)):
-        assign(ahead.coefs[k], coef)
-        assign(ahead.variances[k], variance)
-        coef, variance = ahead.coefs[k], ahead.variances[k]
-        sweeps = 2 + int(rng.random() * (plan.sweeps - 1)) if plan.sweeps > 2 else 2
-        omega = propose(rng, sweep, priors, segment, linear, scale, sweeps, coef, variance, omega)
-        ahead.omegas[k] = omega
-
-
-@jit
+@Compiled
 def iterate(
     rng: Generator,
     rows: Rows,
     sweep: Sweep,
     anchors: Anchors,
-    groups: GroupMoves | None,
+    groups: Groups | None,
     regions: MapArrays | None,
     priors: Priors,
-    plan: Plan,
+    schedule: Schedule,
     chain: Chain,
     ahead: Proposals,
     draws: Draws,
@@ -140,68 +109,87 @@ def iterate(
 
     The steps for `groups` and `regions` take long to compile, so None leaves them out.
     """
-    now, has_rows, batch = chain.now, len(chain.eta) > 0, len(ahead.omegas)
-    if has_rows:  # afresh, so that rounding cannot add up
-        predict(rows, chain.coef, chain.eta)
-        now.value = evaluate(chain, chain.kernels.total, chain.eta, chain.coef)
-    used, has_map = batch, regions is not None
+    now, batch, sizes, spread = chain.now, len(ahead.omegas), schedule.step_sizes, schedule.spread
+    predict(rows, chain.coef, rows.centre, rows.at_centre, chain.eta)  # so rounding cannot add up
+    now.value = evaluate(chain, chain.kernels.total, chain.eta, chain.coef)
+    is_exact = not schedule.anchored and (len(priors.variance) > 0 or len(chain.eta) == 0)
+    used, has_map, share = batch, regions is not None, 0.0
     for iteration in range(start, stop):
+        scale = likelihood_precision(priors, chain)
+        if groups is not None:
+            share = refit_sweep(groups.following, sweep, chain, scale)
         for segment in range(len(sweep.segments) - 1):
-            linear = damped = sweep.linear
-            scale = likelihood_precision(priors, chain)
-            if plan.anchored:
-                linear, damped = anchored_slope(
-                    rng, rows.tiles, sweep, anchors, chain, segment, scale
-                )
-            if used == batch:
-                sharpened = scale * (1 + anchors.damping[segment])
-                _propose_ahead(rng, sweep, priors, chain, segment, damped, sharpened, plan, ahead)
-                used = 0
-                if batch > 1:
-                    shifts_of(rows, ahead.coefs, ahead.shifts)
-            coef, variance, omega = ahead.coefs[used], ahead.variances[used], ahead.omegas[used]
+            (first, last), linear = columns_of(sweep, segment), sweep.linear
+            if schedule.anchored:
+                anchor = anchor_of(anchors, chain.coef, first, last)
+                if groups is not None:
+                    follow(groups.following, share, chain.coef, anchor)
+                try_out(rows, chain, anchor)
+                linear = gradient(rows, chain, anchor, first, last)
+                if groups is not None:
+                    add_level_slopes(groups.following, rows, chain, share, anchor, linear)
+                to_linear(linear, sweep, scale, anchor, first, last)
 
+            if used == batch:
+                coef, variance, omega, used = chain.coef, chain.variance, now.omega, 0
+                for k in range(batch):
+                    assign(ahead.coefs[k], coef)
+                    assign(ahead.variances[k], variance)
+                    coef, variance = ahead.coefs[k], ahead.variances[k]
+                    sweeps = 2 + int(rng.random() * (schedule.sweeps - 1))
+                    omega = ahead.omegas[k] = propose(
+                        rng, sweep, priors, segment, linear, scale, sweeps, coef, variance, omega
+                    )
+                if batch > 1:
+                    shift_ahead(rows, chain.coef, ahead.coefs, ahead.shifts)
+
+            coef, log_ratio = ahead.coefs[used], 0.0
+            if groups is not None:
+                follow(groups.following, share, chain.coef, coef)
+                log_ratio = prior_gain(groups.following, rows, chain, share, coef)
             if batch > 1:
-                shifted(rows, ahead.shifts, used, chain.trial)
+                try_next(rows, chain, coef, ahead.shifts, used)
             else:
-                first, last = columns_of(sweep, segment)
-                assign(chain.trial, chain.eta)
-                add_columns(rows.tiles, first, last, coef, chain.coef, chain.trial)
-            accepted = True
-            if plan.exact:
-                value = evaluate(chain, chain.kernels.total, chain.trial, coef) if has_rows else 0.0
+                try_out(rows, chain, coef)
+            value = evaluate(chain, chain.kernels.total, chain.trial, coef)
+            if not is_exact:
+                log_ratio += value - now.value
+                log_ratio -= scale * quadratic_gain(sweep, chain, linear, coef, first, last)
+            if is_exact or log_ratio > log_uniform(rng):
                 move_to(chain, coef, chain.trial, value)
-                assign(chain.variance, variance)
-                now.omega = omega
+                assign(chain.variance, ahead.variances[used])
+                now.omega, used = ahead.omegas[used], used + 1
+                draws.accepted[segment] += 1
             else:
-                accepted = correct(rng, sweep, chain, segment, linear, scale, coef, variance, omega)
-            draws.accepted[segment] += accepted
-            used = used + 1 if accepted else batch
+                used = batch
 
         if groups is not None:
-            for group in range(len(rows.codes)):
-                if regions is not None and group == len(rows.codes) - 1:
-                    draws.leaps[OF_MAP] += move_regions(
-                        rng, rows, regions, priors, chain, plan.map_leap, plan.spread[-1]
-                    )
-                    if len(regions.parents):
-                        divide_sum(rng, regions, priors, chain, plan.spread)
-                else:
-                    draw_levels(rng, rows, priors, chain, group)
-                trade(rng, rows, groups.trades, priors, chain, group)
+            for group in range(len(rows.slopes) - has_map):
+                draw_levels(rng, rows, priors, chain, group)
+                if groups.shifted[group]:
+                    shift_levels(rng, rows, priors, chain, group, groups.intercepts)
+            if regions is not None:
+                chance = move_regions(rng, rows, regions, priors, chain, sizes[OF_MAP])
+                draws.tried[OF_MAP] += 1
+                draws.chances[OF_MAP] += chance
+                if len(regions.parents):
+                    divide_sum(rng, regions, priors, chain, spread)
             recentre(rng, groups.nests, priors, chain)
-        is_due = plan.leap > 0 and iteration % plan.period == 0
-        if is_due or plan.anchored:
+
+        is_due = schedule.tail_period > 0 and iteration % schedule.tail_period == 0
+        if is_due or schedule.anchored:
             but_map = chain.variance[: len(chain.variance) - has_map]
             draw_variances(rng, chain.coef, but_map, now.omega, priors.starts, priors.table)
-        for place in range(len(plan.unswept) + (plan.rescaled if is_due else 0)):
-            effect = plan.unswept[place] if place < len(plan.unswept) else _pick(rng, plan.loose)
-            rescale(rng, rows, priors, chain, effect, plan.spread[effect])
+        always, further = schedule.always_rescaled, is_due and len(schedule.rescaling) > 0
+        for place in range(len(always) + _RESCALED * further):
+            effect = always[place] if place < len(always) else _pick(rng, schedule.rescaling)
+            rescale(rng, rows, priors, chain, effect, spread[effect])
         if is_due:
-            moved = hamiltonian_step(rng, rows, sweep, priors, chain, plan.leap)
-            draws.leaps[OF_COLUMNS] += plan.period * moved
+            chance = hamiltonian_step(rng, rows, sweep, priors, chain, sizes[OF_COLUMNS])
+            draws.tried[OF_COLUMNS] += 1
+            draws.chances[OF_COLUMNS] += chance
             used = batch
-        draw_dispersion(rng, priors, chain)
+        draw_dispersion(rng, priors, chain, spread[-1])
 
         if iteration >= 0:
             kept = iteration // every

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
-from gamsel.sampler.steps._model import Priors, prior_precisions
+from gamsel.core._kernel import inner
+from gamsel.sampler.steps._chain import Priors, prior_precisions
 from gamsel.sampler.steps._variances import variance_collapsed
 from gamsel.sampler.steps._vectors import (
     add,

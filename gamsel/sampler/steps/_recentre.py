@@ -15,8 +15,8 @@ from numpy.random import Generator
 
 from gamsel.core._arrays import Array
 from gamsel.core._elementary import log
-from gamsel.core._jit import inner
-from gamsel.sampler.steps._model import Chain, Priors
+from gamsel.core._kernel import inner
+from gamsel.sampler.steps._chain import Chain, Priors
 from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
 from gamsel.sampler.steps._variances import FIXED, KIND, log_prior, variance_collapsed
 from gamsel.sampler.steps._vectors import dot

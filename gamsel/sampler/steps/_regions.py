@@ -1,108 +1,32 @@
-"""The steps for the regions of a large map, given everything else.
-
-One is the split Hamiltonian step about the banded Gaussian. The other moves tau2 and the effects
-together (Knorr-Held and Rue, 2002), and keeps their standardised distance from the Gaussian's mean.
-"""
-
-import math
+"""The step for the regions of a large map: split Hamiltonian motion about the banded Gaussian."""
 
 import numpy as np
 from numpy.random import Generator
 
-from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
+from gamsel.core._kernel import inner
 from gamsel.sampler.steps._banded import (
     Gaussian,
     MapArrays,
     confine,
     gaussian,
-    log_weight,
     penalised,
     solve_lower,
     solve_upper,
 )
-from gamsel.sampler.steps._hamiltonian import rotate
-from gamsel.sampler.steps._model import (
-    Chain,
-    Priors,
-    Rows,
-    add_levels,
-    evaluate,
-    likelihood_precision,
-    move_to,
-)
-from gamsel.sampler.steps._slice import log_uniform
-from gamsel.sampler.steps._variances import FIXED, KIND, log_prior, variance_given_coefficients
+from gamsel.sampler.steps._chain import Chain, Priors, evaluate, likelihood_precision
+from gamsel.sampler.steps._hamiltonian import decide, rotate, trajectory
+from gamsel.sampler.steps._rows import Rows, sums_by_level, try_out
+from gamsel.sampler.steps._variances import FIXED, KIND, variance_given_coefficients
 from gamsel.sampler.steps._vectors import add, assign, dot, normals
 
-_LENGTH, _MOST_LEAPS = 1.4, 12  # a trajectory of a quarter turn, or nearly
-_SHORTEST, _LONGEST = 0.7, 1.2  # times the step's size
-_LONGEST_JUMP, _JUMP_IN_SDS = 4.0, 2.5
-_SLOW = 30  # iterations that steps given the effects would take to cross tau2's posterior
-
-
-@inner
-def jump_size(rng: Generator, spread: float) -> float:
-    """The sd of a proposal for a log tau2 whose posterior sd is `spread`, or less."""
-    return min(_JUMP_IN_SDS * spread, _LONGEST_JUMP) * rng.random()
-
-
-@inner
-def _jump(
-    rng: Generator,
-    rows: Rows,
-    regions: MapArrays,
-    prior: Array,
-    chain: Chain,
-    scale: float,
-    old: Gaussian,
-    size: float,
-) -> Gaussian:
-    """Propose another tau2 with its effects. Returns the Gaussian of whichever then holds."""
-    coef, change, variance = chain.coef.copy(), np.zeros(len(chain.coef)), chain.variance[-1]
-    first = len(coef) - len(regions.shares)
-    effects, moved = coef[first:], change[first:]
-    before = chain.now.value + log_weight(regions, old, variance, effects)
-    before += log_prior(math.log(variance), prior, chain.now.omega)
-
-    variance *= math.exp(size * rng.standard_normal())
-    new, wanted = gaussian(regions, regions.data, variance, scale, effects), old.position.copy()
-    # A draw along the old normal fills the position out, so that any new normal can confine it.
-    add(wanted, rng.standard_normal() / math.sqrt(dot(old.normal, old.normal)), old.normal)
-    confine(wanted, new.normal)
-    assign(moved, wanted)
-    add(moved, -1.0, new.position)
-    solve_upper(new.lower, moved)
-    add(effects, 1.0, moved)
-    assign(new.position, wanted)
-
-    assign(chain.trial, chain.eta)
-    add_levels(rows.codes[-1], rows.loadings[-1], change, chain.trial)
-    value = evaluate(chain, chain.kernels.total, chain.trial, coef)
-    after = value + log_weight(regions, new, variance, effects)
-    if not after + log_prior(math.log(variance), prior, chain.now.omega) - before > log_uniform(
-        rng
-    ):
-        return old
-    move_to(chain, coef, chain.trial, value)
-    chain.variance[-1] = variance
-    return new
+_LENGTH = 1.4  # a trajectory of a quarter turn, or nearly
 
 
 @inner
 def move_regions(
-    rng: Generator,
-    rows: Rows,
-    regions: MapArrays,
-    priors: Priors,
-    chain: Chain,
-    size: float,
-    spread: float,
-) -> bool:
-    """Says whether the Hamiltonian step, with leaps of about `size`, was accepted.
-
-    `spread` is the posterior sd of log tau2, or more.
-    """
+    rng: Generator, rows: Rows, regions: MapArrays, priors: Priors, chain: Chain, size: float
+) -> float:
+    """And then their tau2. Returns the chance of accepting the motion, in steps of about `size`."""
     scale, prior, number = (
         likelihood_precision(priors, chain),
         priors.table[-1],
@@ -113,9 +37,7 @@ def move_regions(
     for i in range(number):
         effects[i] -= mean
     at = gaussian(regions, regions.data, chain.variance[-1], scale, effects)
-    if prior[KIND] != FIXED and spread**2 * number / 2 > _SLOW:
-        at = _jump(rng, rows, regions, prior, chain, scale, at, jump_size(rng, spread))
-    accepted = _leap(rng, rows, regions, chain, at, size)
+    accepted = _hamiltonian_step(rng, rows, regions, chain, at, size)
     if prior[KIND] != FIXED:
         squares = dot(effects, penalised(regions, effects))
         chain.variance[-1] = variance_given_coefficients(
@@ -125,42 +47,33 @@ def move_regions(
 
 
 @inner
-def _leap(
+def _hamiltonian_step(
     rng: Generator, rows: Rows, regions: MapArrays, chain: Chain, at: Gaussian, size: float
-) -> bool:
-    number, precision, codes = len(regions.shares), 1 / chain.variance[-1], rows.codes[-1]
-    coef, change, first = chain.coef.copy(), np.zeros(len(chain.coef)), len(chain.coef) - number
-    effects, moved = coef[first:], change[first:]
+) -> float:
+    coef, first, precision = chain.coef.copy(), rows.bounds[-2], 1 / chain.variance[-1]
+    effects, moved = coef[first:], np.empty(len(regions.shares))
     (lower, normal, origin), position = at, at.position.copy()
-    pull, momentum = penalised(regions, effects), normals(rng, number)
+    pull, momentum = penalised(regions, effects), normals(rng, len(effects))
     confine(momentum, normal)
     before = chain.now.value - (precision * dot(effects, pull) + dot(momentum, momentum)) / 2
 
-    leaps = min(math.ceil(_LENGTH / size), _MOST_LEAPS)
-    size *= _SHORTEST + (_LONGEST - _SHORTEST) * rng.random()
-    for leap in range(leaps + 1):
-        assign(chain.trial, chain.eta)
-        if leap:
+    steps, size = trajectory(rng, size, _LENGTH)
+    for step in range(steps + 1):
+        if step:
             rotate(position, momentum, size, origin, moved)
             solve_upper(lower, moved)
             assign(effects, chain.coef[first:])
             add(effects, 1.0, moved)
-            add_levels(codes, rows.loadings[-1], change, chain.trial)
             pull = penalised(regions, effects)
+        try_out(rows, chain, coef)
         evaluate(chain, chain.kernels.gradient, chain.trial, coef)
-        scores = np.zeros(len(coef))
-        for i in range(len(codes)):
-            scores[codes[i]] += chain.out[i]
-        force = scores[first:]
+        force = sums_by_level(rows, len(rows.slopes) - 1, chain.out, np.int64(0))[first:]
         add(force, -precision, pull)
         solve_lower(lower, force)
         add(force, 1.0, position)
         confine(force, normal)
-        add(momentum, size if 0 < leap < leaps else size / 2, force)
+        add(momentum, size if 0 < step < steps else size / 2, force)
 
     value = evaluate(chain, chain.kernels.total, chain.trial, coef)
     after = value - (precision * dot(effects, pull) + dot(momentum, momentum)) / 2
-    if not after - before > log_uniform(rng):
-        return False
-    move_to(chain, coef, chain.trial, value)
-    return True
+    return decide(rng, chain, coef, value, after - before)

@@ -9,22 +9,14 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from gamsel.core._jit import inner
-from gamsel.sampler.steps._model import (
-    Chain,
-    Priors,
-    Rows,
-    add_columns,
-    add_levels,
-    evaluate,
-    move_to,
-)
-from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
+from gamsel.core._kernel import inner
+from gamsel.sampler.steps._chain import Chain, Priors, evaluate, move_to
+from gamsel.sampler.steps._rows import Rows, predict
+from gamsel.sampler.steps._slice import MOST_SHRINKS, bracket_for, open_slice, shrunk
 from gamsel.sampler.steps._variances import log_prior
 
 # Brackets for log tau2: a small effect ranges widely, and a large one does not.
 _NARROW, _WIDE = 1.5, 8.0
-_NARROW_IN_SDS, _WIDE_IN_SDS = 3.0, 12.0  # where the variance is known so well that these are less
 
 
 @inner
@@ -37,16 +29,14 @@ def rescale(
     """
     first, last, prior = priors.starts[effect], priors.starts[effect + 1], priors.table[effect]
     coef, eta, trial = chain.coef.copy(), chain.eta, chain.trial
-    contribution, group = np.zeros(len(eta)), effect - len(chain.variance) + len(rows.codes)
-    if group >= 0:
-        add_levels(rows.codes[group], rows.loadings[group], coef, contribution)
-    else:
-        add_columns(rows.tiles, first, last, coef, np.zeros(len(coef)), contribution)
+    coef[first:last].fill(0.0)
+    contribution = np.zeros(len(eta))
+    predict(rows, chain.coef, coef, contribution, contribution)
 
     current = math.log(chain.variance[effect])
     height = chain.now.value + log_prior(current, prior, chain.now.omega)
-    wide, narrow = min(_WIDE, _WIDE_IN_SDS * spread), min(_NARROW, _NARROW_IN_SDS * spread)
-    floor, left, right = open_slice(rng, current, height, wide if rng.random() < 0.5 else narrow)
+    bracket = bracket_for(spread, _WIDE if rng.random() < 0.5 else _NARROW)
+    floor, left, right = open_slice(rng, current, height, bracket)
     for _ in range(MOST_SHRINKS):
         log_new = left + (right - left) * rng.random()
         factor = math.exp((log_new - current) / 2)

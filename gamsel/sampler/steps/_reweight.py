@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import jit
-from gamsel.sampler.steps._model import Chain, evaluate
-from gamsel.sampler.steps._sweep import FIRST, LAST, ROTATION, UNTOUCHED, Sweep
+from gamsel.core._boundary import Compiled
+from gamsel.sampler.steps._chain import Chain, evaluate
+from gamsel.sampler.steps._sweep import LAST, Sweep, diagonalise
 
 
 class Reweighting(NamedTuple):
@@ -28,7 +28,7 @@ class Reweighting(NamedTuple):
     of_the_rest: Array
 
 
-@jit
+@Compiled
 def reweight(of: Reweighting, sweep: Sweep, chain: Chain) -> None:
     """Changes `sweep` in place."""
     evaluate(chain, chain.kernels.derivatives, of.eta, chain.coef)
@@ -41,14 +41,7 @@ def reweight(of: Reweighting, sweep: Sweep, chain: Chain) -> None:
     gram = np.dot(scaled.T, scaled)
     for i in range(chain.dense):
         for j in range(chain.dense):
-            gram[i, j] += of.of_the_rest[i, j]
-            sweep.curvature[i, j] = gram[i, j]
+            sweep.curvature[i, j] = gram[i, j] + of.of_the_rest[i, j]
     for piece in sweep.pieces:
-        first, width = piece[FIRST], piece[LAST] - piece[FIRST]
         if piece[LAST] <= chain.dense:
-            values, vectors = np.linalg.eigh(gram[first : piece[LAST], first : piece[LAST]].copy())
-            for i in range(width):
-                is_seen = values[i] > UNTOUCHED * abs(values[-1])
-                sweep.spectrum[first + i] = values[i] if is_seen else 0.0
-                for j in range(width):
-                    sweep.rotations[piece[ROTATION] + i * width + j] = vectors[j, i]
+            diagonalise(sweep, piece)

@@ -4,14 +4,21 @@ import math
 
 from numpy.random import Generator
 
-from gamsel.core._jit import inner
+from gamsel.core._kernel import inner
 
 MOST_SHRINKS = 80  # by then the bracket is down to rounding
+_BRACKET_IN_SDS = 8.0
 
 
 @inner
 def log_uniform(rng: Generator) -> float:
     return math.log(1 - rng.random())
+
+
+@inner
+def bracket_for(spread: float, widest: float) -> float:
+    """Where each trial costs a pass over the rows. The posterior sd is `spread`, or less."""
+    return min(_BRACKET_IN_SDS * spread, widest)
 
 
 @inner

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
+from gamsel.core._kernel import inner
+from gamsel.sampler.steps._chain import Priors
 from gamsel.sampler.steps._joint import draw_jointly
-from gamsel.sampler.steps._model import Priors
 from gamsel.sampler.steps._variances import draw_omega, variance_collapsed
 from gamsel.sampler.steps._vectors import add, dot, shuffled
 
@@ -30,7 +30,8 @@ class Sweep(NamedTuple):
     Attributes
     ----------
     fitted_curvature
-        H as it was fitted, for steps that move all the columns. `curvature` may follow the spread.
+        H as it was fitted, for steps that move all the columns. `curvature` may change with the
+        spread, or with the groups' variances.
     pieces
         A row for each: its EFFECT, its columns from FIRST to LAST, whether its variance is FREE to
         change, and where its ROTATION starts in `rotations`.
@@ -58,6 +59,17 @@ class Sweep(NamedTuple):
 def columns_of(sweep: Sweep, segment: int) -> tuple[int, int]:
     first, last = sweep.segments[segment], sweep.segments[segment + 1] - 1
     return sweep.pieces[first, FIRST], sweep.pieces[last, LAST]
+
+
+@inner
+def diagonalise(sweep: Sweep, piece: Array) -> None:
+    """Renew a piece's rotation and spectrum, after its curvature has changed."""
+    first, last = piece[FIRST], piece[LAST]
+    values, vectors = np.linalg.eigh(sweep.curvature[first:last, first:last].copy())
+    for i in range(len(values)):
+        sweep.spectrum[first + i] = values[i] if values[i] > UNTOUCHED * abs(values[-1]) else 0.0
+        for j in range(len(values)):
+            sweep.rotations[piece[ROTATION] + i * len(values) + j] = vectors[j, i]
 
 
 @inner

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
+from gamsel.core._kernel import inner
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
 

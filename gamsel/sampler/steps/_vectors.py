@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._arrays import Array
-from gamsel.core._jit import inner
+from gamsel.core._kernel import inner
 
 
 @inner

@@ -8,7 +8,7 @@ from support import assert_same_posterior, quick
 
 import gamsel
 from gamsel import DataError, FormulaError, GamselError, GamselWarning
-from gamsel.design._arrays import build_target
+from gamsel.design.pilot._arrays import build_target
 
 INTERVAL = "Surv(left, right, type='interval2')"
 

@@ -10,7 +10,7 @@ from support import assert_same_posterior, caught, mcse, mixed_frame, quick
 
 import gamsel
 from gamsel import FormulaError, GamselError, GamselWarning
-from gamsel.design import _arrays
+from gamsel.sampler import _plan
 
 PARTIAL, SPLINE = gamsel.Cox(baseline="partial"), gamsel.Cox(baseline="spline")
 
@@ -113,7 +113,7 @@ def test_frailty_steps_agree_with_the_sweep(rng, monkeypatch):
     data = pairs(rng, 40).assign(t=lambda d: np.ceil(10 * d.t))
     fits = []
     for own_steps in (True, False):
-        monkeypatch.setattr(_arrays, "_needs_level_steps", lambda *args, own=own_steps: own)
+        monkeypatch.setattr(_plan, "is_drawn_by_level", lambda *args, own=own_steps: own)
         fits.append(quick("Surv(t, d) ~ z + re(s)", data, PARTIAL, draws=1200, warmup=100))
     assert_same_posterior(*fits)
     sds = [np.sqrt(res.posterior["variance"]) for res in fits]

@@ -7,7 +7,7 @@ from support import assert_same_posterior, mixed_frame, quick, split_rows
 
 import gamsel
 from gamsel import DataError, GamselWarning
-from gamsel.design._arrays import build_target
+from gamsel.design.pilot._arrays import build_target
 from gamsel.families.survival._baseline import Profiles
 
 

@@ -1,0 +1,1 @@
+"""Internal: whether the data bear out the shape of a baseline hazard."""

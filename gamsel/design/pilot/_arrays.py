@@ -1,0 +1,112 @@
+"""The design on the training rows, as the arrays that the sampler takes."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import permutations
+
+import numpy as np
+
+from gamsel.core._arrays import Array
+from gamsel.core._column import Columns
+from gamsel.core._effect import Effect
+from gamsel.core._options import room
+from gamsel.design._design import Design
+from gamsel.design._rows import Training
+from gamsel.design._strata import is_constant_within
+from gamsel.design.pilot._tables import design_matrix, in_chunks
+from gamsel.families.base._likelihood import Likelihood
+from gamsel.priors._prior import Prior
+from gamsel.sampler import _plan
+from gamsel.sampler._map import Map
+from gamsel.sampler._matrix import DesignMatrix
+from gamsel.sampler._target import Target
+
+_Rows = tuple[Array, Array, Map | None]  # of a group: its codes, loadings and map
+
+
+def build_target(
+    design: Design, training: Training, prior: Prior, sparse_map: bool = True
+) -> tuple[list[Effect], Target]:
+    """The effects in the sampler's order, and the likelihood as a function of theirs.
+
+    With `sparse_map`, a large map becomes the last group, with a coefficient for every region.
+    """
+    columns, outcome, n = training.rows.columns, training.outcome, training.rows.number
+    direct_mean = np.array(
+        [effect.mean for effect in design.direct_effects for _ in range(effect.width)]
+    )
+    room(4.0 * n * len(direct_mean), "The baseline hazards", "Use fewer strata.")
+    likelihood = design.likelihood(training, prior)
+    offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
+    grouped = _groups(design, columns, likelihood, offset, direct_mean)
+    if sparse_map:
+        grouped |= _largest_map(design, columns, likelihood, bool(grouped))
+    if len(grouped) == len(design.effects):  # the sweep needs something to work on
+        grouped.popitem()
+    dense_effects = [e for e in design.effects if e.in_predictor and e not in grouped]
+    width = sum(effect.width for effect in dense_effects)
+    needed = {label: columns[label] for label in design.covariates}
+    swept = replace(design, terms=tuple(t for t in design.terms if t.effects[0] not in grouped))
+
+    storage = _plan.storage(n, width, likelihood, bool(grouped))
+    if storage == "condensed":
+        condensed, likelihood = likelihood.condense(in_chunks(swept, needed, n), offset)
+        matrix, offset = DesignMatrix(np.ascontiguousarray(condensed.T)), np.zeros(len(condensed))
+    else:
+        matrix = design_matrix(swept, needed, n, storage)
+    effects = [*dense_effects, *design.direct_effects, *grouped]
+    widths = [effect.width for effect in effects]
+    widths[-1] += any(own is not None for _, _, own in grouped.values())
+    unit = design.family.scale(outcome) if design.family.has_scale else 1.0
+    groups = list(grouped.values())
+    return effects, Target(matrix, offset, direct_mean, groups, widths, likelihood, unit)
+
+
+def _groups(
+    design: Design, columns: Columns, likelihood: Likelihood, offset: Array, direct: Array
+) -> dict[Effect, _Rows]:
+    """The random effects that are drawn level by level."""
+
+    @cache
+    def information() -> float:
+        with np.errstate(all="ignore"):
+            return likelihood.information(offset, direct, 1.0)
+
+    n, terms = len(offset), {term.effects[0]: term for term in design.static}
+    codes = {
+        effect: columns[term.axes[0].key].codes(term.axes[0].levels or ())
+        for effect, term in terms.items()
+        if effect.is_grouped or term.on_graph
+    }
+    random = [effect for effect in codes if effect.is_grouped]
+    chosen = {e for e in random if _plan.is_drawn_by_level(e.width, n, likelihood, information)}
+    nests = [
+        (outer, inner)
+        for outer, inner in permutations((e for e in codes if not terms[e].is_random_slope), 2)
+        if inner.is_grouped and is_constant_within(codes[outer], codes[inner])
+    ]
+    for outer, inner in nests:
+        if _plan.is_nest_drawn_by_level(outer.width, inner.width, n, likelihood, inner in chosen):
+            chosen |= {outer, inner}
+    return {
+        e: (codes[e], terms[e].loadings(columns) if terms[e].is_random_slope else np.ones(n), None)
+        for e in random
+        if e in chosen
+    }
+
+
+def _largest_map(
+    design: Design, columns: Columns, likelihood: Likelihood, has_groups: bool
+) -> dict[Effect, _Rows]:
+    """If its sparse precision is the cheaper way."""
+    maps = [(term, found) for term in design.static if (found := term.on_graph)]
+    if not maps:
+        return {}
+    term, (graph, regions) = max(maps, key=lambda pair: pair[0].effects[0].width)
+    codes = columns[term.axes[0].key].codes(term.axes[0].levels or ())
+    if not _plan.is_large_map(len(regions), len(codes), likelihood, has_groups):
+        return {}
+    own = Map(graph, regions)
+    if not _plan.is_narrow_band(own.band.shape[1], len(regions)):
+        return {}
+    return {term.effects[0]: (own.place[codes], np.ones(len(codes)), own)}

@@ -1,0 +1,1 @@
+"""Internal: the sandwich, and the units' scores that it is made from."""

@@ -1,0 +1,188 @@
+"""Robust draws: the sandwich, put into the quadratic that the sweep runs on.
+
+With curvature H and scores whose variance is V, the estimate's variance is H^-1 V H^-1. So the
+likelihood is replaced by the quadratic of that variance about the same maximum.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from gamsel.core._arrays import Array
+from gamsel.core._settings import Settings
+from gamsel.design._expansion import Expansion
+from gamsel.design._fit import Fit
+from gamsel.design.robust._scores import Scores, draws_to_average
+from gamsel.priors._scaling import Hyper, Scaler
+from gamsel.sampler._chains import sample_quadratic
+from gamsel.sampler._mode import solver
+from gamsel.sampler._target import Quadratic
+
+_NO_DIRECTION = 1e-9  # an eigenvalue of the curvature, scaled to a unit diagonal
+_NO_LENGTH = 1e-6  # of a column, beside a typical one's
+# With so many units for each column under selection, the scores' correlations get half their
+# weight. A curve needs more: as it shrinks away, chance correlations would move the lines.
+_UNITS_PER_LINE, _UNITS_PER_CURVE_COLUMN = 0.7, 5.0
+_CAUTION = 2.0  # leaving units out errs on the safe side, so spikes need widen by only half as much
+_FEWEST_DEGREES = 20.0  # of freedom; a direction with less rests on the model's variance too
+_ASTRAY = 3.0  # a factor on the total curvature
+_FIRST_DRAWS, _FIRST_WARMUP = 300, 50
+_DOUBT = 3.0  # for each column, the units' worth of belief that no variance is below the model's
+
+
+def robust_fit(fit: Fit, at: Expansion, settings: Settings, n_jobs: int | None) -> Fit:
+    """`fit` is the model-based one, and `at` its mean. It keeps its dispersion and sds of re().
+
+    A false curve absorbs the very noise that would expose it. So where effects can shrink away,
+    the scores are taken again, at the mean of a first, short robust chain.
+    """
+    around = draws_to_average(fit, at)
+    scores = again = Scores(fit, at, around)
+    if any(effect.has_slab for effect in scores.effects):
+        draws = min(_FIRST_DRAWS, settings.draws)
+        short = replace(settings, draws=draws, warmup=_FIRST_WARMUP, chains=1)
+        first = _drawn(fit, scores, scores, short, 1)
+        moved = at.moved_to(first.mean)
+        with np.errstate(all="ignore"):
+            before, after = (np.abs(point.derivatives[1]).sum() for point in (at, moved))
+        # A likelihood that is far from quadratic may say next to nothing at that mean.
+        if 1 / _ASTRAY < after / before < _ASTRAY:
+            again = Scores(first, moved, around)
+    # The gradient of a sample of rows is known at the model-based mean alone.
+    return _drawn(fit, scores if scores.is_sample else again, again, settings, n_jobs)
+
+
+def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: int | None) -> Fit:
+    design, weighted = fit.design, fit.spec.data().outcome.sampling is not None
+    # These priors count as part of the likelihood. A normal one bounds what the data leave open,
+    # and a baseline that was shrunk anew would drag the covariates along.
+    settled = np.array([effect.prior in ("normal", "given") for effect in scores.effects])
+    quadratic = _robust_quadratic(scores, noise, np.repeat(settled, scores.widths), weighted)
+    order = np.array([design.effects.index(effect) for effect in scores.effects])
+    hyper = _with_wider_spikes(fit, scores, quadratic, order)
+
+    ordered = hyper.take(order).flattened(settled)
+    start = np.where(settled, ordered.slab, np.median(fit.variance[..., order], axis=(0, 1)))
+    run = sample_quadratic(quadratic, scores.widths, ordered, start, settings, n_jobs)
+    kept = np.s_[: settings.chains, : settings.draws]
+    coef, variance, edf = fit.coef[kept].copy(), fit.variance[kept].copy(), fit.edf.copy()
+    own, levels = design.positions(scores.effects), design.positions(scores.groups)
+    drawn = run.trace.coef + (scores.expansion.coef[own] - scores.centre)
+    if scores.groups:
+        # As far as the data, and not its prior, decide a coefficient.
+        strength = np.repeat(run.trace.variance, scores.widths, -1) * np.diag(quadratic.curvature)
+        drawn += _due_to_spreads(fit, scores)[kept] * (1 - 1 / (1 + strength))
+    coef[..., levels] -= (drawn - coef[..., own]) @ scores.following.T
+    coef[..., own] = drawn
+    variance[..., order[~settled]] = run.trace.variance[..., ~settled]
+    edf[order[~settled]] = run.edf[~settled]
+    return replace(
+        fit,
+        spec=replace(fit.spec, hyper=hyper, model_based=fit.spec.hyper),
+        settings=settings,
+        coef=coef,
+        variance=variance,
+        omega=run.trace.omega,
+        dispersion=fit.dispersion[kept],
+        thinning=run.thinning,
+        edf=edf,
+    )
+
+
+def _due_to_spreads(fit: Fit, scores: Scores) -> Array:
+    """The part of the coefficients' draws that follows the sds of re().
+
+    The quadratic takes those sds as known. But a logistic coefficient, for one, grows with them.
+    """
+    sds = np.stack([np.sqrt(fit.variance_of(effect)) for effect in scores.groups], axis=-1)
+    sds -= sds.mean(axis=(0, 1))
+    own = fit.design.positions(scores.effects)
+    coef = fit.draws[:, own] - fit.mean[own]
+    return sds @ np.linalg.lstsq(sds.reshape(len(coef), -1), coef, rcond=None)[0]
+
+
+def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Array) -> Hyper:
+    """By each effect's design effect. `order` is where the scores' effects are in the design."""
+    starts = np.cumsum([0, *scores.widths[:-1]])
+    usual, robust = (np.add.reduceat(np.diag(q.curvature), starts) for q in (scores, quadratic))
+    design_effects = np.ones(len(fit.design.effects))
+    design_effects[order] = (usual + 1e-300) / (robust + 1e-300)
+    factors = np.maximum(design_effects / _CAUTION, np.minimum(design_effects, 1))
+    return Scaler(fit.spec.prior, fit.design.effects).with_less_information(fit.spec.hyper, factors)
+
+
+def _robust_quadratic(scores: Scores, noise: Scores, settled: Array, weighted: bool) -> Quadratic:
+    """Worked in coordinates in which the model's variance is the identity.
+
+    `settled` marks the columns whose priors count as part of the likelihood.
+    """
+    penalty = scores.precision * settled
+    slope = scores.gradient - penalty * scores.centre
+    whiten, colour, vectors = _coordinates(scores.curvature + np.diag(penalty), settled)
+
+    units = noise.left_out() @ whiten
+    is_curve = np.repeat([effect.width > 1 for effect in scores.effects], scores.widths)
+    reach = (vectors**2).sum(axis=1)
+    needed = np.where(
+        is_curve,
+        _UNITS_PER_CURVE_COLUMN * reach[~settled].sum(),
+        _UNITS_PER_LINE * reach[~settled & ~is_curve].sum(),
+    )
+    spread = _averaged_with_diagonal(units, scores.frequencies, reach, needed * ~settled)
+    spread += (whiten.T * penalty) @ whiten
+    variances, axes = np.linalg.eigh(vectors.T @ spread @ vectors)
+    axes = vectors @ axes
+    # Weights that depend on the outcome can rightly put every variance below the model's.
+    floor = min(np.median(variances), 1.0) if weighted else 1.0
+    support = _support(scores, whiten @ axes)
+    trust = support / (support + _DOUBT * len(variances))
+    variances = np.maximum(variances, trust * variances + (1 - trust) * floor)
+    # A variance from few units calls for Student's quantile (Bell and McCaffrey, 2002).
+    variances *= (stdtrit(support.clip(_FEWEST_DEGREES), 0.975) / ndtri(0.975)) ** 2
+
+    colour = colour @ axes
+    curvature = (colour / variances) @ colour.T
+    gradient = (colour / variances) @ (slope @ whiten @ axes)
+    return Quadratic(scores.centre, gradient + curvature @ scores.centre, curvature)
+
+
+def _coordinates(curvature: Array, settled: Array) -> tuple[Array, Array, Array]:
+    """W with W'HW a projection, C with CC' = H, and the directions that the projection keeps.
+
+    The other columns first lose what the `settled` ones explain, so that those, however many, do
+    not change their noise. Then the symmetric root keeps each coordinate near to its column.
+    """
+    regression = np.zeros_like(curvature)
+    if settled.any():
+        solve = solver(curvature[np.ix_(settled, settled)], np.zeros(settled.sum()))
+        regression[np.ix_(settled, ~settled)] = solve(curvature[np.ix_(settled, ~settled)])
+    apart, together = (np.eye(len(curvature)) + sign * regression for sign in (-1, 1))
+    whole, curvature = np.sqrt(np.diag(curvature)), apart.T @ curvature @ apart
+    lengths = np.sqrt(np.diag(curvature).clip(0))
+    is_seen = lengths > _NO_LENGTH * np.where(settled, whole, np.maximum(whole, np.median(whole)))
+    inverse = np.divide(1, lengths, out=np.zeros(len(lengths)), where=is_seen)
+    values, vectors = np.linalg.eigh(curvature * np.outer(inverse, inverse))
+    vectors, roots = vectors[:, values > _NO_DIRECTION], np.sqrt(values[values > _NO_DIRECTION])
+    whiten = inverse[:, None] * (vectors / roots) @ vectors.T
+    colour = lengths[:, None] * (vectors * roots) @ vectors.T
+    return apart @ whiten, together.T @ colour, vectors
+
+
+def _averaged_with_diagonal(units: Array, frequencies: Array, reach: Array, needed: Array) -> Array:
+    """The scores' variance. From few units, its smallest directions would be far too small.
+
+    `reach` is the model's own diagonal, which is below one where columns depend on each other.
+    With `needed` units, a column's correlations get half their weight.
+    """
+    spread, sizes = units.T @ units, (units**2).sum(axis=1)
+    effective = sizes.sum() ** 2 / (sizes**2 @ (1 / frequencies) + 1e-300)
+    share = effective / (effective + needed + 1e-300)
+    kept = np.sqrt(np.outer(share, share)) * spread
+    return kept + np.diag((1 - share) * np.diag(spread) / reach.clip(1e-12))
+
+
+def _support(scores: Scores, axes: Array) -> Array:
+    """The effective number of units that inform each of these directions."""
+    shares = scores.by_unit @ (scores.roots @ axes) ** 2
+    return shares.sum(axis=0) ** 2 / ((1 / scores.frequencies) @ shares**2 + 1e-300)

@@ -1,0 +1,1 @@
+"""Internal: what families and their likelihoods are built from."""

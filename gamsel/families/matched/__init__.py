@@ -1,0 +1,1 @@
+"""Internal: conditional logistic regression."""

@@ -1,0 +1,161 @@
+"""Finds the effects that the groups' levels could stand in for, exactly or nearly."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from gamsel.core._arrays import Array
+from gamsel.priors._scaling import Hyper
+from gamsel.sampler._map import Map
+from gamsel.sampler._matrix import DesignMatrix
+from gamsel.sampler._mode import solver
+from gamsel.sampler._state import Trace
+from gamsel.sampler._target import Group, Target, semidefinite
+from gamsel.sampler.steps._following import Following
+from gamsel.sampler.steps._recentre import Nests
+
+_INFLATED = 2.0  # the factor by which the levels raise a column's variance
+
+
+def find_nests(target: Target) -> Nests:
+    """A map or a slope holds none, since its levels' prior would couple the directions."""
+    intercepts = _intercepts(target)
+    pairs, moves = [], [sparse.csr_array((0, target.size))]
+    for group in intercepts:
+        for effect in np.flatnonzero(target.starts[1:] <= target.dense).tolist():
+            if (patterns := _within_levels(target, effect, group)) is not None:
+                _, rotation = np.linalg.eigh(patterns @ patterns.T)
+                pairs.append((effect, group.effect))
+                moves.append(_moves(target, effect, rotation.T, group, rotation.T @ patterns))
+        for other in intercepts:
+            if other is not group and (parents := group.by_level(other.codes)) is not None:
+                identity = sparse.eye_array(other.size, format="csr")
+                pairs.append((other.effect, group.effect))
+                moves.append(_moves(target, other.effect, identity, group, identity[parents].T))
+    outer, inner = np.array(pairs, dtype=np.int64).reshape(-1, 2).T.copy()
+    rows = sparse.vstack(moves, format="csr")
+    return Nests(
+        outer, inner, rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
+    )
+
+
+def _within_levels(target: Target, effect: int, group: Group) -> Array | None:
+    """Its columns once for each level, if they are constant there; as a random sum of them is."""
+    part = target.part(effect)
+    probe = np.random.default_rng(0).random(part.stop - part.start)
+    if group.by_level(target.shift(probe / len(probe), part)) is None:
+        return None
+    return target.columns.at(group.one_row_of_each())[part]
+
+
+def find_following(target: Target, hyper: Hyper, states: Trace, nests: Nests) -> Following | None:
+    """The patterns are how the levels' conditional means move with the columns, at these `states`.
+
+    They are for the effects outside the `nests` whose variance the levels inflate.
+    """
+    centre, dispersion = states.coef.mean(axis=0), float(np.median(states.dispersion))
+    at = target.predictor(centre), target.direct(centre), dispersion
+    weights = np.abs(target.likelihood.derivatives(*at)[1])
+    levels = LevelSystem(target, weights, np.median(states.variance, axis=0))
+    effect_of = target.per_column(np.arange(len(target.starts) - 1))[: target.dense]
+    free = np.flatnonzero(~np.isin(effect_of, nests.outer))
+    if not len(free):
+        return None
+    patterns, alone = (
+        levels.solve(levels.across[:, free]),
+        target.columns.gram(weights)[free][:, free],
+    )
+    before, after = (
+        np.diag(solver(curvature, 1 / hyper.slab[effect_of[free]])(np.eye(len(free))))
+        for curvature in (alone, alone - levels.across[:, free].T @ patterns)
+    )
+    chosen = np.isin(effect_of[free], effect_of[free][after > _INFLATED * before])
+    return _following(target, states, free[chosen], patterns.T[chosen]) if chosen.any() else None
+
+
+def _following(target: Target, states: Trace, columns: Array, patterns: Array) -> Following:
+    own = [patterns[:, target.among_levels(group)] for group in target.groups]
+    pulls = [group.penalised(part) for group, part in zip(target.groups, own, strict=True)]
+    in_rows = sum(group.in_rows(part) for group, part in zip(target.groups, own, strict=True))
+    extended = DesignMatrix(np.vstack([target.columns.whole, in_rows]), target.columns.tables)
+    joint = semidefinite(target.mean_derivatives(extended, states.coef, states.dispersion)[1])
+    added = np.arange(target.dense, extended.width)
+    swept = np.delete(np.arange(len(joint)), added)
+    return Following(
+        columns=columns,
+        patterns=patterns,
+        pulls=np.hstack(pulls),
+        curvature=joint[np.ix_(swept, swept)],
+        across=joint[np.ix_(added, swept)],
+        within=joint[np.ix_(added, added)],
+        penalties=np.array([part @ pull.T for part, pull in zip(own, pulls, strict=True)]),
+    )
+
+
+class LevelSystem:
+    """The curvature in all the groups' levels, for rows of these `weights`.
+
+    Attributes
+    ----------
+    within, across
+        The likelihood's, in the levels, and between them and the columns.
+    solve
+        Solves a system in the levels' posterior precision.
+    """
+
+    def __init__(self, target: Target, weights: Array, variance: Array) -> None:
+        joined = sparse.hstack([group.indicators() for group in target.groups], format="csr")
+        self.within = sparse.csr_array(joined.T @ sparse.diags_array(weights) @ joined)
+        self.across = np.vstack(
+            [
+                target.columns.sums_by_level(group.codes, group.size, weights * group.loadings)
+                for group in target.groups
+            ]
+        )
+        self.priors = [_prior_matrix(group) / variance[group.effect] for group in target.groups]
+        self.solve = level_solver(self.within + sparse.block_diag(self.priors), target.map)
+
+
+def _prior_matrix(group: Group) -> sparse.csr_array:
+    identity = sparse.eye_array(group.size, format="csr")
+    if group.map is None:
+        return identity
+    return group.map.laplacian + group.map.ridge * identity
+
+
+def level_solver(precision: sparse.csr_array, last: Map | None) -> Callable[[Array], Array]:
+    """If the `last` levels are a map's, their mean stays at zero."""
+    from scipy.sparse.linalg import splu
+
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}  # as for a Cholesky factor
+    solve = splu(sparse.csc_array(precision), **options).solve
+    if last is None:
+        return solve
+    shares = np.pad(last.shares, (precision.shape[0] - len(last.shares), 0))
+    back = solve(shares)
+    return lambda y: solve(y) - np.outer(back, back @ y) / (back @ shares)
+
+
+def within_regions(target: Target) -> tuple[int, Array]:
+    """The coarsest random intercept that is nested in the map: its effect, and each level's region.
+
+    A finer one is nested in that in turn, as a rule.
+    """
+    for group in sorted(_intercepts(target), key=lambda group: group.size):
+        if (parents := group.by_level(target.groups[-1].codes)) is not None:
+            return group.effect, parents
+    return 0, np.zeros(0)
+
+
+def _intercepts(target: Target) -> list[Group]:
+    return [group for group in target.groups if group.is_intercept]
+
+
+def _moves(
+    target: Target, effect: int, directions: Array, group: Group, patterns: Array
+) -> sparse.csr_array:
+    """The effect moves by a row of `directions`, and the levels against that of `patterns`."""
+    places = sparse.eye_array(target.size, format="csr")
+    in_effect = sparse.csr_array(directions) @ places[target.part(effect)]
+    return in_effect - sparse.csr_array(patterns) @ places[group.part]

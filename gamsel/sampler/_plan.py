@@ -1,0 +1,210 @@
+"""The planner: every choice of strategy, from the model's sizes and the warm-up's acceptance rates.
+
+No choice changes the posterior, and none goes by timings, so a seed always gives the same draws.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from gamsel.core._arrays import Array
+from gamsel.families.base._likelihood import Likelihood
+from gamsel.sampler._target import Target
+
+# The cost of the work, in multiplications of a whole column's cell.
+_OF_LIKELIHOOD, _OF_LOOKUP = 30, 8  # for each row
+_OF_CALLBACK, _OF_SWEEPING = 500_000, 3000  # for each call to NumPy, and each column in a sweep
+_PASSES_OF_TAILS = 12
+
+_CACHED_CELLS = 250_000  # of a design that stays in the processor's cache from pass to pass
+_MOST_CELLS = 1e8  # 800 MB
+_FEW_LEVELS, _MOST_SWEPT_LEVELS = 12, 300  # a sweep's cost grows with the square of the levels
+_INFORMATION_PER_LEVEL = 10  # with less, a level's likelihood is far from quadratic
+_WIDEST_BAND = 30  # its square, for each region; a lattice has 1, and a map of counties about 6
+_WIDEST = 400  # columns in a segment; the error of the quadratic grows with their number
+_MOST_SPLITS = 7  # each further segment costs two passes over the rows
+GOOD, _FAIR, _POOR = 0.9, 0.45, 0.2  # rates of acceptance
+_SHARE_OF_SWEEPS, _MOST_SWEEPS = 0.1, 12
+_SHORTEST_PERIOD, _LONGEST_PERIOD, _MOST_AHEAD = 2, 128, 16
+_REWEIGHTED = 250  # rows; the errors in the others' weights average out
+_PERIOD_IF_REWEIGHTED = 8  # what the quadratic lacked is then seen to
+RUN_ON = 4  # slow chains run on to this many times their length
+
+
+def is_drawn_by_level(
+    levels: int, rows: int, likelihood: Likelihood, information: Callable[[], float]
+) -> bool:
+    """Whether a random effect has too many levels, or too little data in each, for the sweep."""
+    if not likelihood.separable:
+        return False
+    if levels > _MOST_SWEPT_LEVELS or levels * rows > _MOST_CELLS:
+        return True
+    if likelihood.quadratic or levels <= _FEW_LEVELS:
+        return False
+    return information() < _INFORMATION_PER_LEVEL * levels
+
+
+def is_nest_drawn_by_level(
+    outer: int, inner: int, rows: int, likelihood: Likelihood, inner_is: bool
+) -> bool:
+    """Effects of so many levels, of which one lies within the other, mix only by recentring.
+
+    A Gaussian model of many rows gains more by being condensed, unless the `inner_is` drawn so.
+    """
+    may_condense = likelihood.quadratic and inner**2 <= rows and not inner_is
+    return likelihood.separable and min(outer, inner) > _FEW_LEVELS and not may_condense
+
+
+def is_large_map(regions: int, rows: int, likelihood: Likelihood, has_groups: bool) -> bool:
+    """Whether its sparse precision would be the cheaper way, if its band is narrow."""
+    if likelihood.ignores_level or regions * (3 if has_groups else 1) <= _MOST_SWEPT_LEVELS:
+        return False
+    may_condense = likelihood.quadratic and not has_groups
+    return not (may_condense and regions**2 < _OF_LOOKUP * rows + _CACHED_CELLS)
+
+
+def is_narrow_band(band: int, regions: int) -> bool:
+    return band**2 <= _WIDEST_BAND * regions
+
+
+def storage(rows: int, columns: int, likelihood: Likelihood, has_groups: bool) -> str:
+    """How the design is held: "condensed", "whole", in "tables", or in tables over "bins"."""
+    if likelihood.quadratic and not has_groups and rows > 2 * columns:
+        return "condensed"
+    if rows * columns <= _CACHED_CELLS:
+        return "whole"
+    return "tables" if rows * columns <= _MOST_CELLS else "bins"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What an iteration does.
+
+    Attributes
+    ----------
+    segments
+        The runs of coefficients that are proposed and accepted together.
+    sweeps
+        The most in a proposal. The fewest are two, which reach less far but stick less.
+    lookahead
+        The successive proposals that share one pass over the whole columns.
+    tail_period
+        The iterations from one round of tail steps to the next; 0 for none.
+    reweighted_rows
+        The rows whose weights in the mean follow the spread.
+    """
+
+    segments: tuple[slice, ...]
+    sweeps: int = 2
+    lookahead: int = 1
+    tail_period: int = 0
+    reweighted_rows: int = 0
+
+
+def first_plan(target: Target) -> Plan:
+    whole = slice(0, target.width)
+    if target.likelihood.quadratic:
+        return Plan((whole,))
+    return _paced(target, Plan(_narrow(target, whole)), GOOD)
+
+
+def revised(target: Target, plan: Plan, rates: Array, may_split: bool) -> Plan:
+    """From the acceptance rate of each segment."""
+    if target.likelihood.quadratic:
+        return plan
+    if may_split:
+        plan = _split(target, plan, rates)
+    return _paced(target, plan, float(rates.min()))
+
+
+def with_more_tail_steps(plan: Plan) -> Plan:
+    if not plan.tail_period or plan.reweighted_rows:
+        return plan
+    period = math.ceil(plan.tail_period / RUN_ON**2)
+    return replace(plan, tail_period=period, lookahead=min(plan.lookahead, period))
+
+
+def most_thinning(target: Target) -> int:
+    """Slow chains run on once, or twice if no iteration touches the rows."""
+    is_cheap = target.likelihood.quadratic and not target.groups and target.width <= _WIDEST
+    return RUN_ON**2 if is_cheap else RUN_ON
+
+
+def uses_threads(target: Target, is_compiled: bool) -> bool:
+    """Whether an iteration spends most of its time outside the interpreter."""
+    return is_compiled or target.likelihood.is_costly or cost_of_pass(target) > 2 * _OF_CALLBACK
+
+
+def cost_of_pass(target: Target) -> float:
+    """Of one predictor and its likelihood."""
+    lookups = len(target.columns.tables) + len(target.groups)
+    each = _OF_LIKELIHOOD + _OF_LOOKUP * lookups + len(target.columns.whole)
+    return len(target.offset) * each + _OF_CALLBACK * (not target.is_compiled)
+
+
+def cost_of_sweep(target: Target) -> float:
+    """With its joint draw."""
+    return _OF_SWEEPING * target.width + min(target.width, _WIDEST) ** 3 / 10
+
+
+def _paced(target: Target, plan: Plan, acceptance: float) -> Plan:
+    """Rejections are the sign of a poor quadratic, so the tail steps get time by their odds."""
+    of_pass, of_sweep = cost_of_pass(target), cost_of_sweep(target)
+    rejection, is_single = max(1 - acceptance, 1e-3), len(plan.segments) == 1
+    relative_cost = (_PASSES_OF_TAILS * of_pass + of_sweep) / (of_pass + of_sweep)
+    period = relative_cost * acceptance / rejection / 2
+    period = _PERIOD_IF_REWEIGHTED if plan.reweighted_rows else period
+    period = int(np.clip(round(period), _SHORTEST_PERIOD, _LONGEST_PERIOD))
+    sweeps = min(2 + _SHARE_OF_SWEEPS * of_pass / of_sweep, _MOST_SWEEPS) if is_single else 2
+    lookahead = 1
+    if is_single and not target.groups and target.columns.whole.size > _CACHED_CELLS:
+        lookahead = min(round(1 / rejection), period, _MOST_AHEAD)
+    return replace(plan, sweeps=int(sweeps), lookahead=lookahead, tail_period=period)
+
+
+def _split(target: Target, plan: Plan, rates: Array) -> Plan:
+    edges = {0, *(segment.stop for segment in plan.segments)}
+    if target.likelihood.models_spread and target.dense not in edges and rates.min() < _FAIR:
+        # The estimates of a mean and of its spread are nearly independent.
+        apart = tuple(slice(*pair) for pair in pairwise(sorted({target.dense, *edges})))
+        return replace(plan, segments=apart, reweighted_rows=min(_REWEIGHTED, len(target.offset)))
+    spare = len(_narrow(target, slice(0, target.width))) + _MOST_SPLITS - len(plan.segments)
+    poor = _POOR if target.width <= _WIDEST / 2 or plan.reweighted_rows else _FAIR
+    worst = [i for i in np.argsort(rates)[: max(spare, 0)] if rates[i] < poor]
+    pieces = (_divide(target, one, 1 + (i in worst)) for i, one in enumerate(plan.segments))
+    return replace(plan, segments=sum(pieces, ()))
+
+
+def _narrow(target: Target, segment: slice) -> tuple[slice, ...]:
+    pieces = _divide(target, segment, math.ceil((segment.stop - segment.start) / _WIDEST))
+    return pieces if len(pieces) == 1 else sum((_narrow(target, one) for one in pieces), ())
+
+
+def _divide(target: Target, segment: slice, pieces: int) -> tuple[slice, ...]:
+    """Into about equal pieces: between effects where it has several, else within."""
+    between = target.starts[(target.starts > segment.start) & (target.starts < segment.stop)]
+    cuts = np.linspace(segment.start, segment.stop, pieces + 1)[1:-1].round().astype(int)
+    if len(between):
+        cuts = between[np.abs(between[:, None] - cuts).argmin(axis=0)]
+    edges = sorted({segment.start, *cuts.tolist(), segment.stop})
+    return tuple(slice(*pair) for pair in pairwise(edges))
+
+
+def describe(target: Target, plan: Plan, followed: int) -> dict[str, int]:
+    """For the fit's record. `followed` is the number of columns that the levels follow."""
+    regions = 0 if target.map is None else len(target.map.place)
+    return {
+        "rows": len(target.offset),
+        "tables": len(target.columns.tables),
+        "levels": target.size - target.width - regions,
+        "regions": regions,
+        "followed_columns": followed,
+        "segments": len(plan.segments),
+        "reweighted_rows": plan.reweighted_rows,
+        "sweeps": plan.sweeps,
+        "lookahead": plan.lookahead,
+        "tail_period": plan.tail_period,
+    }

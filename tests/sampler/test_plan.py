@@ -1,0 +1,64 @@
+"""The planner's record, and the manual's table of it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from support import HERE, assert_same_posterior, quick
+
+import gamsel
+from gamsel.sampler import _plan
+
+
+def manual():
+    text = (HERE.parent / "docs" / "method.md").read_text()
+    return dict(
+        re.findall(r"^\| `(\w+)` \|(.*)$", text[text.index("### The plan") :], re.MULTILINE)
+    )
+
+
+def test_the_manual_has_a_line_for_each_choice_with_the_planners_numbers(frame):
+    lines = manual()
+    assert list(lines) == list(quick("y ~ sel(x)", frame).plan.index)
+    numbers = {
+        "tables": [_plan._CACHED_CELLS, int(_plan._MOST_CELLS)],
+        "levels": [_plan._MOST_SWEPT_LEVELS, _plan._FEW_LEVELS, _plan._INFORMATION_PER_LEVEL],
+        "regions": [_plan._MOST_SWEPT_LEVELS, _plan._WIDEST_BAND],
+        "segments": [_plan._WIDEST, _plan._FAIR, _plan._POOR, _plan._MOST_SPLITS],
+        "reweighted_rows": [_plan._REWEIGHTED, _plan._FAIR],
+        "sweeps": [_plan._MOST_SWEEPS],
+        "lookahead": [_plan._MOST_AHEAD, _plan._CACHED_CELLS],
+        "tail_period": [_plan._SHORTEST_PERIOD, _plan._LONGEST_PERIOD, _plan._PERIOD_IF_REWEIGHTED],
+    }
+    for entry, values in numbers.items():
+        assert {f"{value:,}" for value in values} <= set(
+            re.findall(r"\d(?:[\d,.]*\d)?", lines[entry])
+        )
+
+
+def test_the_plan_is_saved_and_each_cause_has_its_own(frame, tmp_path):
+    res = quick("Surv(t, d * (1 + (z > 0))) ~ sel(x)", frame, "competing")
+    res.save(tmp_path / "fit.gamsel")
+    pd.testing.assert_series_equal(gamsel.load(tmp_path / "fit.gamsel").plan, res.plan)
+    assert res.plan["1~rows"] == res.plan["2~rows"] == len(frame)
+    assert gamsel.load(HERE / "saved" / "version2" / "cox.gamsel").plan.empty
+
+
+def test_tables_and_looking_ahead_change_no_posterior(rng, monkeypatch):
+    n = 14_000
+    data = {
+        "age": rng.integers(20, 80, n),
+        "g": rng.integers(5, size=n),
+        "sex": rng.integers(2, size=n),
+    }
+    data |= {"x": rng.random(n), "z": rng.random(n)}
+    data["y"] = rng.random(n) < expit(np.sin(data["age"] / 10) / 5 + data["x"] / 6 + data["g"] / 30)
+    formula = "y ~ sex + sel(x) + sel(age) + sel(z) + sel(C(g)) + sel(age, by=sex)"
+    quicker = quick(formula, data, draws=1000, warmup=50)
+    assert quicker.plan["tables"] >= 3
+    assert quicker.plan["lookahead"] > 1
+    monkeypatch.setattr(_plan, "_CACHED_CELLS", np.inf)
+    plain = quick(formula, data, draws=1000, warmup=50, seed=2)
+    assert (plain.plan["tables"], plain.plan["lookahead"]) == (0, 1)
+    assert_same_posterior(quicker, plain)
