@@ -16,6 +16,7 @@ _BIAS, _FRACTION_BITS = 1023, 52  # of a double's exponent, and the bits below i
 _FRACTION, _ONE = (1 << _FRACTION_BITS) - 1, _BIAS << _FRACTION_BITS
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_LONG_ATANH_SERIES = tuple(2 / k for k in range(27, 0, -2))
 _STIRLING_SERIES = -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12
 _SHIFT = 8  # from here on Stirling's series is exact to rounding
 _HUGE = 1e30  # the eighth power of more could overflow
@@ -67,7 +68,9 @@ def log1p(x: float) -> float:
 @inlined
 def softplus(x: float) -> float:
     """log(1 + exp(x))."""
-    return (x + abs(x)) / 2 + log1p(exp(-abs(x)))
+    small = exp(-abs(x))
+    ratio = small / (2 + small)  # at most 1/3, so the series needs no reduction of its argument
+    return (x + abs(x)) / 2 + ratio * _polynomial(ratio * ratio, _LONG_ATANH_SERIES)
 
 
 @inlined

@@ -31,6 +31,7 @@ _SHARE_OF_SWEEPS, _MOST_SWEEPS = 0.1, 12
 _SHORTEST_PERIOD, _LONGEST_PERIOD, _MOST_AHEAD = 2, 128, 16
 _REWEIGHTED = 250  # rows; the errors in the others' weights average out
 _PERIOD_IF_REWEIGHTED = 8  # what the quadratic lacked is then seen to
+_STAGE = 120  # iterations
 RUN_ON = 4  # slow chains run on to this many times their length
 
 
@@ -109,6 +110,11 @@ def first_plan(target: Target) -> Plan:
     if target.likelihood.quadratic:
         return Plan((whole,))
     return _paced(target, Plan(_narrow(target, whole)), GOOD)
+
+
+def stage_length(target: Target) -> int:
+    """Of the warm-up. The shorter can still tell a poor rate of acceptance from a good one."""
+    return _STAGE if cost_of_pass(target) < 2 * _OF_CALLBACK else _STAGE // 2
 
 
 def revised(target: Target, plan: Plan, rates: Array, may_split: bool) -> Plan:

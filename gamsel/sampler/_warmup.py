@@ -8,7 +8,7 @@ from gamsel.core._arrays import Array, spaced
 from gamsel.priors._scaling import NORMAL, Hyper
 from gamsel.sampler._groups import find_following
 from gamsel.sampler._mode import NEAR_MODE, find_mode
-from gamsel.sampler._plan import GOOD, first_plan, revised
+from gamsel.sampler._plan import GOOD, first_plan, revised, stage_length
 from gamsel.sampler._state import State, Trace
 from gamsel.sampler._surrogate import Surrogate, uncorrected
 from gamsel.sampler._target import Quadratic, Target
@@ -19,7 +19,7 @@ from gamsel.sampler.steps._variances import FIXED, KIND
 _REFINEMENTS, _SWEEPS = 4, 20
 _SETTLED = 0.7  # a change in the predictor that at most doubles a row's curvature
 _STAGES, _MOST_STAGES = 4, 10  # without a split, and in all
-_STAGE, _STATES = 120, 20  # its iterations, and those that the quadratic is averaged over
+_STATES = 20  # that the quadratic is averaged over, from the last two thirds of a stage
 _LEAST_SPREAD = 0.002  # of a logarithm, for one that has hardly moved
 _WIDE = 0.2  # an sd of the predictor over which a likelihood departs from its quadratic
 
@@ -65,9 +65,10 @@ def adapt(
     if target.likelihood.quadratic and not target.groups:
         return sampler
     sizers, left = [DualAveraging(size) for size in LONGEST_STEPS], _STAGES
+    length = stage_length(target)
     for stage in range(_MOST_STAGES):
-        trace, rates = sampler.run_stage(rng, state, _STAGE, tick, sizers)
-        trace = trace.take(slice(_STAGE // 3, None))
+        trace, rates = sampler.run_stage(rng, state, length, tick, sizers)
+        trace = trace.take(slice(length // 3, None))
         states, before = trace.take(spaced(len(trace.omega), _STATES)), plan
         plan = revised(target, plan, rates, may_split=0 < stage < _MOST_STAGES - 1)
         left = left - 1 if plan.segments == before.segments else max(left - 1, 2)

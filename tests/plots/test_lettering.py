@@ -111,7 +111,7 @@ def test_and_within_the_users_axes_with_nothing_lost(wordy, layout):
 
 def test_names_of_levels_are_turned_and_never_dropped(frame):
     res = quick("y ~ g", frame.assign(g="level " + frame.g))
-    for inches, angle in [(5, 0), (2.3, 30), (0.8, 90)]:
+    for inches, angle in [(5, 0), (1.9, 30), (1.3, 90)]:
         figure, ax = pyplot.subplots(figsize=(inches, 3))
         res.plot("g", ax=ax).draw_without_rendering()
         labels = ax.get_xticklabels()

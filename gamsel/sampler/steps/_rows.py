@@ -139,13 +139,18 @@ def try_next(rows: Rows, chain: Chain, coef: Array, shifts: Array, step: int) ->
 
 @inner
 def _add_by_code(codes: Array, of_rows: Array, sums: Array, first: int) -> None:
-    """Four runs of rows take turns, since sorted rows would each wait for the sum before."""
-    run = len(codes) // 4
-    for i in range(np.uint64(run)):
-        for k in range(4):
-            row = i + np.uint64(k * run)
-            sums[codes[row] - np.uint64(first)] += of_rows[row]
-    for i in range(4 * run, len(codes)):
+    """Eight rows of one code are added up first, since each would wait for the sum before it."""
+    for block in range(len(codes) // 8):
+        own, values = codes[8 * block : 8 * block + 8], of_rows[8 * block : 8 * block + 8]
+        is_same, total = True, 0.0
+        for k in range(8):
+            is_same, total = is_same & (own[k] == own[0]), total + values[k]
+        if is_same:
+            sums[own[0] - np.uint64(first)] += total
+        else:
+            for k in range(8):
+                sums[own[k] - np.uint64(first)] += values[k]
+    for i in range(len(codes) // 8 * 8, len(codes)):
         sums[codes[i] - np.uint64(first)] += of_rows[i]
 
 
