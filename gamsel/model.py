@@ -244,7 +244,7 @@ def load(
         that is more.
     """
     loaded = _file.read(path, None if max_size is None else whole("max_size", max_size, 1, 2**62))
-    for _, design in loaded.design.predictors:
+    for design in loaded.design.predictors.values():
         for expression in design.expressions.values():
             expression.supply(_scope({} if context is None else context))
     return results_of(loaded, GAM(loaded.spec))

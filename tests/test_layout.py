@@ -1,7 +1,7 @@
 """The package's borders. The order of its layers is checked by import-linter."""
 
 import ast
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import gamsel
@@ -30,3 +30,9 @@ def test_no_package_uses_a_private_member_of_another():
     assert "_read" in private
     crossing = {name: used[name] - defined[name] for name in private if not name.startswith("__")}
     assert {name: packages for name, packages in crossing.items() if packages} == {}
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in ROOT.rglob("*.py") for node in ast.parse(path.read_text()).body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, number in names.items() if number > 1] == []

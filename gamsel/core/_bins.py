@@ -13,7 +13,7 @@ _ROWS_PER_VALUE, _FEWEST_ROWS = 4, 1000  # with fewer, looking for repeats saves
 
 
 def distinct_rows(
-    columns: Iterable[Array], rows: int, most: int = 2**16
+    columns: Iterable[Array], rows: int, most: int = 2**15
 ) -> tuple[Array, Array] | None:
     """One row of each distinct combination of values, and which of those each row is.
 

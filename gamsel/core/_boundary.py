@@ -14,6 +14,7 @@ import sys
 import threading
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from pathlib import Path
@@ -204,7 +205,8 @@ def _numba() -> Any:
 @cache
 def _say_once_that_it_compiles() -> None:
     if is_interactive():
-        print(_NOTICE, file=sys.stderr, flush=True)
+        with suppress(OSError):  # which would pass for a failure of the cache
+            print(_NOTICE, file=sys.stderr, flush=True)
 
 
 def is_interactive() -> bool:

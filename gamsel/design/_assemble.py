@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamsel.core._errors import FormulaError, GamselError, listing
+from gamsel.core._key import Key
 from gamsel.design._assembled import Assembled
 from gamsel.design._facts import row_facts
 from gamsel.design._hierarchy import (
@@ -92,7 +93,9 @@ def _with_parameters(
         )
         further.append(replace(other.design, name=name))
         facts[name] = parameter.meaning
-        facts |= {f"{name}~{key}": text for key, text in other.facts.items() if key not in facts}
+        facts |= {
+            Key(name, key).text: text for key, text in other.facts.items() if key not in facts
+        }
     design = replace(first.design, further=tuple(further))
     return Assembled.of(design, reading.table, first.outcome, facts, first.setting, formulas.texts)
 

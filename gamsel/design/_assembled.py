@@ -36,7 +36,7 @@ class Assembled(NamedTuple):
         setting: Setting,
         formulas: tuple[str, ...],
     ) -> "Assembled":
-        columns = columns_for([one for _, one in design.predictors], table)
+        columns = columns_for(list(design.predictors.values()), table)
         rows = Rows(columns, table.index, np.ones(len(outcome.y), dtype=bool))
         subjects = () if table.subject is None else table.subject.categories()
         cluster = "" if table.cluster is None else table.cluster.label

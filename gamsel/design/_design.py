@@ -11,6 +11,7 @@ from gamsel.core._arrays import Array, dense
 from gamsel.core._column import Columns, Level
 from gamsel.core._effect import Effect
 from gamsel.core._errors import DataError, suggest
+from gamsel.core._key import Key
 from gamsel.core._options import room
 from gamsel.design import _ranges
 from gamsel.design._rows import Rows, Training
@@ -78,36 +79,43 @@ class Design:
         """Of a dispersion that is sampled by itself, and not among the coefficients."""
         return None if self.further or self.blocks else self.family.dispersion_name
 
-    @property
-    def prefix(self) -> str:
-        """What the whole model puts before the names of a further design's terms and effects."""
-        return f"{self.name}~" if self.name else ""
+    def shown(self, name: str) -> str:
+        """How the whole model shows a name of this design's."""
+        return Key(self.name, name).text
 
     @cached_property
     def effects_of(self) -> dict[str, list[Effect]]:
         """Each further design's effects, as they are known to this one."""
         return {
             other.name: [
-                replace(e, name=other.prefix + e.name, enters="likelihood", is_level=False)
+                replace(e, name=other.shown(e.name), enters="likelihood", is_level=False)
                 for e in other.effects
             ]
             for other in self.further
         }
 
     @property
-    def predictors(self) -> list[tuple[str, "Design"]]:
-        """Itself and the further designs, each after the prefix of its names here."""
-        return [("", self), *((other.prefix, other) for other in self.further)]
+    def predictors(self) -> dict[str, "Design"]:
+        """Itself and the further designs, each under what its keys have as their predictor."""
+        return {"": self} | {other.name: other for other in self.further}
 
     @property
-    def all_terms(self) -> list[tuple[str, Term]]:
-        """Those of every predictor, each after the prefix of its label and its effects' names."""
-        return [(prefix, term) for prefix, design in self.predictors for term in design.terms]
+    def all_terms(self) -> list[tuple[Key, Term]]:
+        """Those of every predictor, each after its key."""
+        return [
+            (Key(predictor, term.label), term)
+            for predictor, design in self.predictors.items()
+            for term in design.terms
+        ]
 
     @property
     def baseline(self) -> Baseline:
         """Of a survival family; for another, an error that says so."""
         return self.family.baseline(self.blocks)
+
+    @property
+    def baseline_if_any(self) -> Baseline | None:
+        return next((block for block in self.blocks if isinstance(block, Baseline)), None)
 
     @property
     def expressions(self) -> dict[str, Expression]:
@@ -243,7 +251,7 @@ class Design:
 
     def warn_if_beyond(self, columns: Columns) -> bool:
         """Of values outside the training range. Returns whether there were any."""
-        designs = [design for _, design in self.predictors]
+        designs = list(self.predictors.values())
         plain = (self.expressions[label] for one in designs for label in one.plain_variables)
         axes = {key: axis for one in designs for key, axis in one.axes.items()}
         return _ranges.warn_if_beyond(

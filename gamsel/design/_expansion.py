@@ -72,9 +72,9 @@ class Expansion:
         rows = np.arange(len(self.unit))
         return sparse.csr_array((1 / np.sqrt(self.frequencies[self.unit]), (self.unit, rows)))
 
-    def predictors(self) -> list[tuple[str, "Expansion"]]:
-        """Itself, and the same point in each further predictor; each after its prefix."""
-        return [("", self), *((d.prefix, _InFurther(self, d)) for d in self.design.further)]
+    def predictors(self) -> dict[str, "Expansion"]:
+        """Itself, and the same point in each further predictor."""
+        return {"": self} | {one.name: _InFurther(self, one) for one in self.design.further}
 
 
 class _InFurther(Expansion):

@@ -12,6 +12,7 @@ from scipy.special import expit
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import GamselError
+from gamsel.core._key import Key, as_text, of_predictor
 from gamsel.core._settings import Settings
 from gamsel.design._design import Design
 from gamsel.design._expansion import Expansion
@@ -65,14 +66,17 @@ class Specification:
         if training is not None and training.causes:
             outcome = training.causes[self.design.further.index(other)]
             training = replace(training, outcome=outcome, causes=())
-        shared = {key: text for key, text in self.facts.items() if "~" not in key}
+        apart = {
+            one.shown(k) for one in self.design.further for k in of_predictor(one.name, self.facts)
+        }
+        shared = {key: text for key, text in self.facts.items() if key not in apart}
         return replace(
             self,
             design=other,
-            prior=for_predictor(self.prior, other.prefix),
+            prior=for_predictor(self.prior, other.name),
             hyper=self.hyper.take(places),
             model_based=self.model_based and self.model_based.take(places),
-            facts={"Cause": other.name} | shared | _under(other.prefix, self.facts),
+            facts={"Cause": other.name} | shared | of_predictor(other.name, self.facts),
             training=training,
             cautions=(),
         )
@@ -137,7 +141,7 @@ class Fit:
     def _further(self) -> dict[str, "Fit"]:
         found = {}
         for i, other in enumerate(self.design.further):
-            places, prefix = self.spec.places(other), other.prefix
+            places, name = self.spec.places(other), other.name
             first = self.design.part(self.design.effects_of[other.name][0]).start
             found[other.name] = replace(
                 self,
@@ -147,22 +151,22 @@ class Fit:
                 variance=self.variance[..., places],
                 edf=self.edf[places],
                 cautions=tuple(text for text in self.cautions if text.startswith(about(other))),
-                k_check=None if self.k_check is None else _under(prefix, self.k_check),
-                goodness=None if self.goodness is None else _under(prefix, self.goodness),
-                averages=_under(prefix, self.averages),
-                plan=_under(prefix, self.plan),
+                k_check=None if self.k_check is None else of_predictor(name, self.k_check),
+                goodness=None if self.goodness is None else of_predictor(name, self.goodness),
+                averages=of_predictor(name, self.averages),
+                plan=of_predictor(name, self.plan),
             )
         return found
 
     @property
-    def predictors(self) -> list[tuple[str, "Fit"]]:
-        """Itself and its further parts, each after the prefix of its names here."""
-        return [("", self), *((part.design.prefix, part) for part in self.further.values())]
+    def predictors(self) -> dict[str, "Fit"]:
+        """Itself and its further parts, each under what its keys have as their predictor."""
+        return {"": self} | self.further
 
     @property
-    def models(self) -> list[tuple[str, "Fit"]]:
+    def models(self) -> dict[str, "Fit"]:
         """As `predictors`, but only those with a likelihood: itself, or else each cause."""
-        return self.predictors[1:] if self.design.family.causes else [("", self)]
+        return self.further if self.design.family.causes else {"": self}
 
     def owner_of(self, label: str) -> tuple["Fit", str]:
         """The part that a label such as `sigma~x` belongs to, and the label within that part."""
@@ -171,13 +175,17 @@ class Fit:
                 return part, found[1].strip()
         return self, label
 
-    def of_all(self, named: Callable[["Fit"], Mapping[str, T]]) -> dict[str, T]:
-        """What `named` gives for each predictor, under the whole model's names."""
+    def keyed(self, named: Callable[["Fit"], Mapping[str, T]]) -> dict[Key, T]:
+        """What `named` gives for each predictor."""
         return {
-            prefix + name: value
-            for prefix, part in self.predictors
+            Key(predictor, name): value
+            for predictor, part in self.predictors.items()
             for name, value in named(part).items()
         }
+
+    def of_all(self, named: Callable[["Fit"], Mapping[str, T]]) -> dict[str, T]:
+        """As `keyed`, for a table or a file."""
+        return as_text(self.keyed(named))
 
     @property
     def draws(self) -> Array:
@@ -204,7 +212,7 @@ class Fit:
     def prior_inclusion(self) -> Array:
         """P(slab | omega) for each selectable effect, of shape (chain, draw, effect)."""
         hyper = self.spec.hyper.take(self._chosen)
-        return np.where(hyper.shared, self.omega[..., None], hyper.weight)
+        return np.where(hyper.shared, self.omega[..., None], hyper.prior_inclusion)
 
     @cached_property
     def _log_odds(self) -> Array:
@@ -250,7 +258,3 @@ class Fit:
 def about(cause: Design) -> str:
     """How a message about one of several causes begins."""
     return f"For the cause {cause.name}: "
-
-
-def _under(prefix: str, named: Mapping[str, T]) -> dict[str, T]:
-    return {key.removeprefix(prefix): v for key, v in named.items() if key.startswith(prefix)}

@@ -31,7 +31,7 @@ def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
     design, training = assembled.design, assembled.training
     facts, setting = assembled.facts, assembled.setting
     problem, check = Problem.build(design, training, setting.prior, check=True), BaselineCheck()
-    baseline = design.baseline if design.family.is_survival else None
+    baseline = design.baseline_if_any
     if isinstance(baseline, ParametricBaseline):
         problem, check = checked(problem, baseline, training, setting)
     cautions = [check.caution] if check.caution else []

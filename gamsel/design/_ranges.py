@@ -7,6 +7,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Columns
 from gamsel.core._errors import count, warn
+from gamsel.core._rounding import SAME
 from gamsel.formula._expression import Expression
 from gamsel.terms._axis import Axis
 from gamsel.terms._term import Term
@@ -57,7 +58,7 @@ def beyond_plain(
         if label not in columns:
             continue
         keys = [label, *inputs] if len(inputs) == 1 or columns[label].parts else [label]
-        margin = _LINE_MARGIN if expression.is_column else 1e-9
+        margin = _LINE_MARGIN if expression.is_column else SAME
         found = [
             (axes[key], axes[key].beyond(columns[key], margin))
             for key in keys

@@ -6,6 +6,7 @@ from dataclasses import replace
 from gamsel.core._blas import single_blas_thread
 from gamsel.core._options import room
 from gamsel.core._settings import Settings
+from gamsel.design._edf import effective_df
 from gamsel.design._fit import Fit, Specification
 from gamsel.design.competing._join import joined_fit
 from gamsel.design.pilot._problem import Problem
@@ -48,7 +49,7 @@ def draw_fits(
                 dispersion=trace.dispersion,
                 acceptance=run.acceptance,
                 thinning=run.thinning,
-                edf=run.edf[problem.order.argsort()],
+                edf=effective_df(run)[problem.order.argsort()],
                 efficiency=run.efficiency,
                 plan=run.plan,
             )

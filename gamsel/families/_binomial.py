@@ -9,6 +9,7 @@ from scipy import special
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, FormulaError, warn
 from gamsel.core._options import choice
+from gamsel.core._rounding import is_whole
 from gamsel.families._counts import binomial_tails, not_counts
 from gamsel.families.base._block import ParameterBlock
 from gamsel.families.base._contract import BaseFamily, Fitted
@@ -172,7 +173,7 @@ class Binomial(Family):
             )
         shares = (y > 0) & (y < 1)
         counts = np.stack([y * response.weights, response.weights])
-        if shares.any() and np.abs(counts - counts.round()).max() > 1e-4:
+        if shares.any() and not is_whole(counts):
             remedy = (
                 "without their trials. Write cbind(successes, failures), or pass the trials as "
                 "weights. For a continuous share, use family='beta'."

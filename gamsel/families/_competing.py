@@ -12,6 +12,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column, Level, as_level
 from gamsel.core._errors import DataError, FormulaError, GamselError, listing
+from gamsel.core._key import Key, of_predictor
 from gamsel.families._cox import Cox
 from gamsel.families.base._block import ParameterBlock
 from gamsel.families.base._contract import BaseFamily, Fitted
@@ -141,7 +142,7 @@ def name_of(cause: Level) -> str:
 
 def _refuse_nested_names(causes: Sequence[Level], column: str) -> None:
     for first, second in permutations(map(name_of, causes), 2):
-        if f"{second}~".startswith(f"{first}~"):
+        if of_predictor(first, {Key(second, "").text: None}):
             raise DataError(
                 f"Terms are labelled 'cause~term', so those of the causes {first!r} and {second!r} "
                 f"could not be told apart. Rename one in {column!r}."

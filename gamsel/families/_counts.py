@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betainc
 
 from gamsel.core._arrays import Array
+from gamsel.core._rounding import is_fractional
 from gamsel.families.base._family import Family
 from gamsel.families.base._links import LOG
 from gamsel.families.base._outcome import Outcome
@@ -60,7 +61,7 @@ def binomial_tails(outcome: Outcome, chance: Array) -> tuple[Array, Array]:
 def not_counts(y: Array) -> str | None:
     if y.min() < 0:
         return f"counts cannot be negative, and one is {y.min():g}. Correct or remove those rows."
-    fractional = np.abs(y - y.round()) > 1e-6
+    fractional = is_fractional(y)
     if fractional.any():
         return (
             f"counts are whole numbers, and one is {y[fractional][0]:.10g}. For a rate, model the "

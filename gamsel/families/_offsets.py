@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,6 +10,7 @@ from scipy.special import logsumexp
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._errors import DataError, quoted, warn
+from gamsel.core._rounding import SAME
 from gamsel.families.base._contract import BaseFamily
 from gamsel.families.base._outcome import Outcome
 from gamsel.families.base._parameter import ParameterScale
@@ -31,6 +33,7 @@ def check_offsets(
     scales_the_mean = (is_chance or _is_logarithm(family)) and not isinstance(
         family, ParameterScale
     )
+    lines = cache(partial(_lines, covariates, len(outcome.y)))
     for column in offsets:
         x, remedy = column.numbers(), f"offset(log({quoted(column.label)}))"
         if np.ptp(x) > _WIDEST:
@@ -40,7 +43,7 @@ def check_offsets(
             )
         if not scales_the_mean or _LOGGED.search(column.label) or x.min() < 0:
             continue
-        if _log_suits_better(x, outcome, _lines(covariates, len(x)), is_chance):
+        if _log_suits_better(x, outcome, lines(), is_chance):
             message = (
                 f"offset({column.label}) is added to the {family.scale_name} as it stands, and its "
                 f"logarithm suits the response far better. If it is an exposure, write {remedy}."
@@ -52,7 +55,7 @@ def check_offsets(
 
 def _is_linear(family: BaseFamily) -> bool:
     with np.errstate(all="ignore"):
-        return bool(abs(np.diff(family.mean(np.array([1.0, 2.0, 3.0])), 2)[0]) < 1e-9)
+        return bool(abs(np.diff(family.mean(np.array([1.0, 2.0, 3.0])), 2)[0]) < SAME)
 
 
 def _is_logarithm(family: BaseFamily, of_hazard: bool = False) -> bool:

@@ -15,6 +15,7 @@ from gamsel.core._arrays import Array, row_products
 from gamsel.core._column import Column, Columns, Level
 from gamsel.core._errors import DataError, FormulaError, warn
 from gamsel.core._options import room
+from gamsel.core._rounding import SAME
 from gamsel.formula._table import Table
 
 _MOST_COLUMNS = 2000
@@ -159,7 +160,7 @@ def with_reference_first(label: str, table: Table) -> Column:
 
 def _spans_constant(column: Column) -> bool:
     """Whether its columns add up to one, as a factor's indicators and those of cr() do."""
-    several = len(column.parts) > 1 and np.allclose(column.values.sum(axis=1), 1, rtol=0, atol=1e-9)
+    several = len(column.parts) > 1 and np.allclose(column.values.sum(axis=1), 1, rtol=0, atol=SAME)
     return column.levels is not None or bool(several)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import Column, Columns
 from gamsel.core._errors import DataError, GamselError
+from gamsel.core._rounding import SAME
 from gamsel.formula._expression import Expression
 from gamsel.formula._reader import Reader
 from gamsel.formula._values import to_column
@@ -67,6 +68,6 @@ def _alone(series: pd.Series) -> pd.Series:
 def _same(alone: Column, full: Column, rows: Array) -> bool:
     if full.levels is not None or alone.levels is not None:
         return not alone.parts and not full.parts and alone.labels() == full.take(rows).labels()
-    expected, tolerance = full.values[rows], 1e-9 * np.ptp(full.values)
+    expected, tolerance = full.values[rows], SAME * np.ptp(full.values)
     same_shape = alone.values.shape == expected.shape
     return same_shape and np.allclose(alone.values, expected, rtol=1e-12, atol=tolerance)

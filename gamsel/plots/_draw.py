@@ -172,7 +172,7 @@ def _colour_bar(ax: Axes, shaded: Any, label: str) -> None:
 
 
 @draw_panel.register
-def _surface(panel: panels.Surface, ax: Axes) -> None:
+def _surface(panel: panels.SurfacePanel, ax: Axes) -> None:
     frame = panel.frame
     x, y = frame.iloc[:, 0].unique(), frame.iloc[:, 1].unique()
     values = frame["mean"].where(frame["supported"]).to_numpy().reshape(len(x), len(y)).T
@@ -205,7 +205,7 @@ def _outline(rings: list[Array]) -> Path:
 
 
 @draw_panel.register
-def _regions(panel: panels.Regions, ax: Axes) -> None:
+def _regions(panel: panels.RegionsPanel, ax: Axes) -> None:
     frame = panel.frame[panel.frame.iloc[:, 0].isin(list(panel.outlines))]
     paths = [_outline(panel.outlines[region]) for region in frame.iloc[:, 0]]
     values = frame["mean"].to_numpy()
@@ -229,7 +229,7 @@ def _bars(panel: panels.Bars, ax: Axes) -> None:
 
 
 @draw_panel.register
-def _trace(panel: panels.Trace, ax: Axes) -> None:
+def _trace(panel: panels.TracePanel, ax: Axes) -> None:
     for i, chain in enumerate(panel.frame):
         ax.plot(panel.frame[chain], color=COLOURS[i % len(COLOURS)], linewidth=0.4, alpha=0.6)
 

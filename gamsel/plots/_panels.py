@@ -91,7 +91,7 @@ class Levels(Panel):
 
 
 @dataclass(frozen=True)
-class Surface(Panel):
+class SurfacePanel(Panel):
     """A full grid, with the first covariate varying slowest."""
 
     label: str
@@ -103,7 +103,7 @@ class Surface(Panel):
 
 
 @dataclass(frozen=True)
-class Regions(Panel):
+class RegionsPanel(Panel):
     outlines: Mapping[Any, list[Array]]
 
 
@@ -117,7 +117,7 @@ class Bars(Panel):
 
 
 @dataclass(frozen=True)
-class Trace(Panel):
+class TracePanel(Panel):
     """A column per chain."""
 
 

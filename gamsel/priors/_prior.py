@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from gamsel.core._errors import GamselError
+from gamsel.core._key import of_predictor
 from gamsel.core._options import between, choice
 
 DEFAULT_INCLUSION = 0.5
@@ -71,10 +72,10 @@ class Prior:
             object.__setattr__(self, name, value)
 
 
-def for_predictor(prior: Prior, prefix: str) -> Prior:
-    """With only the effects whose names start with `prefix`, under the rest of their names."""
+def for_predictor(prior: Prior, predictor: str) -> Prior:
+    """With only the effects of this further predictor, under their own names."""
     changes: dict[str, Any] = {
-        setting: {key.removeprefix(prefix): v for key, v in given.items() if key.startswith(prefix)}
+        setting: of_predictor(predictor, given)
         for setting, given in vars(prior).items()
         if isinstance(given, Mapping)
     }

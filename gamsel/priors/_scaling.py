@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, expit, logit
+from scipy.special import expit, logit
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
@@ -31,10 +31,10 @@ class Hyper:
         NORMAL for a fixed variance `slab`; else the distribution of the variance.
     spike, slab
         The scales c0 and c1.
-    weight
+    prior_inclusion
         The prior probability of the slab; 1 for an effect that is always in.
     shared
-        The global omega takes the place of `weight`.
+        The global omega takes the place of `prior_inclusion`.
     omega
         The global omega's beta prior.
     """
@@ -44,7 +44,7 @@ class Hyper:
     b: Array
     spike: Array
     slab: Array
-    weight: Array
+    prior_inclusion: Array
     shared: Array
     omega: tuple[float, float]
 
@@ -61,8 +61,8 @@ class Hyper:
         }
         return replace(self, **arrays)
 
-    def log_odds(self, variance: Array, weight: Array) -> Array:
-        """Of slab against spike, given `variance` (..., effects) and the slab's prior `weight`."""
+    def log_odds(self, variance: Array, prior_inclusion: Array) -> Array:
+        """Of slab against spike, given `variance` (..., effects) and `prior_inclusion`."""
 
         def log_density(scale: Array) -> Array:
             x = variance / scale
@@ -71,11 +71,11 @@ class Hyper:
             )
 
         with np.errstate(all="ignore"):
-            odds = logit(weight) + log_density(self.slab) - log_density(self.spike)
-        return np.where(self.weight < 1, odds, np.inf)
+            odds = logit(prior_inclusion) + log_density(self.slab) - log_density(self.spike)
+        return np.where(self.prior_inclusion < 1, odds, np.inf)
 
-    def inclusion(self, variance: Array, weight: Array) -> Array:
-        return expit(self.log_odds(variance, weight))
+    def inclusion(self, variance: Array, prior_inclusion: Array) -> Array:
+        return expit(self.log_odds(variance, prior_inclusion))
 
     def flattened(self, effects: Array) -> "Hyper":
         """With a flat prior for the effects of this mask."""
@@ -84,7 +84,7 @@ class Hyper:
 
     def rescaled(self, spike: float, slab: float) -> "Hyper":
         """Multiply the selectable effects' prior sizes, keeping each spike within its slab."""
-        selectable = self.weight < 1
+        selectable = self.prior_inclusion < 1
         slabs = np.where(selectable, self.slab * slab**2, self.slab)
         spikes = np.where(selectable, self.spike * spike**2, self.spike)
         return replace(self, spike=np.minimum(spikes, slabs), slab=slabs)
@@ -98,7 +98,7 @@ class _Row(NamedTuple):
     b: float
     spike: float
     slab: float
-    weight: float = 1.0
+    prior_inclusion: float = 1.0
     shared: bool = False
 
 
@@ -110,15 +110,6 @@ def is_users_choice(prior: Prior, effect: Effect) -> bool:
         or effect.name in prior.sd
         or (effect.is_level and prior.intercept is not None)
     )
-
-
-def _room_for_an_sd(levels: int) -> float:
-    """An sd's upper 99.9% confidence limit over its estimate, on at least 4 degrees of freedom.
-
-    Few levels say little about their sd, and the slab's light tail would cut its interval short.
-    """
-    freedom = max(levels - 1, 4)
-    return float(np.sqrt(freedom / chdtri(freedom, 0.999)))
 
 
 class Scaler:
@@ -134,17 +125,16 @@ class Scaler:
         self,
         information: Mapping[str, float],
         unit: Mapping[str, float],
-        pilot: Mapping[str, float],
-        widened: Mapping[str, float],
+        needed: Mapping[str, float],
     ) -> Hyper:
         """Each mapping is by the effects' names.
 
         `information` is the precision with which the data measure an effect's size, and `unit`
-        the scale of its predictor. `pilot` holds the sizes at a pilot fit, and `widened` the sds
-        that it raised.
+        the scale of its predictor. No default prior is narrower than the pilot has found `needed`:
+        that is the least sd of a normal prior, and the least 90% quantile of a slab's sizes.
         """
         rows = [
-            self._row(e, information[e.name], unit[e.name], pilot.get(e.name, 0.0), widened)
+            self._row(e, information[e.name], unit[e.name], needed.get(e.name, 0.0))
             for e in self.effects
         ]
         arrays: dict[str, Any] = {
@@ -179,33 +169,26 @@ class Scaler:
         inclusion = self.prior.inclusion
         return DEFAULT_INCLUSION if isinstance(inclusion, Mapping) else inclusion
 
-    def _row(
-        self,
-        effect: Effect,
-        information: float,
-        unit: float,
-        pilot: float,
-        widened: Mapping[str, float],
-    ) -> _Row:
+    def _row(self, effect: Effect, information: float, unit: float, needed: float) -> _Row:
         prior, (a, b) = self.prior, self.prior.shapes
         if effect.prior == "normal":
-            variance = {**widened, **prior.sd}.get(effect.name, effect.scale) ** 2
+            variance = prior.sd.get(effect.name, max(effect.scale, needed)) ** 2
             return _Row(NORMAL, a, b, spike=variance, slab=variance)
         if effect.prior == "given":  # the user's shapes are for selection, and do not apply
             _, chosen = prior.scales.get(effect.name, (None, None))
             scale = chosen or effect.scale
             return _Row(BETA_PRIME, *Prior.shapes, spike=scale, slab=scale)
-        spike, slab = self._scales(effect, information, unit, pilot)
+        spike, slab = self._scales(effect, information, unit, needed)
         kind, a = (GAMMA, (effect.width + 1) / 2) if prior.kind == "ssgl" else (BETA_PRIME, a)
         if effect.prior == "slab":
             return _Row(kind, a, b, spike=slab, slab=slab)
         singled_out = prior.inclusion if isinstance(prior.inclusion, Mapping) else {}
-        weight = singled_out.get(effect.name, self._common_inclusion)
+        prior_inclusion = singled_out.get(effect.name, self._common_inclusion)
         shared = prior.omega == "global" and effect.name not in singled_out
-        return _Row(kind, a, b, spike, slab, weight, shared)
+        return _Row(kind, a, b, spike, slab, prior_inclusion, shared)
 
     def _scales(
-        self, effect: Effect, information: float, unit: float, pilot: float
+        self, effect: Effect, information: float, unit: float, needed: float
     ) -> tuple[float, float]:
         prior, size = self.prior, self.sizes[effect.name]
         negligible = self._negligible(effect)
@@ -217,9 +200,7 @@ class Scaler:
         else:
             small = effect.relative_size * _SMALL * unit
             slab = (max(negligible, small) / size.quantile(_FEW)) ** 2
-        if effect.is_grouped:
-            pilot *= _room_for_an_sd(effect.width)
-        slab = max(slab, (pilot / size.quantile(_MOST)) ** 2)
+        slab = max(slab, (needed / size.quantile(_MOST)) ** 2)
         chosen_spike, chosen_slab = prior.scales.get(effect.name, (None, None))
         spike, slab = chosen_spike or spike, chosen_slab or slab
         if effect.prior == "select" and spike >= slab:

@@ -76,7 +76,9 @@ def _require_same_data(name: str, fit: Fit, other_name: str, other: Fit) -> None
 
 def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> None:
     if fit.spec.data().outcome.stop is not None:  # so has the other, whose response is the same
-        first, second = ([m.design.baseline.coarse for _, m in one.models] for one in (fit, other))
+        first, second = (
+            [m.design.baseline.coarse for m in one.models.values()] for one in (fit, other)
+        )
         if first != second:
             example = "gamsel.Cox(ties='interval')"
             if fit.design.family.causes:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gamsel.core._arrays import Array
 from gamsel.core._errors import GamselError
+from gamsel.core._key import Key
 from gamsel.core._options import choice, level
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
@@ -47,7 +48,7 @@ class _OverCauses(Standardiser):
     def _draws(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
         if self.time is not None:
             return _incidence.incidence(self.fit, rows, self.time, None)
-        each = (_predict.draws_of(model, rows, self.which) for _, model in self.fit.models)
+        each = (_predict.draws_of(model, rows, self.which) for model in self.fit.models.values())
         return (
             (chunks[0][0], np.stack([draws for _, draws in chunks], axis=1))
             for chunks in zip(*each, strict=True)
@@ -77,7 +78,9 @@ class CompetingResults(Results):
             return found.rename(fit.design.name) if name_of(which) in whole.further else found
         each = {name: _predict.predict(part, rows, what) for name, part in fit.further.items()}
         if what == "terms":
-            return pd.concat([terms.add_prefix(f"{name}~") for name, terms in each.items()], axis=1)
+            return pd.concat(
+                [terms.add_prefix(Key(name, "").text) for name, terms in each.items()], axis=1
+            )
         return pd.DataFrame(each)
 
     def get_prediction(
@@ -85,7 +88,8 @@ class CompetingResults(Results):
     ) -> _predict.Prediction:
         fit, what = _choose(excluding(self._fit, exclude), which)
         if fit.further:
-            raise GamselError(f"Name a cause, as in which='{next(iter(fit.further))}~{what}'.")
+            example = Key(next(iter(fit.further)), what).text
+            raise GamselError(f"Name a cause, as in which='{example}'.")
         return _predict.Prediction(fit, rows_of(fit, data), what)
 
     def posterior_predictive(

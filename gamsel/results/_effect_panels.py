@@ -66,7 +66,7 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
     for words, names in notes.items():
         if names:
             lines.append(textwrap.shorten(f"{words} {', '.join(names)}", 44, placeholder=" ..."))
-    return design.prefix + "\n".join(lines)
+    return design.shown("\n".join(lines))
 
 
 def _edf(fit: Fit, focus: Focus) -> str:
@@ -96,10 +96,10 @@ def effect_panel(
     neutral = 0.0 if view.derivative else {"link": 0.0, "ratio": 1.0}.get(view.scale)
     names, logarithmic = [axis_label(axis) for axis in focus.axes], view.scale == "ratio"
     if term is not None and (outlines := term.outlines()) is not None:
-        return panels.Regions(title, "", label, frame, neutral, outlines)
+        return panels.RegionsPanel(title, "", label, frame, neutral, outlines)
     if "supported" in frame:
         is_map = term is not None and term.is_map
-        return panels.Surface(title, names[0], names[1], frame, neutral, label, is_map)
+        return panels.SurfacePanel(title, names[0], names[1], frame, neutral, label, is_map)
     label, series = _comparison(focus, frame, view, label)
     comparable = (
         view.scale != "response" and modified is None and not view.derivative and at is None
@@ -137,7 +137,7 @@ def _require_few_series(focus: Focus) -> None:
         )
 
 
-def uncertainty_of(surface: panels.Surface, scale: str) -> panels.Surface:
+def uncertainty_of(surface: panels.SurfacePanel, scale: str) -> panels.SurfacePanel:
     frame, label = surface.frame.assign(mean=surface.frame["mean_se"]), "posterior sd"
     if scale == "ratio":
         spread = np.log(frame["mean_ci_upper"] / frame["mean_ci_lower"])

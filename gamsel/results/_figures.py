@@ -78,7 +78,7 @@ def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panel
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         return [_inclusion(fit)], ""
     if kind == "baseline":
-        hazards = [model for _, model in fit.models]
+        hazards = list(fit.models.values())
         warn_of_strata(hazards[0], None, None)
         return [baseline_panel(part, view.alpha) for part in hazards], ""
     if kind == "incidence" or len(fit.models) > 1:
@@ -92,9 +92,9 @@ def _panels_of(fit: Fit, part: Fit, focus: Focus, request: Request) -> list[pane
     if request.residuals:
         whole = part if len(fit.models) > 1 else fit
         each = whole.at_mean(_MOST_POINTS).predictors()
-        at = next(one for _, one in each if one.design is part.design)
+        at = next(one for one in each.values() if one.design is part.design)
     panel = effect_panel(part, focus, view, request.centred, request.xscale, at)
-    if isinstance(panel, panels.Surface) and request.has_room:
+    if isinstance(panel, panels.SurfacePanel) and request.has_room:
         return [panel, uncertainty_of(panel, view.scale)]
     return [panel]
 
@@ -126,7 +126,7 @@ def _effect_panels(
             found += _panels_of(fit, part, focus, own)
         except GamselError as error:
             warn(f"The plot leaves out {label!r}. {error}")
-    for _, part in fit.predictors:
+    for part in fit.predictors.values():
         if part.design.family.is_survival and not part.design.is_matched:
             try:
                 found.append(baseline_panel(part, view.alpha))
@@ -171,5 +171,6 @@ def _traces(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]:
                 f"There is no quantity {name!r} to trace. {suggest(name, quantities)}"
             )
     return [
-        panels.Trace(name, "draw", "", pd.DataFrame(quantities[name].T), None) for name in names
+        panels.TracePanel(name, "draw", "", pd.DataFrame(quantities[name].T), None)
+        for name in names
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamsel.core._column import Column
+from gamsel.core._key import Key, as_text
 from gamsel.design._fit import Fit
 from gamsel.terms._axis import TIME
 
@@ -13,11 +14,12 @@ from gamsel.terms._axis import TIME
 class DesignMatrices(Mapping[str, Any]):
     def __init__(self, fit: Fit) -> None:
         design, self._training = fit.design, fit.spec.data()
-        self._owners: dict[str, Any] = {}
-        for prefix, one in design.predictors:
-            self._owners |= {f"{prefix}Intercept": None} if one.intercept else {}
+        owners: dict[Key, Any] = {}
+        for predictor, one in design.predictors.items():
+            owners |= {Key(predictor, "Intercept"): None} if one.intercept else {}
             for owner in one.owners:
-                self._owners |= {prefix + e.name: (owner, i) for i, e in enumerate(owner.effects)}
+                owners |= {Key(predictor, e.name): (owner, i) for i, e in enumerate(owner.effects)}
+        self._owners = as_text(owners)
 
     def __getitem__(self, name: str) -> Any:
         rows, stop = self._training.rows, self._training.outcome.stop

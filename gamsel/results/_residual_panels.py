@@ -11,6 +11,7 @@ from gamsel.core import _averages as averages
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._column import Column
 from gamsel.core._errors import GamselError
+from gamsel.core._rounding import SAME
 from gamsel.design._fit import Fit
 from gamsel.plots import _panels as panels
 from gamsel.results.checks import _residuals
@@ -34,7 +35,9 @@ def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> 
     kind, values, weights = residuals.name, residuals.to_numpy(), training.outcome.weights
     columns = training.rows.columns
     if names is None:
-        shown = (focus for _, one in fit.design.predictors for focus in Catalogue(one).default)
+        shown = (
+            focus for one in fit.design.predictors.values() for focus in Catalogue(one).default
+        )
         foci = list({focus.label: focus for focus in shown}.values())[:_MOST_COVARIATES]
     else:
         foci = [find_in(fit, name)[1] for name in names]
@@ -117,8 +120,8 @@ def _calibration(fit: Fit) -> panels.Panel:
         )
         observed = outcome.y * (1 if outcome.trials is None else outcome.trials)
         below, level = (
-            (drawn < observed - 1e-9).sum(axis=0),
-            (np.abs(drawn - observed) <= 1e-9).sum(axis=0),
+            (drawn < observed - SAME).sum(axis=0),
+            (np.abs(drawn - observed) <= SAME).sum(axis=0),
         )
         ranks = (below + rng.random(len(observed)) * (level + 1)) / (len(drawn) + 1)
         x, y = shares, np.quantile(ranks, shares, weights=outcome.weights, method="inverted_cdf")

@@ -66,7 +66,7 @@ class Standardiser:
     def _read(self, data: Any, time: Any) -> tuple[Rows, Array | None]:
         if time is None:
             return rows_of(self.fit, data), None
-        rows, (_, hazard) = self._cohort(data), self.fit.models[0]
+        rows, hazard = self._cohort(data), next(iter(self.fit.models.values()))
         times = _survival.read_times(hazard, time, "time")
         _survival.warn_of_strata(hazard, rows, times)
         return rows, times
@@ -90,7 +90,7 @@ class Standardiser:
     def warn_if_relative(self) -> None:
         family = self.fit.design.family
         if family.is_relative and self.time is None and self.which != "linear":
-            has_risks = self.fit.models[0][1].design.family.is_survival
+            has_risks = any(one.design.baseline_if_any for one in self.fit.models.values())
             warn(
                 f"This is on the scale of the {family.mean_name} against the average row, and so "
                 "depends on who is in the data. Use avg_comparisons(comparison='ratio')"

@@ -47,7 +47,7 @@ def _grid(fit: Fit) -> Array:
 
 
 def baseline_panel(fit: Fit, alpha: float) -> panels.Panel:
-    baseline, title = fit.design.baseline, f"{fit.design.prefix}baseline hazard"
+    baseline, title = fit.design.baseline, fit.design.shown("baseline hazard")
     strata = baseline.strata_to_show(_MOST_CURVES if len(baseline.strata) <= _MOST_CURVES else 3)
     if len(strata) < len(baseline.strata):
         title += f"\n({len(strata)} of {len(baseline.strata):,} strata)"

@@ -13,7 +13,6 @@ from gamsel.core._errors import GamselError
 from gamsel.core._mixing import effective_size, split
 from gamsel.core._settings import Settings
 from gamsel.priors._scaling import Hyper
-from gamsel.sampler._edf import effective_df
 from gamsel.sampler._iwls import IWLS
 from gamsel.sampler._laplace import Laplace
 from gamsel.sampler._plan import RUN_ON, most_thinning, uses_threads
@@ -36,7 +35,8 @@ class Sampled:
     trace: Trace
     acceptance: Array
     thinning: int
-    edf: Array
+    target: Target
+    quadratic: Quadratic
     efficiency: float | None
     plan: dict[str, int]
 
@@ -78,8 +78,15 @@ def sample(
         if isinstance(transition, Laplace):
             efficiency = transition.efficiency(trace.coef.reshape(-1, target.size))
         acceptance = np.mean([chain.rates for chain in chains], axis=0)
-        edf = effective_df(target, transition.quadratic, trace)
-        return Sampled(trace, acceptance, thinning, edf, efficiency, transition.record())
+        return Sampled(
+            trace,
+            acceptance,
+            thinning,
+            target,
+            transition.quadratic,
+            efficiency,
+            transition.record(),
+        )
 
 
 def sample_quadratic(

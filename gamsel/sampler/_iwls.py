@@ -17,7 +17,7 @@ from gamsel.sampler._surrogate import Running, Surrogate
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._transition import Tick, Transition
 from gamsel.sampler._tuning import Tuning
-from gamsel.sampler.steps._variances import SHARED, WEIGHT
+from gamsel.sampler.steps._variances import INCLUSION, SHARED
 
 
 class _Proposal(NamedTuple):
@@ -47,12 +47,12 @@ class IWLS(Transition):
         self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Tick, every: int
     ) -> tuple[Trace, Array]:
         trace, accepted = Trace.empty(keep, state), np.zeros(len(self.parts))
-        omegas = self.hyper.weight.copy()
+        omegas = self.hyper.prior_inclusion.copy()
         given = self.table.copy()  # the prior of tau2 given the indicators
         given[:, SHARED] = 0
         others = Running(self.other_steps, rng, 0, given)
         for i in range(-skip, keep * every):
-            given[:, WEIGHT] = self._draw_indicators(rng, state, omegas)
+            given[:, INCLUSION] = self._draw_indicators(rng, state, omegas)
             accepted += [self._step(rng, state, part) for part in self.parts]
             others.advance(state, -1, 0, 1)
             state.value = self.target.value(state.eta, state.coef, state.dispersion)
@@ -63,10 +63,10 @@ class IWLS(Transition):
 
     def _draw_indicators(self, rng: np.random.Generator, state: State, omegas: Array) -> Array:
         """And then `omegas`, in place."""
-        hyper, selectable = self.hyper, self.hyper.weight < 1
+        hyper, selectable = self.hyper, self.hyper.prior_inclusion < 1
         omegas[hyper.shared] = state.omega
         slab = rng.random(len(omegas)) < hyper.inclusion(state.variance, omegas)
-        a = 2 * hyper.weight[selectable] + slab[selectable]
+        a = 2 * hyper.prior_inclusion[selectable] + slab[selectable]
         omegas[selectable] = rng.beta(a, 3 - a)
         if hyper.shared.any():
             ones, zeros = slab[hyper.shared].sum(), (~slab[hyper.shared]).sum()

@@ -8,11 +8,12 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.sampler._groups import within_regions
 from gamsel.sampler._mode import leverages_of_rows, solver
+from gamsel.sampler._plan import Plan
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler.steps._banded import ByRegion, MapArrays
 from gamsel.sampler.steps._correct import Anchors
 from gamsel.sampler.steps._reweight import Reweighting
-from gamsel.sampler.steps._rows import Rows
+from gamsel.sampler.steps._rows import RowArrays
 from gamsel.sampler.steps._sweep import UNTOUCHED, Sweep
 from gamsel.sampler.steps._variances import FIXED, KIND
 
@@ -68,21 +69,29 @@ def _correlated(curvature: Array, lines: Array, plain: Array) -> Array:
     return np.sort(worst[inflation[worst] > _INFLATED])
 
 
-def find_anchors(quadratic: Quadratic, segments: Sequence[slice], precision: Array) -> Anchors:
+def find_anchors(quadratic: Quadratic, plan: Plan, precision: Array, is_anchored: bool) -> Anchors:
     """Under a typical prior `precision` of each coefficient."""
-    width = len(quadratic.linear)
+    segments, width = plan.segments, len(quadratic.linear)
+    damping = np.array(plan.damping or [0] * len(segments), float)
     scales = np.sqrt(np.diag(quadratic.curvature) + precision[:width])
     origin, slopes = np.zeros(width), np.zeros((width, width * (len(segments) > 1)), np.float32)
-    for segment in segments:
-        solve = solver(quadratic.curvature[segment, segment], precision[segment])
+    widest = max((one.stop - one.start for one in segments), default=0)
+    root, inverse = np.zeros((2, width * damping.any(), widest))
+    for segment, k in zip(segments * is_anchored, damping, strict=False):
+        within = quadratic.curvature[segment, segment]
+        solve = solver((1 + k) * within, precision[segment])
         origin[segment] = solve(quadratic.linear[segment])
         if len(segments) > 1:
             slopes[segment] = scales[segment, None] * solve(quadratic.curvature[segment]) / scales
             slopes[segment, segment] = 0
-    return Anchors(origin, slopes, scales)
+        if k:
+            values, vectors = np.linalg.eigh(k * within)
+            root[segment, : len(within)] = vectors * np.sqrt(values.clip(0))
+            inverse[segment, : len(within)] = solve(np.eye(len(within)))
+    return Anchors(damping, origin, slopes, scales, root, inverse)
 
 
-def lay_out_rows(target: Target, centre: Array) -> Rows:
+def lay_out_rows(target: Target, centre: Array) -> RowArrays:
     groups, tables, n = target.groups, target.columns.tables, len(target.offset)
     sizes = [(t.columns.start, t.columns.stop, t.values.shape[1]) for t in tables]
     firsts = target.size + np.cumsum([0, *(size for _, _, size in sizes)])
@@ -91,7 +100,7 @@ def lay_out_rows(target: Target, centre: Array) -> Rows:
     for i, (first, codes) in enumerate(sources + [(g.part.start, g.codes) for g in groups]):
         slots[i] = codes + np.uint32(first)
     slopes = [group for group in groups if group.is_slope]
-    return Rows(
+    return RowArrays(
         tiles=target.tiles,
         places=target.columns.places,
         unit=float(target.unit),

@@ -11,7 +11,7 @@ from gamsel.core._arrays import Array, chunks
 _CHUNK = 400_000  # cells that stay in the processor's cache
 
 
-class Table(NamedTuple):
+class LookupTable(NamedTuple):
     """In row i, the `columns` are `values[:, codes[i]]`."""
 
     columns: slice
@@ -25,7 +25,7 @@ class DesignMatrix:
     `places` are their numbers among all the columns.
     """
 
-    def __init__(self, whole: Array, tables: Sequence[Table] = ()) -> None:
+    def __init__(self, whole: Array, tables: Sequence[LookupTable] = ()) -> None:
         self.whole, self.tables = whole, tables
         self.width, self.rows = len(whole) + sum(len(t.values) for t in tables), whole.shape[1]
         is_whole = np.ones(self.width, bool)
@@ -57,13 +57,15 @@ class DesignMatrix:
         found = np.empty((self.width, *of_rows.shape[1:]))
         found[self.places] = self.whole @ of_rows
         for columns, values, codes in self.tables:
-            found[columns] = values @ (
-                _indicators(codes, values.shape[1], np.ones(self.rows)) @ of_rows
-            )
+            sums = np.zeros((values.shape[1], *of_rows.shape[1:]))
+            for rows in chunks(self.rows, 1, _CHUNK) if of_rows.size else ():
+                ones = np.ones(rows.stop - rows.start)
+                sums += _indicators(codes[rows], len(sums), ones) @ of_rows[rows]
+            found[columns] = values @ sums
         return found
 
     def sums_by_level(
-        self, codes: Array, levels: int, weights: Array, tables: Sequence[Table] | None = None
+        self, codes: Array, levels: int, weights: Array, tables: Sequence[LookupTable] | None = None
     ) -> Array:
         """The weighted sums of the columns, of shape (levels, columns); zero outside `tables`."""
         sums = np.zeros((levels, self.width))

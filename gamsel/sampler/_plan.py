@@ -17,7 +17,7 @@ from gamsel.sampler._target import Target
 # The cost of the work, in multiplications of a whole column's cell.
 _OF_LIKELIHOOD, _OF_LOOKUP = 30, 8  # for each row
 _OF_CALLBACK, _OF_SWEEPING = 500_000, 3000  # for each call to NumPy, and each column in a sweep
-_PASSES_OF_TAILS = 12
+_PASSES_OF_TAILS = 24
 
 _CACHED_CELLS = 250_000  # of a design that stays in the processor's cache from pass to pass
 _MOST_CELLS = 1e8  # 800 MB
@@ -86,8 +86,8 @@ class Plan:
 
     Attributes
     ----------
-    segments
-        The runs of coefficients that are proposed and accepted together.
+    segments, damping
+        The runs of coefficients that are accepted together, and how far any have shorter steps.
     sweeps
         The most in a proposal. The fewest are two, which reach less far but stick less.
     lookahead
@@ -99,6 +99,7 @@ class Plan:
     """
 
     segments: tuple[slice, ...]
+    damping: tuple[float, ...] = ()
     sweeps: int = 2
     lookahead: int = 1
     tail_period: int = 0
@@ -159,7 +160,7 @@ def cost_of_sweep(target: Target) -> float:
 def _paced(target: Target, plan: Plan, acceptance: float) -> Plan:
     """Rejections are the sign of a poor quadratic, so the tail steps get time by their odds."""
     of_pass, of_sweep = cost_of_pass(target), cost_of_sweep(target)
-    rejection, is_single = max(1 - acceptance, 1e-3), len(plan.segments) == 1
+    rejection, is_single = max(1 - acceptance, 1e-3), len(plan.segments) == 1 and not plan.damping
     relative_cost = (_PASSES_OF_TAILS * of_pass + of_sweep) / (of_pass + of_sweep)
     period = relative_cost * acceptance / rejection / 2
     period = _PERIOD_IF_REWEIGHTED if plan.reweighted_rows else period
@@ -172,16 +173,21 @@ def _paced(target: Target, plan: Plan, acceptance: float) -> Plan:
 
 
 def _split(target: Target, plan: Plan, rates: Array) -> Plan:
+    """Halve the segments that stick, and damp those that cannot be halved."""
     edges = {0, *(segment.stop for segment in plan.segments)}
     if target.likelihood.models_spread and target.dense not in edges and rates.min() < _FAIR:
         # The estimates of a mean and of its spread are nearly independent.
         apart = tuple(slice(*pair) for pair in pairwise(sorted({target.dense, *edges})))
-        return replace(plan, segments=apart, reweighted_rows=min(_REWEIGHTED, len(target.offset)))
+        return Plan(apart, reweighted_rows=min(_REWEIGHTED, len(target.offset)))
     spare = len(_narrow(target, slice(0, target.width))) + _MOST_SPLITS - len(plan.segments)
     poor = _POOR if target.width <= _WIDEST / 2 or plan.reweighted_rows else _FAIR
-    worst = [i for i in np.argsort(rates)[: max(spare, 0)] if rates[i] < poor]
-    pieces = (_divide(target, one, 1 + (i in worst)) for i, one in enumerate(plan.segments))
-    return replace(plan, segments=sum(pieces, ()))
+    segments, damping = list[slice](), list[float]()
+    for segment, k, rate in zip(plan.segments, plan.damping or 0 * rates, rates, strict=True):
+        pieces = _divide(target, segment, 1 + (rate < poor and spare > 0))
+        k = 3 * k + 1 if rate < poor and len(pieces) == 1 else k
+        segments, damping = [*segments, *pieces], damping + [float(k)] * len(pieces)
+        spare -= len(pieces) - 1
+    return replace(plan, segments=tuple(segments), damping=tuple(damping) * any(damping))
 
 
 def _narrow(target: Target, segment: slice) -> tuple[slice, ...]:
@@ -209,6 +215,7 @@ def describe(target: Target, plan: Plan, followed: int) -> dict[str, int]:
         "regions": regions,
         "followed_columns": followed,
         "segments": len(plan.segments),
+        "damped_segments": int(np.count_nonzero(plan.damping)),
         "reweighted_rows": plan.reweighted_rows,
         "sweeps": plan.sweeps,
         "lookahead": plan.lookahead,

@@ -27,7 +27,7 @@ from gamsel.sampler._transition import Tick, Transition, as_a_chain
 from gamsel.sampler._tuning import DualAveraging, Tuning
 from gamsel.sampler.steps._chain import NOW, Chain, Priors
 from gamsel.sampler.steps._following import Following
-from gamsel.sampler.steps._iterate import Draws, Groups, Proposals, Schedule, iterate
+from gamsel.sampler.steps._iterate import Draws, GroupMoves, Proposals, Schedule, iterate
 from gamsel.sampler.steps._recentre import Nests
 from gamsel.sampler.steps._reweight import reweight
 from gamsel.sampler.steps._sweep import EFFECT, FREE
@@ -55,17 +55,20 @@ class Surrogate(Transition):
         super().__init__(target, hyper, quadratic)
         self.plan, self.tuning, self.nests = plan, tuning, nests or find_nests(target)
         self.is_compiled = target.is_compiled
-        following = tuning.following or Following.none(quadratic.curvature, len(target.groups))
+        # Damping, following and reweighting each work from a curvature of their own, so only the
+        # first of them that is wanted is used.
+        following = None if any(plan.damping) else tuning.following
+        following = following or Following.none(quadratic.curvature, len(target.groups))
         self.followed, self.reweighting = len(following.columns), None
-        if plan.reweighted_rows and not self.followed:  # each sets the curvature in its own way
+        if plan.reweighted_rows and not (self.followed or any(plan.damping)):
             at = quadratic.centre, tuning.precision
             self.reweighting = rows_to_reweight(target, *at, plan.reweighted_rows)
         self.rows = lay_out_rows(target, quadratic.centre)
         self.sweep = lay_out_sweep(
             quadratic, target.starts, self.table, plan.segments, following.curvature
         )
-        is_anchored = len(plan.segments) != 1 or bool(target.groups)
-        self.anchors = find_anchors(quadratic, plan.segments * is_anchored, tuning.precision)
+        is_anchored = len(plan.segments) != 1 or bool(target.groups) or any(plan.damping)
+        self.anchors = find_anchors(quadratic, plan, tuning.precision, is_anchored)
         self.regions = lay_out_map(target, quadratic.centre)
         self.groups = self._groups(following) if target.groups else None
         omega_prior = np.array(hyper.omega if hyper.shared.any() else (), dtype=float)
@@ -82,11 +85,11 @@ class Surrogate(Transition):
             always_rescaled=self._always_rescaled(spread[:-1]),
         )
 
-    def _groups(self, following: Following) -> Groups:
+    def _groups(self, following: Following) -> GroupMoves:
         likelihood = self.target.likelihood
         has_level = len(likelihood.intercepts) > 0 or likelihood.ignores_level
         shifted = np.array([has_level and group.is_intercept for group in self.target.groups])
-        return Groups(self.nests, following, shifted, self.target.dense + likelihood.intercepts)
+        return GroupMoves(self.nests, following, shifted, self.target.dense + likelihood.intercepts)
 
     def _always_rescaled(self, spread: Array) -> Array:
         """The effects whose tau2 no sweep draws, and that their coefficients would hold back."""

@@ -71,7 +71,8 @@ def adapt(
         trace = trace.take(slice(length // 3, None))
         states, before = trace.take(spaced(len(trace.omega), _STATES)), plan
         plan = revised(target, plan, rates, may_split=0 < stage < _MOST_STAGES - 1)
-        left = left - 1 if plan.segments == before.segments else max(left - 1, 2)
+        is_settled = (plan.segments, plan.damping) == (before.segments, before.damping)
+        left = left - 1 if is_settled else max(left - 1, 2)
         # The levels' centres and variances take a stage to find.
         is_done = rates.min() > GOOD and (stage > 0 or not target.groups)
         tuning = replace(

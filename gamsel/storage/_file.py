@@ -80,7 +80,7 @@ def _read(archive: _archive.Archive, path: Any) -> Fit:
     if not isinstance(fit, Fit):
         raise ValueError("it holds no fit")
     check_shapes(fit)
-    for _, design in fit.design.predictors:
+    for design in fit.design.predictors.values():
         for expression in design.expressions.values():
             require_small(expression.code, expression.label)
     for version in range(document["version"], VERSION):

@@ -146,7 +146,7 @@ _FIT = [
         b=_PER_EFFECT,
         spike=_PER_EFFECT,
         slab=_PER_EFFECT,
-        weight=_PER_EFFECT,
+        weight=Field(_PER_EFFECT, attribute="prior_inclusion"),
         shared=array("effects", kinds="b"),
         omega=many(NUMBER),
     ),

@@ -17,7 +17,7 @@ def check_shapes(fit: Fit) -> None:
     for other in design.further:
         if other.further or not (other.name and other.effects):
             raise ValueError("a further predictor is empty, unnamed or nested")
-    for _, one in design.predictors:
+    for one in design.predictors.values():
         _check_design(one)
     if fit.spec.training is not None:
         _check_training(fit.spec.training, fit.spec.nobs)
@@ -33,8 +33,7 @@ def _check_design(design: Design) -> None:
     if (plain := design.plain) is not None:
         width = sum(effect.width for effect in plain.effects)
         _require("the plain terms' transition", plain.transition.shape, (len(plain.names), width))
-    if design.family.is_survival:
-        baseline = design.baseline
+    if (baseline := design.baseline_if_any) is not None:
         direct = np.broadcast_to(1.0, (1, baseline.size))
         last = Profiles(np.array([len(baseline.strata) - 1]))
         _require(

@@ -8,6 +8,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column, Columns, Level
 from gamsel.core._errors import DataError
+from gamsel.core._rounding import SAME
 from gamsel.smooths._smooth import has_three_values
 
 TIME = "<time>"  # the key of follow-up time among a term's columns
@@ -70,7 +71,7 @@ class Axis:
         """The same points of a cycle, within its range."""
         return self.lower + np.mod(x - self.lower, self.upper - self.lower) if self.repeats else x
 
-    def beyond(self, column: Column, margin: float = 1e-9) -> Array:
+    def beyond(self, column: Column, margin: float = SAME) -> Array:
         """Which values lie outside the range by more than `margin` times its length."""
         if self.is_categorical or self.repeats:
             return np.zeros(len(column), dtype=bool)

@@ -9,6 +9,7 @@ import numpy as np
 from gamsel.core._arrays import Array, row_products, spaced
 from gamsel.core._column import Column, Columns, take
 from gamsel.core._errors import DataError
+from gamsel.core._rounding import SINGULAR
 from gamsel.smooths._periodic import Periodic
 from gamsel.smooths._reparam import contrasts, fix_signs, second_moments, unit_trace
 from gamsel.smooths._smooth import Smooth, has_three_values, smooth
@@ -170,7 +171,7 @@ def what_is_added(
 
 def gram_inverse(gram: Array) -> Array:
     """For least squares on columns that may be collinear on the data."""
-    return np.linalg.pinv(gram, rcond=1e-11, hermitian=True)
+    return np.linalg.pinv(gram, rcond=SINGULAR, hermitian=True)
 
 
 def _residuals(gram: Array, known: Array, transition: Array) -> Array:

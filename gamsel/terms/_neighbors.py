@@ -17,7 +17,7 @@ _FORMS = (
 )
 
 
-class Link(NamedTuple):
+class Border(NamedTuple):
     """Two regions that touch, and how strongly."""
 
     region: Level
@@ -25,11 +25,11 @@ class Link(NamedTuple):
     weight: float
 
 
-def read_neighbors(neighbors: Any) -> tuple[list[Level], list[Link]]:
+def read_neighbors(neighbors: Any) -> tuple[list[Level], list[Border]]:
     """The regions, and the links between them. One direction of a link is enough."""
     try:
         regions, entries = _entries(neighbors)
-        links = [Link(as_level(a), as_level(b), float(weight)) for a, b, weight in entries]
+        links = [Border(as_level(a), as_level(b), float(weight)) for a, b, weight in entries]
     except (TypeError, ValueError):
         raise DataError(f"neighbors must be {_FORMS}.") from None
     if any(pd.isna(region) for entry in entries for region in entry[:2]):

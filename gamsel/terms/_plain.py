@@ -12,6 +12,7 @@ from gamsel.core._averages import moments
 from gamsel.core._column import Columns
 from gamsel.core._effect import Effect
 from gamsel.core._errors import DataError, listing
+from gamsel.core._rounding import SAME
 from gamsel.formula._coding import Product
 from gamsel.smooths._smooth import has_three_values
 
@@ -161,8 +162,8 @@ def _split(matrix: Array, effects: Sequence[Effect]) -> list[Array]:
 def _spanning_constant(raw: Array, share: Array) -> Array | None:
     lengths = np.sqrt(share @ raw**2)
     weights = np.linalg.lstsq(raw / lengths, np.ones(len(raw)))[0]
-    weights = np.where(np.abs(weights) < 1e-10, 0, weights) / lengths
-    return weights if np.abs(raw @ weights - 1).max() < 1e-10 else None
+    weights = np.where(np.abs(weights) < SAME, 0, weights) / lengths
+    return weights if np.abs(raw @ weights - 1).max() < SAME else None
 
 
 def _refuse_constants(raw: Array, names: list[str], intercept: bool) -> None:

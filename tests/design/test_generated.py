@@ -91,7 +91,7 @@ def fits(seed):
 
 @pytest.mark.parametrize("first", range(0, 300, 50))
 def test_any_model_fits_or_is_refused(first):
-    assert {fits(seed) for seed in range(first, first + 50)} == {True, False}
+    assert 10 <= sum(fits(seed) for seed in range(first, first + 50)) < 50
 
 
 NUMERIC_TERMS = [

@@ -143,6 +143,7 @@ PLANS = {
     "tail steps": ([(0, 4)], {"lookahead": 1, "tail_period": 1}),
     "many sweeps": ([(0, 4)], {"sweeps": 5, "tail_period": 8}),
     "blocks": ([(0, 2), (2, 4)], {"tail_period": 2}),
+    "damped blocks": ([(0, 2), (2, 4)], {"damping": (1, 3), "tail_period": 1}),
     "a cut effect": ([(0, 1), (1, 3), (3, 4)], {}),
 }
 

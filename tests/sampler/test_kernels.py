@@ -12,6 +12,7 @@ import gamsel
 from gamsel.core import _elementary
 from gamsel.core._boundary import Callback
 from gamsel.design.pilot._problem import Problem
+from gamsel.families.compiled._rows import bernoulli_total
 
 
 def test_elementary_functions(rng):
@@ -77,10 +78,13 @@ MODELS = [
 
 
 @pytest.mark.filterwarnings("ignore::gamsel.GamselWarning")
-@pytest.mark.parametrize(("formula", "family"), MODELS)
-def test_kernels_equal_the_numpy_likelihood(formula, family, rng):
-    data = rows_for_every_family(rng)
-    model = gamsel.GAM.from_formula(formula, data, family, weights="w")
+@pytest.mark.parametrize(
+    ("formula", "family", "weights"),
+    [*((*model, "w") for model in MODELS), ("d ~ x", "binomial", None)],
+)
+def test_kernels_equal_the_numpy_likelihood(formula, family, weights, rng):
+    data = rows_for_every_family(rng, 150 if weights else 2500)  # several products of factors
+    model = gamsel.GAM.from_formula(formula, data, family, weights=weights)
     problem = model._problem
     if family == "competing":  # the first cause, beside its rival
         cause = model._spec.of(model._spec.design.further[0])
@@ -88,6 +92,7 @@ def test_kernels_equal_the_numpy_likelihood(formula, family, rng):
         assert problem.target.likelihood.rival.all()
     target, pilot = problem.target, problem.pilot.state
     assert target.kernels is not None
+    assert weights or target.kernels.total is bernoulli_total
     likelihood, binding, n = target.likelihood, target.binding(rng), len(target.offset)
 
     def gaps(dispersion):
@@ -108,7 +113,9 @@ def test_kernels_equal_the_numpy_likelihood(formula, family, rng):
         assert_wrote("gradient", likelihood.scores(*at))
         if target.groups:
             assert_wrote("derivatives", likelihood.derivatives(*at))
-        found = [run("total") - likelihood.total(*at), *(out[:n] - likelihood.rows(*at))]
+        found = [run("total") - likelihood.total(*at)]
+        if weights:  # else that kernel writes no rows
+            found += list(out[:n] - likelihood.rows(*at))
         if likelihood.dispersed and not likelihood.quadratic:
             whole = run("total") + run("dispersion")
             found.append(whole - likelihood.dispersion_density(at[0], dispersion))

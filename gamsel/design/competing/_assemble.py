@@ -24,9 +24,7 @@ def assemble_causes(
     by_cause = _formula_of_each_cause(formulas, names)
     each = zip(names, family.causes.values(), family.outcomes_of_causes(outcome), strict=True)
     built = {
-        name: build_predictor(
-            by_cause[name], reading, hazard, own, for_predictor(prior, f"{name}~")
-        )
+        name: build_predictor(by_cause[name], reading, hazard, own, for_predictor(prior, name))
         for name, hazard, own in each
     }
     design = Design(

@@ -18,7 +18,7 @@ def joined_specification(whole: Assembled, specs: Sequence[Specification]) -> Sp
     check_names(prior, design.effects)
     facts = dict(whole.facts)
     for key in dict.fromkeys(key for spec in specs for key in spec.facts):
-        texts = {spec.design.prefix + key: spec.facts.get(key, "") for spec in specs}
+        texts = {spec.design.shown(key): spec.facts.get(key, "") for spec in specs}
         common = set(texts.values())
         facts |= {key: common.pop()} if len(common) == 1 else {k: t for k, t in texts.items() if t}
     return replace(
@@ -49,6 +49,6 @@ def joined_fit(spec: Specification, settings: Settings, parts: Sequence[Fit]) ->
         acceptance=joined("acceptance"),
         thinning=max(part.thinning for part in parts),
         edf=joined("edf"),
-        plan={part.design.prefix + key: n for part in parts for key, n in part.plan.items()},
+        plan={part.design.shown(key): n for part in parts for key, n in part.plan.items()},
         efficiency=min(efficiencies, default=None),
     )

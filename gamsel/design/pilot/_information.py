@@ -8,12 +8,12 @@ from scipy import linalg
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError
+from gamsel.core._rounding import SPANNED
 from gamsel.design._design import Design
 from gamsel.design._strata import is_constant_within
 from gamsel.sampler._state import State
 from gamsel.sampler._target import Target
 
-_ROUNDING = 1e-10  # a share of the information that rounding alone can leave
 _LEAST_SHARE = 1e-4  # with less, the prior would be a hundred times as wide as usual
 
 
@@ -45,7 +45,7 @@ def refuse_uninformed(
         at = np.r_[tuple(target.part(position[effect]) for effect in plain.effects)]
         to_raw = linalg.inv(plain.transition)
         within, total = (np.diag(to_raw.T @ m[np.ix_(at, at)] @ to_raw) for m in (curvature, whole))
-        names += [plain.names[i] for i in np.flatnonzero(within <= _ROUNDING * total)]
+        names += [plain.names[i] for i in np.flatnonzero(within <= SPANNED * total)]
     groups = {group.effect: group.codes for group in target.groups}
     for term in design.terms:
         places = [position[effect] for effect in term.effects]
@@ -54,7 +54,7 @@ def refuse_uninformed(
         else:
             at = np.r_[tuple(target.part(j) for j in places)]
             usual = len(strata) if term.varies_in_time else np.diag(whole)[at].sum()
-            lacking = np.diag(curvature)[at].sum() <= _ROUNDING * usual
+            lacking = np.diag(curvature)[at].sum() <= SPANNED * usual
         names += [term.label] * bool(lacking)
     if names:
         among = "at risk at each event" if design.family.is_survival else "in each matched set"

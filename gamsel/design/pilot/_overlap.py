@@ -7,10 +7,10 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError, listing, warn
+from gamsel.core._rounding import SINGULAR, SPANNED
 from gamsel.sampler._target import Target
 
 _NEAR_COPY = 0.99
-_NO_DIRECTION, _NO_SHARE = 1e-12, 1e-10  # shares of curvature that rounding alone can leave
 _INVOLVED = 1e-4  # a smaller regression weight is no reason to name an effect
 
 
@@ -60,11 +60,11 @@ def _is_unpenalised(effect: Effect) -> bool:
 def _any_spanned(left: Array, whole: Array) -> bool:
     """Whether some combination of the columns has no curvature `left`."""
     lengths = np.sqrt(np.diag(whole)) + 1e-150
-    return bool(np.linalg.eigvalsh(left / np.outer(lengths, lengths))[0] < _NO_DIRECTION)
+    return bool(np.linalg.eigvalsh(left / np.outer(lengths, lengths))[0] < SINGULAR)
 
 
 def _all_spanned(left: Array, whole: Array) -> bool:
-    return bool(np.trace(left) < _NO_SHARE * np.trace(whole))
+    return bool(np.trace(left) < SPANNED * np.trace(whole))
 
 
 def _given(curvature: Array, mine: Array, others: Sequence[int]) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
@@ -67,28 +68,19 @@ class Problem:
         if (of_spread := _of_spread(design, effects)).any():
             counts = training.outcome.counts
             target, state, quadratic = with_settled_spread(target, state, of_spread, counts)
-        widened: dict[str, float] = {}
-        spreads: dict[str, float] = {}
         if family.has_scale and target.likelihood.quadratic:
             rows = float(training.outcome.counts.sum())
-            provisional = scaler.hyper(_for_all(effects, rows / scale**2), units, {}, {})
+            provisional = scaler.hyper(_for_all(effects, rows / scale**2), units, {})
             pilot = sampled_pilot(target, provisional.take(order), state, quadratic, rows, scale)
         else:
             is_far = _far_test(design, effects, prior, units)
             pilot = ridge_pilot(target, state, quadratic, is_far, family.has_scale)
-            for j, effect in enumerate(effects):
-                if pilot.state.variance[j] != variance[j]:
-                    widened[effect.name] = np.sqrt(pilot.state.variance[j])
-                if effect.is_grouped:
-                    spreads[effect.name] = large_spread(target, pilot, j)
 
-        coef = _as_in_design(target, pilot.state.coef)
-        sizes = {
-            effect.name: max(float(effect.size(coef[target.part(j)])), spreads.get(effect.name, 0))
-            for j, effect in enumerate(effects)
+        needed = {
+            effect.name: _needed(target, pilot, j, effect) for j, effect in enumerate(effects)
         }
         information = _information(design, effects, target, pilot)
-        hyper = scaler.hyper(information, _units(design, pilot.unit), sizes, widened)
+        hyper = scaler.hyper(information, _units(design, pilot.unit), needed)
         return cls(design, effects, order, target, pilot, hyper)
 
     def mode(self) -> tuple[State, Quadratic]:
@@ -118,10 +110,33 @@ class Problem:
         return Trace(coef, variance, trace.omega, trace.dispersion)
 
 
+def _needed(target: Target, pilot: Pilot, j: int, effect: Effect) -> float:
+    """How wide a default prior must be, so as not to hold effect j back; see `Scaler.hyper`."""
+    if effect.prior == "normal":
+        variance = pilot.state.variance[j]
+        return float(np.sqrt(variance)) if variance > effect.scale**2 else 0.0
+    coef = pilot.state.coef[target.part(j)]
+    if target.map is not None and j == target.groups[-1].effect:
+        coef = target.map.coefficients(coef)
+    size = float(effect.size(coef))
+    if effect.is_grouped and not target.likelihood.quadratic:  # whose pilot is a ridge
+        size = max(size, large_spread(target, pilot, j))
+    return size * _room_for_an_sd(effect.width) if effect.is_grouped else size
+
+
+def _room_for_an_sd(levels: int) -> float:
+    """An sd's upper 99.9% confidence limit over its estimate, on at least 4 degrees of freedom.
+
+    Few levels say little about their sd, and the slab's light tail would cut its interval short.
+    """
+    freedom = max(levels - 1, 4)
+    return float(np.sqrt(freedom / chdtri(freedom, 0.999)))
+
+
 def _of_spread(design: Design, effects: list[Effect]) -> Array:
     """Which effects let the spread of a continuous response vary from row to row."""
     names = {
-        other.prefix + effect.name
+        other.shown(effect.name)
         for other in design.further
         if design.family.has_density and other.name in design.family.dispersion_powers
         for effect in other.effects

@@ -11,7 +11,7 @@ from gamsel.core._bins import binned, distinct_rows
 from gamsel.core._column import Columns, take
 from gamsel.core._options import room
 from gamsel.design._design import Design
-from gamsel.sampler._matrix import DesignMatrix, Table
+from gamsel.sampler._matrix import DesignMatrix, LookupTable
 
 _MOST_VALUES = 2**14  # distinct rows in a table
 _MOST_JOINED = 512  # combinations of two tables that become one, which saves a look-up
@@ -28,10 +28,10 @@ def in_chunks(design: Design, columns: Columns, rows: int) -> Iterator[tuple[sli
 
 def design_matrix(design: Design, columns: Columns, rows: int, storage: str) -> DesignMatrix:
     """In the order of `Design.matrices`. The planner has chosen the `storage`."""
-    tables, whole, first = list[Table](), list[Any](), int(design.intercept is not None)
+    tables, whole, first = list[LookupTable](), list[Any](), int(design.intercept is not None)
     has_ones = design.intercept is not None and storage == "whole"
     if design.intercept is not None and not has_ones:
-        tables.append(Table(slice(0, 1), np.ones((1, 1)), np.zeros(rows, np.uint16)))
+        tables.append(LookupTable(slice(0, 1), np.ones((1, 1)), np.zeros(rows, np.uint16)))
     for owner in filter(None, (design.plain, *design.static)):
         own = slice(first, first := first + sum(effect.width for effect in owner.effects))
         variables = {label: columns[label] for label in owner.variables}
@@ -40,7 +40,9 @@ def design_matrix(design: Design, columns: Columns, rows: int, storage: str) -> 
         if found is None:
             whole.append(owner)
         else:
-            tables[-1:] = _joined(tables[-1:], Table(own, _matrix(owner, found[0]).T, found[1]))
+            tables[-1:] = _joined(
+                tables[-1:], LookupTable(own, _matrix(owner, found[0]).T, found[1])
+            )
     return DesignMatrix(_whole(whole, has_ones, columns, rows), tables)
 
 
@@ -76,13 +78,15 @@ def _bins(variables: Columns, owner: Any) -> tuple[Columns, Array] | None:
     return {key: replace(column, values=means)}, codes
 
 
-def _joined(before: list[Table], table: Table) -> list[Table]:
+def _joined(before: list[LookupTable], table: LookupTable) -> list[LookupTable]:
     """One table for both, if the one `before` is next to it, and they have few combinations."""
     for columns, values, codes in before:
         earlier, size = values.shape[1], table.values.shape[1]
         if columns.stop == table.columns.start and earlier * size <= max(_MOST_JOINED, size):
             both = np.vstack([values.repeat(size, axis=1), np.tile(table.values, earlier)])
             return [
-                Table(slice(columns.start, table.columns.stop), both, codes * size + table.codes)
+                LookupTable(
+                    slice(columns.start, table.columns.stop), both, codes * size + table.codes
+                )
             ]
     return [*before, table]

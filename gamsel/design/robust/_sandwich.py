@@ -10,7 +10,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from gamsel.core._arrays import Array
+from gamsel.core._rounding import SINGULAR, UNINFORMED
 from gamsel.core._settings import Settings
+from gamsel.design._edf import effective_df
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.design.robust._scores import Scores, draws_to_average
@@ -19,8 +21,6 @@ from gamsel.sampler._chains import sample_quadratic
 from gamsel.sampler._mode import solver
 from gamsel.sampler._target import Quadratic
 
-_NO_DIRECTION = 1e-9  # an eigenvalue of the curvature, scaled to a unit diagonal
-_NO_LENGTH = 1e-6  # of a column, beside a typical one's
 # With so many units for each column under selection, the scores' correlations get half their
 # weight. A curve needs more: as it shrinks away, chance correlations would move the lines.
 _UNITS_PER_LINE, _UNITS_PER_CURVE_COLUMN = 0.7, 5.0
@@ -76,7 +76,7 @@ def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: 
     coef[..., levels] -= (drawn - coef[..., own]) @ scores.following.T
     coef[..., own] = drawn
     variance[..., order[~settled]] = run.trace.variance[..., ~settled]
-    edf[order[~settled]] = run.edf[~settled]
+    edf[order[~settled]] = effective_df(run)[~settled]
     return replace(
         fit,
         spec=replace(fit.spec, hyper=hyper, model_based=fit.spec.hyper),
@@ -160,10 +160,12 @@ def _coordinates(curvature: Array, settled: Array) -> tuple[Array, Array, Array]
     apart, together = (np.eye(len(curvature)) + sign * regression for sign in (-1, 1))
     whole, curvature = np.sqrt(np.diag(curvature)), apart.T @ curvature @ apart
     lengths = np.sqrt(np.diag(curvature).clip(0))
-    is_seen = lengths > _NO_LENGTH * np.where(settled, whole, np.maximum(whole, np.median(whole)))
+    is_seen = lengths > SINGULAR**0.5 * np.where(
+        settled, whole, np.maximum(whole, np.median(whole))
+    )
     inverse = np.divide(1, lengths, out=np.zeros(len(lengths)), where=is_seen)
     values, vectors = np.linalg.eigh(curvature * np.outer(inverse, inverse))
-    vectors, roots = vectors[:, values > _NO_DIRECTION], np.sqrt(values[values > _NO_DIRECTION])
+    vectors, roots = vectors[:, values > UNINFORMED], np.sqrt(values[values > UNINFORMED])
     whiten = inverse[:, None] * (vectors / roots) @ vectors.T
     colour = lengths[:, None] * (vectors * roots) @ vectors.T
     return apart @ whiten, together.T @ colour, vectors
@@ -179,7 +181,7 @@ def _averaged_with_diagonal(units: Array, frequencies: Array, reach: Array, need
     effective = sizes.sum() ** 2 / (sizes**2 @ (1 / frequencies) + 1e-300)
     share = effective / (effective + needed + 1e-300)
     kept = np.sqrt(np.outer(share, share)) * spread
-    return kept + np.diag((1 - share) * np.diag(spread) / reach.clip(1e-12))
+    return kept + np.diag((1 - share) * np.diag(spread) / reach.clip(SINGULAR))
 
 
 def _support(scores: Scores, axes: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamsel.core._arrays import Array
+from gamsel.core._rounding import SAME
 from gamsel.families.base._likelihood import Likelihood
 from gamsel.families.base._outcome import Outcome
 
@@ -88,7 +89,7 @@ def weight_cautions(outcome: Outcome) -> list[str]:
     assert outcome.strata is not None
     rows, total = np.bincount(outcome.strata), np.bincount(outcome.strata, outcome.weights)
     spread = np.bincount(outcome.strata, np.abs(outcome.weights - (total / rows)[outcome.strata]))
-    uneven = spread > 1e-9 * total
+    uneven = spread > SAME * total
     repeated = ~uneven & (rows > 1) & (total != rows)
     if not uneven.any() or repeated.sum() <= uneven.sum():
         return []
@@ -105,7 +106,3 @@ def factors_by_stratum(outcome: Outcome, informative: Array) -> Factors:
     rows = np.flatnonzero(informative[outcome.strata])
     codes = (np.cumsum(informative) - 1)[outcome.strata[rows]]
     return Factors("stratum", rows, codes, stratum_frequencies(outcome)[informative])
-
-
-def is_whole(values: Array) -> bool:
-    return bool(np.abs(values - values.round()).max() < 1e-4)

@@ -6,7 +6,8 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError
-from gamsel.families.base._coupled import is_whole, stratum_frequencies
+from gamsel.core._rounding import is_whole
+from gamsel.families.base._coupled import stratum_frequencies
 from gamsel.families.base._outcome import Outcome
 
 _MOST_WORK = 5e6  # members times cases, over all sets: about ten milliseconds a pass

@@ -5,6 +5,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._boundary import Compiled
 from gamsel.core._kernel import inner
+from gamsel.core._rounding import SAME
 from gamsel.families.base._outcome import Outcome
 
 _LEAVES, _CENSORED_JOINS, _COMPARED, _EVENT_JOINS = range(4)
@@ -38,7 +39,7 @@ class Concordance:
         agreeing, comparable = self._pairs(risk) @ self._outcome.weights
         return (
             float(agreeing / comparable)
-            if comparable > 1e-9 * self._outcome.weights.min() ** 2
+            if comparable > SAME * self._outcome.weights.min() ** 2
             else np.nan
         )
 

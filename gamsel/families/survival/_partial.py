@@ -6,11 +6,11 @@ import numpy as np
 
 from gamsel.core._arrays import Array, row_products
 from gamsel.core._options import room
+from gamsel.core._rounding import is_whole
 from gamsel.families.base._coupled import (
     CoupledLikelihood,
     Factors,
     factors_by_stratum,
-    is_whole,
     stratum_frequencies,
 )
 from gamsel.families.base._likelihood import Influence, Likelihood

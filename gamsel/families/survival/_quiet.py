@@ -60,17 +60,16 @@ def _of_coarse_times(outcome: Outcome) -> Array:
     window_of_event = np.searchsorted(edges[1:], exits[events])
     counts = np.bincount(window_of_event, outcome.weights[events], len(edges) - 1)
 
-    def time_at_risk(first: int, end: int) -> float:
-        within = np.clip([outcome.start, exits], edges[first], edges[end])  # type: ignore[arg-type]
-        return float(outcome.weights @ (within[1] - within[0]))
-
+    lived = _time_after(outcome.start, outcome.weights, edges)
+    lived -= _time_after(exits, outcome.weights, edges)
+    rates = counts / np.diff(lived).clip(1e-300)
     spells = []
     changes = np.flatnonzero(np.diff(counts == 0, prepend=False, append=False))
     for first, end in changes.reshape(-1, 2).tolist():
         beside = [i for i in (first - 1, end) if 0 <= i < len(counts)]
         if counts[beside].min() >= HEAP_COUNT:
-            rate = min(counts[i] / time_at_risk(i, i + 1) for i in beside)
-            spells += [edges[[first, end]]] * bool(rate * time_at_risk(first, end) >= _MISSED)
+            missed = rates[beside].min() * (lived[end] - lived[first])
+            spells += [edges[[first, end]]] * bool(missed >= _MISSED)
     return np.reshape(spells, (-1, 2))
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.families.base._coupled import is_whole, stratum_frequencies
+from gamsel.core._rounding import is_whole
+from gamsel.families.base._coupled import stratum_frequencies
 from gamsel.families.base._outcome import Outcome
 
 SAME_TIME = 1e-9  # of a time: arithmetic on dates and ages can leave differences this large

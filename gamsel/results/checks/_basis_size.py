@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gamsel.core._errors import listing
+from gamsel.core._key import Key
 from gamsel.design._fit import Fit
 from gamsel.results.checks._score_test import MOST_ROWS, score_basis
 from gamsel.results.tables._selection import selection
@@ -17,8 +18,8 @@ def basis_scores(fit: Fit) -> dict[str, list[float]]:
     if fit.k_check is not None:
         return fit.k_check
     return {
-        prefix + label: scores
-        for prefix, model in fit.models
+        Key(cause, label).text: scores
+        for cause, model in fit.models.items()
         for label, scores in _of_model(model).items()
     }
 
@@ -26,11 +27,12 @@ def basis_scores(fit: Fit) -> dict[str, list[float]]:
 def _of_model(fit: Fit) -> dict[str, list[float]]:
     edf = {effect.name: value for effect, value in zip(fit.design.effects, fit.edf, strict=True)}
     scores = {}
-    for prefix, at in fit.at_mean(MOST_ROWS).predictors():
+    for predictor, at in fit.at_mean(MOST_ROWS).predictors().items():
         for term in at.design.static:
-            spent = float(sum(edf[prefix + effect.name] for effect in term.effects))
+            key = Key(predictor, term.label)
+            spent = float(sum(edf[key.beside(effect.name).text] for effect in term.effects))
             if (test := score_basis(term, at, spent)) is not None:
-                scores[prefix + term.label] = [sum(e.width for e in term.effects), spent, *test]
+                scores[key.text] = [sum(e.width for e in term.effects), spent, *test]
     return scores
 
 
@@ -44,8 +46,8 @@ def missed_pattern(fit: Fit) -> str | None:
     """A basis so small that the verdict, or much of the effect, is lost."""
     table, rows = k_check(basis_scores(fit)), fit.spec.data().rows
     verdicts, missed = selection(fit)["verdict"], {}
-    for prefix, term in fit.design.all_terms:
-        label = prefix + term.label
+    for key, term in fit.design.all_terms:
+        label = key.text
         if label not in table.index or not table.at[label, "too_small"]:
             continue
         share = (table.at[label, "statistic"] - table.at[label, "df"]) / min(rows.number, MOST_ROWS)

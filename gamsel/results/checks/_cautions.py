@@ -8,6 +8,7 @@ from scipy.special import betainc
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
+from gamsel.core._rounding import is_fractional, is_whole
 from gamsel.design._fit import Fit, about
 from gamsel.design._rows import Training
 from gamsel.families.base._coupled import CoupledLikelihood
@@ -32,8 +33,8 @@ _FAR, _HELD = 3.0, 0.5  # in prior and in posterior standard deviations
 
 def cautions(fit: Fit) -> tuple[str, ...]:
     each = (
-        about(model.design) * bool(prefix) + text
-        for prefix, model in fit.models
+        about(model.design) * bool(cause) + text
+        for cause, model in fit.models.items()
         for text in _of_model(model)
     )
     return (*fit.spec.cautions, *each)
@@ -70,7 +71,7 @@ def _weights(outcome: Outcome, training: Training) -> str | None:
     """Weights that cannot be frequencies."""
     weights = outcome.weights
     worth = weights @ weights / weights.sum()
-    if np.abs(weights - weights.round()).max() > 1e-6:
+    if not is_whole(weights):
         suspect = not _LEAST_WORTH <= worth <= _MOST_WORTH
     else:
         large = weights.mean() >= _SURVEY_WEIGHT and len(weights) >= _SURVEY_ROWS
@@ -88,7 +89,7 @@ def _weights(outcome: Outcome, training: Training) -> str | None:
 def _holds_individuals(training: Training) -> bool:
     """A table of counts has few decimals, and lists each combination once or has small cells."""
     values = np.column_stack([column.values for column in training.rows.columns.values()])
-    decimals = np.abs(values * 10 - (values * 10).round()).max(axis=0) > 1e-6
+    decimals = is_fractional(values * 10).any(axis=0)
     measured = any(len(np.unique(x)) > _DISTINCT * len(x) for x in values.T[decimals])
     repeats = len(np.unique(values, axis=0)) < len(values) / 2
     return bool(measured or (repeats and training.outcome.weights.min() >= _SURVEY_WEIGHT))

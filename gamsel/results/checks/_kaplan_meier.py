@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
+from gamsel.core._rounding import SAME
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 from gamsel.families.survival._nonparametric import number_at_risk, observed_survival
@@ -45,7 +46,7 @@ def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array) -> Array:
     likelihood, rng = fit.design.partial_likelihood(training), np.random.default_rng(_STREAM)
     steps, step_of_time = np.unique(likelihood.times.times, return_inverse=True)
     at_risk = number_at_risk(training.outcome, rows, steps)
-    per_row = np.divide(1, at_risk, out=np.zeros(len(steps)), where=at_risk > 1e-9)
+    per_row = np.divide(1, at_risk, out=np.zeros(len(steps)), where=at_risk > SAME)
     members = np.isin(np.arange(training.rows.number), rows)
     passed, curves = np.searchsorted(steps, times, side="right"), []
     resample, observed = resampler(fit), likelihood.steps.events

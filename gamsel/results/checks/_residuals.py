@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from gamsel.core._arrays import Array, spaced
+from gamsel.core._key import Key
 from gamsel.core._options import choice
 from gamsel.design._fit import Fit
 from gamsel.families.survival._ties import exposure
@@ -112,8 +113,8 @@ def goodness(fit: Fit) -> dict[str, float]:
     if fit.goodness is not None or fit.spec.training is None:
         return fit.goodness or {}
     found: dict[str, float] = {}
-    for prefix, model in fit.models:
+    for cause, model in fit.models.items():
         fitted = PosteriorMeans(model)
         measures = fitted.family.goodness(model.spec.data().outcome, fitted)
-        found |= {prefix + name: value for name, value in measures.items()}
+        found |= {Key(cause, name).text: value for name, value in measures.items()}
     return found

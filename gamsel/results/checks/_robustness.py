@@ -11,6 +11,7 @@ from gamsel.core import _averages as averages
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import quoted
+from gamsel.core._rounding import SAME
 from gamsel.core._settings import Settings
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
@@ -80,7 +81,7 @@ def _variance_has_trend(at: Expansion) -> bool:
     columns = np.column_stack([at.eta, *lines])
     columns -= averages.mean(columns, occurrences)
     reach = _FAR * np.sqrt(averages.mean(columns**2, occurrences))
-    columns = columns.clip(-reach, reach)[:, reach > 1e-9]
+    columns = columns.clip(-reach, reach)[:, reach > SAME]
     products = (columns - averages.mean(columns, occurrences)) * excess[:, None]
     limit = -ndtri(_FALSE_TRENDS / 2 / max(columns.shape[1], 1))
     return bool(np.any((occurrences @ products) ** 2 > limit**2 * (occurrences @ products**2)))

@@ -9,13 +9,12 @@ from scipy.special import chdtrc
 from gamsel.core._arrays import Array
 from gamsel.core._bins import distinct_rows
 from gamsel.core._column import take
+from gamsel.core._rounding import SINGULAR, UNINFORMED
 from gamsel.design._expansion import Expansion
 from gamsel.terms._term import Term
 
 MOST_ROWS = 30_000  # more would find patterns too small to matter, and slowly
 _MODEL_SHARE = 0.2  # of the scores' variance, taken from the model; the rest is their own spread
-_NO_DIRECTION = 1e-9  # a relative eigenvalue that rounding alone can leave
-_ALIASED = 1e-13  # the same, among the products of columns of unit length
 
 
 class ScoreTest(NamedTuple):
@@ -50,7 +49,7 @@ def _statistic(basis: Array, richer: Array, codes: Array, at: Expansion) -> tupl
     root = np.sqrt(curvature)[:, None]
     lengths = np.sqrt(curvature @ basis**2).clip(1e-300)
     weighted = basis * (root / lengths)
-    inverse = np.linalg.pinv(weighted.T @ weighted, _ALIASED, hermitian=True)
+    inverse = np.linalg.pinv(weighted.T @ weighted, SINGULAR, hermitian=True)
     extra = richer - basis @ (inverse @ ((weighted * root).T @ richer) / lengths[:, None])
     # Scores that are small by luck or by overfitting must not make a direction look sharp.
     model = curvature
@@ -63,6 +62,6 @@ def _statistic(basis: Array, richer: Array, codes: Array, at: Expansion) -> tupl
         own = of_units.T @ (of_units @ extra)
     spread = extra.T @ ((1 - _MODEL_SHARE) * own + _MODEL_SHARE * model[:, None] * extra)
     values, vectors = np.linalg.eigh(spread)
-    kept = values > _NO_DIRECTION * np.sum(model * (richer**2).sum(axis=1)) + 1e-300
+    kept = values > UNINFORMED * np.sum(model * (richer**2).sum(axis=1)) + 1e-300
     along = np.bincount(codes, score) @ extra @ vectors[:, kept]
     return float((along**2 / values[kept]).sum()), int(kept.sum())

@@ -6,6 +6,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._errors import quoted
+from gamsel.core._rounding import SAME
 from gamsel.design._expansion import Expansion
 from gamsel.design._units import FEW_UNITS
 from gamsel.terms._term import Term
@@ -127,7 +128,7 @@ def _is_sorted_by(y: Array) -> bool:
 def _correlation(residuals: Array, unit: Array, order: Array) -> float:
     """Between neighbours that the model takes as independent; 0 if chance could explain it."""
     # Copies of one row, as in a table of counts that was written out, are no sign of anything.
-    apart = (np.diff(unit[order]) != 0) & (np.abs(np.diff(residuals[order])) > 1e-9)
+    apart = (np.diff(unit[order]) != 0) & (np.abs(np.diff(residuals[order])) > SAME)
     products = (residuals[order[1:]] * residuals[order[:-1]])[apart]
     if not products.sum() > _BEYOND_CHANCE * np.sqrt(products @ products):
         return 0.0

@@ -159,8 +159,9 @@ def find_in(fit: Fit, name: Any) -> tuple[Fit, Focus]:
     except GamselError:
         if not fit.further:
             raise
-    labels = fit.of_all(lambda part: Catalogue(part.design).by_label)
-    same = [label for label in labels if label.endswith(f"~{name}")]
+    keys = fit.keyed(lambda part: Catalogue(part.design).by_label)
+    same = [key.text for key in keys if key.predictor and key.name == name]
+    labels = [key.text for key in keys]
     hint = f"Name its predictor: {listing(same)}." if same else suggest(name, labels)
     raise GamselError(f"The model has no term {name!r} to show. {hint}")
 

@@ -16,7 +16,7 @@ from gamsel.terms._axis import Axis
 def variables_of(design: Design) -> list[str]:
     """All that any result for a row can depend on."""
     found: list[str] = []
-    for _, one in design.predictors:
+    for one in design.predictors.values():
         found += [*one.covariates, *(v for term in one.varying for v in term.variables)]
         found += one.strata if one.family.is_survival else ()
     return list(dict.fromkeys(found))
@@ -35,7 +35,7 @@ def axis_of(design: Design, name: str) -> Axis | None:
     """Its training values; as levels, if any term takes it as a factor."""
     axes = [axis for _, term in design.all_terms for axis in term.axes]
     axes += [term.modifies for _, term in design.all_terms if term.modifies is not None]
-    for _, one in design.predictors:
+    for one in design.predictors.values():
         axes += one.axes.values()
         for label, levels in zip(one.strata, zip(*one.strata_levels, strict=True), strict=True):
             axes.append(Axis(label, levels=tuple(dict.fromkeys(levels))))

@@ -63,7 +63,7 @@ def distribution_draws(
     """Chunks of shape (rows, draws). The arguments are those of `predictor_draws`."""
     family, dispersion = fit.design.family, fit.dispersion.ravel()[chosen][None]
     fixed, cells = constants(fit.design, fit.draws[chosen][None]), max(len(family.categories), 1)
-    each = (predictor_draws(part, rows, cells, chosen, joint) for _, part in fit.predictors)
+    each = (predictor_draws(part, rows, cells, chosen, joint) for part in fit.predictors.values())
     for (some, eta), *others in zip(*each, strict=True):
         pairs = zip(fit.design.further, others, strict=True)
         values = {design.name: design.family.mean(other) for design, (_, other) in pairs}

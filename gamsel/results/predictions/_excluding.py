@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamsel.core._errors import GamselError, suggest
+from gamsel.core._key import Key
 from gamsel.design._fit import Fit
 
 
@@ -14,21 +15,18 @@ def excluding(fit: Fit, labels: Any) -> Fit:
     if labels is None:
         return fit
     design = fit.design
-    known = {
-        _tidy(prefix + t.label): prefix + t.label
-        for prefix, t in design.all_terms
-        if not t.varies_in_time
-    }
+    known = {_tidy(key.text): key for key, term in design.all_terms if not term.varies_in_time}
     names = [labels] if isinstance(labels, str) or not np.iterable(labels) else list(labels)
     for name in names:
         if _tidy(name) not in known:
-            raise GamselError(
-                f"There is no term {name!r} to exclude. {suggest(name, known.values())}"
-            )
+            shown = [key.text for key in known.values()]
+            raise GamselError(f"There is no term {name!r} to exclude. {suggest(name, shown)}")
     gone = {known[_tidy(name)] for name in names}
     first, *further = (
-        replace(one, terms=tuple(term for term in one.terms if prefix + term.label not in gone))
-        for prefix, one in design.predictors
+        replace(
+            one, terms=tuple(term for term in one.terms if Key(predictor, term.label) not in gone)
+        )
+        for predictor, one in design.predictors.items()
     )
     rest = replace(first, further=tuple(further))
     place = {effect.name: j for j, effect in enumerate(design.effects)}

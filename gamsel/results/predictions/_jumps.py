@@ -29,7 +29,7 @@ def baseline_draws(fit: Fit, chosen: Any = slice(None)) -> Array:
 
 def jumps_to_save(fit: Fit) -> dict[str, Array]:
     """For a file without the rows that they are drawn from."""
-    baseline = fit.design.baseline if fit.design.family.is_survival else None
+    baseline = fit.design.baseline_if_any
     if not isinstance(baseline, StepBaseline) or fit.spec.training is None:
         return {}
     if baseline.size * len(fit.draws) > _MOST_SAVED:
@@ -43,7 +43,7 @@ def jumps_to_save(fit: Fit) -> dict[str, Array]:
 
 def drawn_jumps(fit: Fit) -> dict[str, Array]:
     """As an entry of `Fit.averages`; none for a baseline that was sampled."""
-    baseline = fit.design.baseline if fit.design.family.is_survival else None
+    baseline = fit.design.baseline_if_any
     if not isinstance(baseline, StepBaseline):
         return {}
     return {_KEY: fit.remembered(_KEY, lambda: _draw(fit, baseline))}

@@ -5,6 +5,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._errors import GamselError
+from gamsel.core._rounding import SAME
 from gamsel.terms._axis import GRID, Axis
 
 _STEPS = 4  # between two points of the default grid; a quartic runs through their five nodes
@@ -25,7 +26,7 @@ def look_up(table: Array, axis: Axis, column: Column, name: str) -> Array:
     around = table[first[:, None] + np.arange(_STEPS + 1)]
     roughness = np.abs(np.diff(around, _STEPS, axis=1)[:, 0])
     smooth = (roughness <= _ROUGH * np.ptp(table, axis=0) + 1e-12 * np.abs(table).max()).all(axis=1)
-    known = (smooth | (np.abs(position - position.round()) < 1e-9)) & ~axis.beyond(column)
+    known = (smooth | (np.abs(position - position.round()) < SAME)) & ~axis.beyond(column)
     if not known.all():
         raise GamselError(
             f"{name!r} at {axis.label} = {column.numbers()[~known][0]:g} needs the training rows "

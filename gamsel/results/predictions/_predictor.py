@@ -20,7 +20,7 @@ def rows_of(fit: Fit, data: Any, also: tuple[str, ...] = ()) -> Rows:
     if data is None:
         return fit.spec.data().rows
     fit.check_functions()
-    covariates = (label for _, design in fit.design.predictors for label in design.covariates)
+    covariates = (label for design in fit.design.predictors.values() for label in design.covariates)
     return fit.design.read(data, list(dict.fromkeys([*covariates, *also])))
 
 
@@ -97,7 +97,7 @@ def new_groups(fit: Fit, columns: Columns, chosen: Any, joint: bool) -> dict[int
             term.loadings(columns),
         )
         for row, name in zip(new.tolist(), column.take(new).labels(), strict=True):
-            key = fit.design.prefix + (str(name) if joint else "")
+            key = fit.design.shown(str(name) if joint else "")
             rng = np.random.default_rng([_GROUP_STREAM, j, *key.encode()])
             # Evenly spaced quantiles in a random order have far less Monte Carlo error.
             drawn = np.sqrt(variance) * ndtri(

@@ -11,6 +11,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import take
 from gamsel.core._errors import DataError, count, warn
 from gamsel.core._options import room
+from gamsel.core._rounding import SAME
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 from gamsel.families.survival._baseline import Profiles
@@ -231,7 +232,7 @@ def restricted_mean(fit: Fit, rows: Rows, horizon: float, shares: Array | None) 
         left, right = survival[:, :-1], survival[:, 1:]
         with np.errstate(all="ignore"):
             mean = (left - right) / np.log(left / right)
-        mean = np.where(left - right > 1e-9, mean, right)
+        mean = np.where(left - right > SAME, mean, right)
         yield some, np.einsum("rtd,t->rd", mean, np.diff(grid))[:, None]
 
 

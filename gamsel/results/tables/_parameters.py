@@ -85,7 +85,7 @@ def estimates(fit: Fit, draws: dict[str, Array], alpha: float) -> pd.DataFrame:
 def prior_scales(spec: Specification) -> pd.DataFrame:
     hyper, effects = spec.hyper, spec.design.effects
     frame = pd.DataFrame(
-        {"spike": np.where(hyper.weight < 1, hyper.spike, np.nan), "slab": hyper.slab},
+        {"spike": np.where(hyper.prior_inclusion < 1, hyper.spike, np.nan), "slab": hyper.slab},
         pd.Index([effect.name for effect in effects], name="effect"),
     )
     return frame[[effect.has_slab for effect in effects]]

@@ -16,7 +16,7 @@ _WIDTH = 80
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The first `left` columns are aligned left, and the first of all may wrap."""
 
     title: str
@@ -29,7 +29,11 @@ class Summary:
     """A fit in words and tables. It shows itself in a terminal and in a notebook."""
 
     def __init__(
-        self, _title: str, _facts: dict[str, str], _tables: Sequence[Table], _notes: Sequence[str]
+        self,
+        _title: str,
+        _facts: dict[str, str],
+        _tables: Sequence[TextTable],
+        _notes: Sequence[str],
     ) -> None:
         self._title, self._facts, self._notes = _title, _facts, _notes
         self._tables = [table for table in _tables if table.rows]
@@ -97,8 +101,8 @@ class Summary:
     def _repr_html_(self) -> str:
         return self.as_html()
 
-    def _head(self) -> Table:
-        return Table(self._title, (), list(self._facts.items()), left=2)
+    def _head(self) -> TextTable:
+        return TextTable(self._title, (), list(self._facts.items()), left=2)
 
 
 def _width(text: str) -> int:
@@ -132,7 +136,7 @@ def _wrap_terms(formula: str, width: int) -> list[str]:
     return [line.strip() for line in lines if line.strip()]
 
 
-def _text_rows(table: Table) -> list[str]:
+def _text_rows(table: TextTable) -> list[str]:
     rows = [table.header, *table.rows]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     spare = _WIDTH - sum(widths)

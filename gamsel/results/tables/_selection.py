@@ -20,14 +20,18 @@ def inclusion(fit: Fit) -> pd.Series:
 
 def selection(fit: Fit) -> pd.DataFrame:
     probability, rows = inclusion(fit).to_dict(), {}
-    for prefix, term in fit.design.all_terms:
-        p = {e.part: probability[prefix + e.name] for e in term.effects if e.prior == "select"}
+    for key, term in fit.design.all_terms:
+        p = {
+            e.part: probability[key.beside(e.name).text]
+            for e in term.effects
+            if e.prior == "select"
+        }
         if p:
             parts = (
                 part for part in ("nonlinear", "linear", "group") if p.get(part, 0) >= THRESHOLD
             )
             verdict = next(parts, "none").replace("group", "present")
-            rows[prefix + term.label] = [
+            rows[key.text] = [
                 verdict,
                 *(p.get(k, np.nan) for k in ("linear", "nonlinear", "group")),
             ]
@@ -39,7 +43,7 @@ def anova(fit: Fit, errors: pd.Series, alpha: float) -> pd.DataFrame:
     """`errors` are the Monte Carlo errors of the inclusion probabilities."""
     design, included = fit.design, inclusion(fit)
     factors = pd.Series(_bayes_factors(fit), included.index)
-    shown = {prefix + e.name for prefix, term in design.all_terms for e in term.effects}
+    shown = {key.beside(e.name).text for key, term in design.all_terms for e in term.effects}
     rows = {}
     for effect, edf in zip(design.effects, fit.edf, strict=True):
         if effect.name not in shown:

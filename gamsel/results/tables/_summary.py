@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._errors import count, listing
+from gamsel.core._key import Key
 from gamsel.design._fit import Fit, Specification
 from gamsel.priors._scaling import NORMAL
 from gamsel.results.tables import _parameters, _selection
 from gamsel.results.tables._meanings import meanings
-from gamsel.results.tables._render import Summary, Table
+from gamsel.results.tables._render import Summary, TextTable
 
 _MANY_EFFECTS, _MOST_ROWS = 100, 40
 
@@ -43,7 +44,9 @@ def summarise_fit(
             "(trend) marks the average trend of a curve: the slope of the best line through it. "
             "It is not the effect of one more unit; see effect() and plot()."
         )
-    notes += dict.fromkeys(note for _, one in spec.design.predictors for note in meanings(one))
+    notes += dict.fromkeys(
+        note for one in spec.design.predictors.values() for note in meanings(one)
+    )
     if small := k_check.index[k_check["too_small"]].tolist():
         notes.append(
             f"k is too small for {listing(small)}: the residuals show finer detail than the fit "
@@ -73,19 +76,16 @@ def summarise_fit(
 
 def _coefficient_tables(
     fit: Fit, coefficients: pd.DataFrame, alpha: float, trends: Sequence[str]
-) -> list[Table]:
+) -> list[TextTable]:
     """One for each predictor, since each has its own scale."""
-    tables = []
-    for prefix, design in reversed(fit.design.predictors):
-        own = np.array([name.startswith(prefix) for name in coefficients.index], dtype=bool)
-        title = "Coefficients" + f" for {design.name}" * bool(prefix)
-        ratio, estimates, coefficients = (
-            design.family.ratio_name,
-            coefficients[own],
-            coefficients[~own],
-        )
-        tables.append(_estimate_table(title, estimates, alpha, ratio, _levels(fit), trends))
-    return tables[::-1]
+    tables, keys = [], fit.keyed(_parameters.of_predictor)
+    for predictor, design in fit.design.predictors.items():
+        own = [key.text for key in keys if key.predictor == predictor]
+        title = f"Coefficients for {predictor}" if predictor else "Coefficients"
+        estimates, ratio = coefficients[coefficients.index.isin(own)], design.family.ratio_name
+        level = Key(predictor, "Intercept").text
+        tables.append(_estimate_table(title, estimates, alpha, ratio, _levels(fit), trends, level))
+    return tables
 
 
 def describe_model(spec: Specification) -> Summary:
@@ -96,12 +96,12 @@ def describe_model(spec: Specification) -> Summary:
             normal = f"N({_number(effect.mean)}, {_number(np.sqrt(hyper.slab[j]))}^2)"
             prior = [normal if np.isfinite(hyper.slab[j]) else "flat", "", ""]
         elif effect.prior == "select":
-            weight = "omega" if hyper.shared[j] else f"{hyper.weight[j]:g}"
-            prior = [f"in with P = {weight}", _number(hyper.spike[j]), slab]
+            chance = "omega" if hyper.shared[j] else f"{hyper.prior_inclusion[j]:g}"
+            prior = [f"in with P = {chance}", _number(hyper.spike[j]), slab]
         else:
             prior = ["always in", "", slab]
         rows.append([effect.name, prior[0], str(effect.width), *prior[1:]])
-    table = Table("Effects", ["effect", "prior", "columns", "spike", "slab"], rows, left=2)
+    table = TextTable("Effects", ["effect", "prior", "columns", "spike", "slab"], rows, left=2)
     return Summary("Additive model", _facts(spec), [table], [])
 
 
@@ -135,9 +135,9 @@ def _abridge(
     selected = int((strength >= _selection.THRESHOLD).sum())
     hidden = strength.index[min(max(selected, 5), _MOST_ROWS) :]
     slopes = [
-        prefix + name
-        for prefix, term in fit.design.all_terms
-        if prefix + term.label in hidden
+        key.beside(name).text
+        for key, term in fit.design.all_terms
+        if key.text in hidden
         for name in term.slopes()
     ]
     note = (
@@ -152,17 +152,17 @@ def _abridge(
     return verdicts.drop(hidden), coefficients.drop(slopes), note
 
 
-def _verdict_table(verdicts: pd.DataFrame) -> Table:
+def _verdict_table(verdicts: pd.DataFrame) -> TextTable:
     shown = verdicts.dropna(axis=1, how="all")
     header = ["term", "verdict", *(f"P({name[2:]})" for name in shown.columns[1:])]
     rows = [
         [label, verdict, *("" if np.isnan(p) else f"{p:.2f}" for p in probabilities)]
         for label, verdict, *probabilities in shown.itertuples()
     ]
-    return Table("Verdicts", header, rows, left=2)
+    return TextTable("Verdicts", header, rows, left=2)
 
 
-def _smooth_table(smooths: pd.DataFrame, verdicts: pd.DataFrame, alpha: float) -> Table:
+def _smooth_table(smooths: pd.DataFrame, verdicts: pd.DataFrame, alpha: float) -> TextTable:
     rows = [
         [
             label,
@@ -172,16 +172,17 @@ def _smooth_table(smooths: pd.DataFrame, verdicts: pd.DataFrame, alpha: float) -
         ]
         for label, edf, *sizes in smooths.itertuples()
     ]
-    return Table("Smooth terms", ["term", "verdict", "edf", "size", *_ends(alpha)], rows, left=2)
+    return TextTable(
+        "Smooth terms", ["term", "verdict", "edf", "size", *_ends(alpha)], rows, left=2
+    )
 
 
 def trends(fit: Fit, verdicts: pd.DataFrame) -> list[str]:
     """The slopes of the curves that are always in, or that were found to bend."""
     return [
-        prefix + name
-        for prefix, term in fit.design.all_terms
-        if term.is_curve
-        and verdicts["verdict"].get(prefix + term.label, "nonlinear") == "nonlinear"
+        key.beside(name).text
+        for key, term in fit.design.all_terms
+        if term.is_curve and verdicts["verdict"].get(key.text, "nonlinear") == "nonlinear"
         for name in term.slopes()
     ]
 
@@ -193,8 +194,8 @@ def _ends(alpha: float) -> list[str]:
 def _levels(fit: Fit) -> dict[str, str]:
     """For a slope between two named levels, which level is measured against which."""
     return {
-        prefix + term.label: f"{prefix}{term.label} ({levels[1]} vs {levels[0]})"
-        for prefix, term in fit.design.all_terms
+        key.text: f"{key.text} ({levels[1]} vs {levels[0]})"
+        for key, term in fit.design.all_terms
         if (levels := term.axes[0].levels) and len(levels) == 2 and term.axes[0].is_categorical
     }
 
@@ -206,7 +207,8 @@ def _estimate_table(
     ratio: str | None = None,
     names: dict[str, str] | None = None,
     trends: Sequence[str] = (),
-) -> Table:
+    intercept: str = "",
+) -> TextTable:
     header = ["", "mean", "sd", *_ends(alpha)]
     rows = []
     for name, mean, sd, lower, upper in estimates.itertuples():
@@ -220,9 +222,9 @@ def _estimate_table(
         ]
         if ratio is not None:
             shown = "see its curve" if name in trends else _ratio(mean, lower, upper)
-            cells.append("" if name.rpartition("~")[2] == "Intercept" else shown)
+            cells.append("" if name == intercept else shown)
         rows.append([(names or {}).get(name, name) + " (trend)" * (name in trends), *cells])
-    return Table(title, header + [f"{ratio} (interval)"] * (ratio is not None), rows)
+    return TextTable(title, header + [f"{ratio} (interval)"] * (ratio is not None), rows)
 
 
 def _ratio(mean: float, lower: float, upper: float) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gamsel.core._key import Key
 from gamsel.design._fit import Fit
 from gamsel.results.tables import _parameters, _selection
 from gamsel.results.tables._summary import trends
@@ -16,15 +17,15 @@ def tidy(fit: Fit, alpha: float) -> pd.DataFrame:
     ratio_names = fit.of_all(
         lambda part: dict.fromkeys(_parameters.of_predictor(part), part.design.family.ratio_name)
     )
-    without = [*trends(fit, verdicts), *(f"{prefix}Intercept" for prefix, _ in fit.predictors)]
+    without = [*trends(fit, verdicts), *(Key(one, "Intercept").text for one in fit.predictors)]
     has_ratio = np.array([bool(ratio_names[n]) and n not in without for n in frame.index], bool)
     with np.errstate(over="ignore"):
         for name, source in _RATIOS.items():
             frame[name] = np.exp(frame[source].where(has_ratio))
     frame["inclusion"], frame["verdict"] = 1.0, "always in"
-    for prefix, term in fit.design.all_terms:
-        if prefix + term.label in verdicts.index:
-            names = [prefix + name for name in term.slopes()]
-            frame.loc[names, "inclusion"] = included[prefix + term.effects[0].name]
-            frame.loc[names, "verdict"] = verdicts["verdict"][prefix + term.label]
+    for key, term in fit.design.all_terms:
+        if key.text in verdicts.index:
+            names = [key.beside(name).text for name in term.slopes()]
+            frame.loc[names, "inclusion"] = included[key.beside(term.effects[0].name).text]
+            frame.loc[names, "verdict"] = verdicts["verdict"][key.text]
     return frame

@@ -104,7 +104,7 @@ def confine(x: Array, normal: Array) -> None:
     add(x, -dot(x, normal) / dot(normal, normal), normal)
 
 
-class Gaussian(NamedTuple):
+class BandedGaussian(NamedTuple):
     """At one tau2. In its standard coordinates, the effects' mean is zero across `normal`."""
 
     lower: Array
@@ -115,7 +115,7 @@ class Gaussian(NamedTuple):
 @inner
 def gaussian(
     regions: MapArrays, data: ByRegion, variance: float, scale: float, effects: Array
-) -> Gaussian:
+) -> BandedGaussian:
     """With the position of these effects."""
     lower, normal = _factorise(regions, data.curvature, 1 / variance, scale), regions.shares.copy()
     solve_lower(lower, normal)
@@ -127,11 +127,11 @@ def gaussian(
         position[i] += effects[i] / lower[i, 0]
         position[i] += dot(effects[i + 1 : i + lower.shape[1]], lower[i][1:])
     confine(position, normal)
-    return Gaussian(lower, normal, position)
+    return BandedGaussian(lower, normal, position)
 
 
 @inner
-def log_weight(regions: MapArrays, at: Gaussian, variance: float, effects: Array) -> float:
+def log_weight(regions: MapArrays, at: BandedGaussian, variance: float, effects: Array) -> float:
     """The effects' prior density over the Gaussian's."""
     squares = dot(effects, penalised(regions, effects))
     total = -((len(effects) - 1) * math.log(variance) + squares / variance) / 2

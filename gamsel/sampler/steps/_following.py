@@ -13,7 +13,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._chain import Chain
-from gamsel.sampler.steps._rows import Rows, sums_by_level
+from gamsel.sampler.steps._rows import RowArrays, sums_by_level
 from gamsel.sampler.steps._sweep import FIRST, Sweep, diagonalise
 from gamsel.sampler.steps._vectors import add, assign, dot
 
@@ -58,9 +58,8 @@ def refit_sweep(following: Following, sweep: Sweep, chain: Chain, scale: float) 
     gain = cost = 0.0
     is_moved = np.zeros(len(sweep.linear))
     for a, column in enumerate(columns):  # s minimises their curvatures, each relative to its own
-        gain += across[a, column] / following.curvature[column, column]
-        cost += within[a, a] / following.curvature[column, column]
-        is_moved[column] = 1.0
+        own, is_moved[column] = following.curvature[column, column] + 1e-300, 1.0
+        gain, cost = gain + across[a, column] / own, cost + within[a, a] / own
     share = gain / cost if cost > 0 else 0.0
 
     for a, column in enumerate(columns):
@@ -88,7 +87,7 @@ def follow(following: Following, share: float, old: Array, new: Array) -> None:
 
 @inner
 def _add_prior_slopes(
-    following: Following, rows: Rows, chain: Chain, factor: float, coef: Array, slopes: Array
+    following: Following, rows: RowArrays, chain: Chain, factor: float, coef: Array, slopes: Array
 ) -> None:
     """Add `factor` times the gradient, in the columns, of the levels' log prior at s = 1."""
     for g in range(len(rows.slopes)):
@@ -99,7 +98,9 @@ def _add_prior_slopes(
 
 
 @inner
-def prior_gain(following: Following, rows: Rows, chain: Chain, share: float, coef: Array) -> float:
+def prior_gain(
+    following: Following, rows: RowArrays, chain: Chain, share: float, coef: Array
+) -> float:
     """The change in the levels' log prior, which is quadratic, as they follow to `coef`."""
     slopes, gain = np.zeros(len(following.curvature)), 0.0
     for at in (chain.coef, coef):
@@ -111,7 +112,7 @@ def prior_gain(following: Following, rows: Rows, chain: Chain, share: float, coe
 
 @inner
 def add_level_slopes(
-    following: Following, rows: Rows, chain: Chain, share: float, coef: Array, slopes: Array
+    following: Following, rows: RowArrays, chain: Chain, share: float, coef: Array, slopes: Array
 ) -> None:
     """Add what the levels bring to the columns' gradient. The rows' scores are in `chain.out`."""
     _add_prior_slopes(following, rows, chain, share, coef, slopes)

@@ -23,7 +23,7 @@ from gamsel.sampler.steps._chain import (
     prior_precisions,
 )
 from gamsel.sampler.steps._joint import strong_columns
-from gamsel.sampler.steps._rows import Rows, gradient, try_out
+from gamsel.sampler.steps._rows import RowArrays, gradient, try_out
 from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._sweep import Sweep
 from gamsel.sampler.steps._vectors import (
@@ -77,7 +77,7 @@ def decide(rng: Generator, chain: Chain, coef: Array, value: float, log_ratio: f
 
 @inner
 def hamiltonian_step(
-    rng: Generator, rows: Rows, sweep: Sweep, priors: Priors, chain: Chain, size: float
+    rng: Generator, rows: RowArrays, sweep: Sweep, priors: Priors, chain: Chain, size: float
 ) -> float:
     """With leapfrog steps of about `size`. Returns its chance of being accepted."""
     scale, width = likelihood_precision(priors, chain), len(sweep.linear)

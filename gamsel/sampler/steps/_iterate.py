@@ -24,14 +24,14 @@ from gamsel.sampler.steps._levels import draw_levels, shift_levels
 from gamsel.sampler.steps._recentre import Nests, recentre
 from gamsel.sampler.steps._regions import move_regions
 from gamsel.sampler.steps._rescale import rescale
-from gamsel.sampler.steps._rows import Rows, gradient, predict, shift_ahead, try_next, try_out
+from gamsel.sampler.steps._rows import RowArrays, gradient, predict, shift_ahead, try_next, try_out
 from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._sweep import Sweep, columns_of, propose
 from gamsel.sampler.steps._variances import draw_variances
 from gamsel.sampler.steps._vectors import assign
 
 OF_MAP, OF_COLUMNS = range(2)
-_RESCALED = 3  # effects, in a round of tail steps
+_FEWEST_RESCALED = 3  # effects in a round of tail steps; else it takes a third of them
 
 
 class Schedule(NamedTuple):
@@ -56,7 +56,7 @@ class Schedule(NamedTuple):
     always_rescaled: Array
 
 
-class Groups(NamedTuple):
+class GroupMoves(NamedTuple):
     """How the groups move against other coefficients; see `shift_levels` for the last two."""
 
     nests: Nests
@@ -91,10 +91,10 @@ class Draws(NamedTuple):
 @Compiled
 def iterate(
     rng: Generator,
-    rows: Rows,
+    rows: RowArrays,
     sweep: Sweep,
     anchors: Anchors,
-    groups: Groups | None,
+    groups: GroupMoves | None,
     regions: MapArrays | None,
     priors: Priors,
     schedule: Schedule,
@@ -119,26 +119,28 @@ def iterate(
         if groups is not None:
             share = refit_sweep(groups.following, sweep, chain, scale)
         for segment in range(len(sweep.segments) - 1):
-            (first, last), linear = columns_of(sweep, segment), sweep.linear
+            (first, last), damping = columns_of(sweep, segment), anchors.damping[segment]
+            linear = damped = sweep.linear
             if schedule.anchored:
-                anchor = anchor_of(anchors, chain.coef, first, last)
+                anchor, noisy = anchor_of(rng, anchors, chain.coef, first, last, scale, damping > 0)
                 if groups is not None:
                     follow(groups.following, share, chain.coef, anchor)
                 try_out(rows, chain, anchor)
                 linear = gradient(rows, chain, anchor, first, last)
                 if groups is not None:
                     add_level_slopes(groups.following, rows, chain, share, anchor, linear)
-                to_linear(linear, sweep, scale, anchor, first, last)
+                damped = to_linear(linear, sweep, scale, anchor, first, noisy, damping)
 
             if used == batch:
                 coef, variance, omega, used = chain.coef, chain.variance, now.omega, 0
+                sharper = scale * (1 + damping)
                 for k in range(batch):
                     assign(ahead.coefs[k], coef)
                     assign(ahead.variances[k], variance)
                     coef, variance = ahead.coefs[k], ahead.variances[k]
                     sweeps = 2 + int(rng.random() * (schedule.sweeps - 1))
                     omega = ahead.omegas[k] = propose(
-                        rng, sweep, priors, segment, linear, scale, sweeps, coef, variance, omega
+                        rng, sweep, priors, segment, damped, sharper, sweeps, coef, variance, omega
                     )
                 if batch > 1:
                     shift_ahead(rows, chain.coef, ahead.coefs, ahead.shifts)
@@ -180,8 +182,8 @@ def iterate(
         if is_due or schedule.anchored:
             but_map = chain.variance[: len(chain.variance) - has_map]
             draw_variances(rng, chain.coef, but_map, now.omega, priors.starts, priors.table)
-        always, further = schedule.always_rescaled, is_due and len(schedule.rescaling) > 0
-        for place in range(len(always) + _RESCALED * further):
+        always, effects = schedule.always_rescaled, len(schedule.rescaling) * is_due
+        for place in range(len(always) + max(effects // 3, min(effects, 1) * _FEWEST_RESCALED)):
             effect = always[place] if place < len(always) else _pick(rng, schedule.rescaling)
             rescale(rng, rows, priors, chain, effect, spread[effect])
         if is_due:

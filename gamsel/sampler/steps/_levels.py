@@ -8,7 +8,7 @@ from numpy.random import Generator
 from gamsel.core._arrays import Array
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._chain import Chain, Priors, evaluate, prior_precisions
-from gamsel.sampler.steps._rows import Rows, predict, sums_by_level, try_out
+from gamsel.sampler.steps._rows import RowArrays, predict, sums_by_level, try_out
 from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._vectors import assign
 
@@ -16,7 +16,7 @@ _TAIL = 6  # degrees of freedom of the proposal; an even number
 
 
 @inner
-def draw_levels(rng: Generator, rows: Rows, priors: Priors, chain: Chain, group: int) -> None:
+def draw_levels(rng: Generator, rows: RowArrays, priors: Priors, chain: Chain, group: int) -> None:
     """Given everything else, a group's levels are independent, so one pass updates them all.
 
     Each takes an independence Metropolis-Hastings step (Tierney, 1994), from a t about one Newton
@@ -60,7 +60,7 @@ def draw_levels(rng: Generator, rows: Rows, priors: Priors, chain: Chain, group:
 
 
 @inner
-def _gain_by_level(rows: Rows, chain: Chain, group: int, new: Array) -> Array:
+def _gain_by_level(rows: RowArrays, chain: Chain, group: int, new: Array) -> Array:
     """In log-likelihood, if the levels were `new`."""
     try_out(rows, chain, new)
     evaluate(chain, chain.kernels.rows, chain.trial, chain.coef)
@@ -83,7 +83,7 @@ def _student(rng: Generator) -> float:
 
 @inner
 def shift_levels(
-    rng: Generator, rows: Rows, priors: Priors, chain: Chain, group: int, intercepts: Array
+    rng: Generator, rows: RowArrays, priors: Priors, chain: Chain, group: int, intercepts: Array
 ) -> None:
     """Lower all the levels, and raise the likelihood's own `intercepts`, by an exact draw.
 

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._banded import (
-    Gaussian,
+    BandedGaussian,
     MapArrays,
     confine,
     gaussian,
@@ -15,7 +15,7 @@ from gamsel.sampler.steps._banded import (
 )
 from gamsel.sampler.steps._chain import Chain, Priors, evaluate, likelihood_precision
 from gamsel.sampler.steps._hamiltonian import decide, rotate, trajectory
-from gamsel.sampler.steps._rows import Rows, sums_by_level, try_out
+from gamsel.sampler.steps._rows import RowArrays, sums_by_level, try_out
 from gamsel.sampler.steps._variances import FIXED, KIND, variance_given_coefficients
 from gamsel.sampler.steps._vectors import add, assign, dot, normals
 
@@ -24,7 +24,7 @@ _LENGTH = 1.4  # a trajectory of a quarter turn, or nearly
 
 @inner
 def move_regions(
-    rng: Generator, rows: Rows, regions: MapArrays, priors: Priors, chain: Chain, size: float
+    rng: Generator, rows: RowArrays, regions: MapArrays, priors: Priors, chain: Chain, size: float
 ) -> float:
     """And then their tau2. Returns the chance of accepting the motion, in steps of about `size`."""
     scale, prior, number = (
@@ -48,7 +48,12 @@ def move_regions(
 
 @inner
 def _hamiltonian_step(
-    rng: Generator, rows: Rows, regions: MapArrays, chain: Chain, at: Gaussian, size: float
+    rng: Generator,
+    rows: RowArrays,
+    regions: MapArrays,
+    chain: Chain,
+    at: BandedGaussian,
+    size: float,
 ) -> float:
     coef, first, precision = chain.coef.copy(), rows.bounds[-2], 1 / chain.variance[-1]
     effects, moved = coef[first:], np.empty(len(regions.shares))

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._chain import Chain, Priors, evaluate, move_to
-from gamsel.sampler.steps._rows import Rows, predict
+from gamsel.sampler.steps._rows import RowArrays, predict
 from gamsel.sampler.steps._slice import MOST_SHRINKS, bracket_for, open_slice, shrunk
 from gamsel.sampler.steps._variances import log_prior
 
@@ -21,7 +21,7 @@ _NARROW, _WIDE = 1.5, 8.0
 
 @inner
 def rescale(
-    rng: Generator, rows: Rows, priors: Priors, chain: Chain, effect: int, spread: float
+    rng: Generator, rows: RowArrays, priors: Priors, chain: Chain, effect: int, spread: float
 ) -> None:
     """Update tau2 given coef / tau, which mixes where the update given coef does not.
 

@@ -10,7 +10,7 @@ from gamsel.sampler.steps._chain import Chain, evaluate
 from gamsel.sampler.steps._vectors import add, assign, dot
 
 
-class Rows(NamedTuple):
+class RowArrays(NamedTuple):
     """A `DesignMatrix`, and the groups.
 
     Attributes
@@ -45,7 +45,7 @@ class Rows(NamedTuple):
 
 
 @inner
-def _add_whole(rows: Rows, change: Array, eta: Array) -> None:
+def _add_whole(rows: RowArrays, change: Array, eta: Array) -> None:
     """Only the run of columns that change is read."""
     scaled, length = np.empty(len(rows.places), np.float32), rows.tiles.shape[2]
     first, last, product = len(scaled), 0, np.empty(length, np.float32)
@@ -59,7 +59,7 @@ def _add_whole(rows: Rows, change: Array, eta: Array) -> None:
 
 
 @inner
-def _add_lookups(rows: Rows, change: Array, start: Array, eta: Array) -> None:
+def _add_lookups(rows: RowArrays, change: Array, start: Array, eta: Array) -> None:
     """`eta` becomes `start` plus what a `change` brings through the tables and the groups."""
     tables, entries, size = len(rows.tables), rows.entries, len(change)
     for t in range(tables):
@@ -98,7 +98,7 @@ def _add_lookups(rows: Rows, change: Array, start: Array, eta: Array) -> None:
 
 
 @inner
-def predict(rows: Rows, new: Array, old: Array, at_old: Array, eta: Array) -> None:
+def predict(rows: RowArrays, new: Array, old: Array, at_old: Array, eta: Array) -> None:
     """Put the predictor of the coefficients `new` into `eta`, from that of `old`."""
     change = new.copy()
     add(change, -1.0, old)
@@ -107,13 +107,13 @@ def predict(rows: Rows, new: Array, old: Array, at_old: Array, eta: Array) -> No
 
 
 @inner
-def try_out(rows: Rows, chain: Chain, coef: Array) -> None:
+def try_out(rows: RowArrays, chain: Chain, coef: Array) -> None:
     """Put the predictor of `coef` into `chain.trial`."""
     predict(rows, coef, chain.coef, chain.eta, chain.trial)
 
 
 @inner
-def shift_ahead(rows: Rows, coef: Array, coefs: Array, shifts: Array) -> None:
+def shift_ahead(rows: RowArrays, coef: Array, coefs: Array, shifts: Array) -> None:
     """What the whole columns add at each step from `coef` through `coefs`, in one pass over them.
 
     `shifts` has shape (tiles, steps, rows), and is in units.
@@ -128,7 +128,7 @@ def shift_ahead(rows: Rows, coef: Array, coefs: Array, shifts: Array) -> None:
 
 
 @inner
-def try_next(rows: Rows, chain: Chain, coef: Array, shifts: Array, step: int) -> None:
+def try_next(rows: RowArrays, chain: Chain, coef: Array, shifts: Array, step: int) -> None:
     """As `try_out`, for a step of `shift_ahead`."""
     change, length = coef.copy(), shifts.shape[2]
     add(change, -1.0, chain.coef)
@@ -155,7 +155,7 @@ def _add_by_code(codes: Array, of_rows: Array, sums: Array, first: int) -> None:
 
 
 @inner
-def sums_by_level(rows: Rows, group: int, of_rows: Array, power: int) -> Array:
+def sums_by_level(rows: RowArrays, group: int, of_rows: Array, power: int) -> Array:
     """Of `of_rows` times a power of the group's loadings, in the places of its coefficients."""
     slots, sums = rows.slots[len(rows.tables) + group], np.zeros(len(rows.centre))
     for _ in range(power if rows.slopes[group] >= 0 else 0):
@@ -167,7 +167,7 @@ def sums_by_level(rows: Rows, group: int, of_rows: Array, power: int) -> Array:
 
 
 @inner
-def gradient(rows: Rows, chain: Chain, coef: Array, first: int, last: int) -> Array:
+def gradient(rows: RowArrays, chain: Chain, coef: Array, first: int, last: int) -> Array:
     """Of the log-likelihood at `chain.trial`, in at least the coefficients `first` to `last`.
 
     It covers the columns and the direct coefficients. The rows' scores stay in `chain.out`.

@@ -14,7 +14,7 @@ from gamsel.core._kernel import inner
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
 
-KIND, A, B, SPIKE, SLAB, LOG_GAP, WEIGHT, SHARED = range(8)
+KIND, A, B, SPIKE, SLAB, LOG_GAP, INCLUSION, SHARED = range(8)
 FIXED, GAMMA = 0, 2  # values of KIND, as in Hyper; compiled in, so stated in this folder
 _BRACKET = 25.0  # of a slice step on the log scale: wide enough to span spike and slab
 _LARGEST_LOG = 600  # exp() of more would overflow
@@ -22,9 +22,13 @@ _PER_LOG = 16  # factors that share one logarithm; a product of more could overf
 
 
 def prior_table(hyper: Hyper) -> Array:
-    gap = np.divide(hyper.slab, hyper.spike, out=np.ones(len(hyper.slab)), where=hyper.weight < 1)
+    gap = np.divide(
+        hyper.slab, hyper.spike, out=np.ones(len(hyper.slab)), where=hyper.prior_inclusion < 1
+    )
     scales = hyper.spike, hyper.slab, np.log(gap)
-    return np.column_stack([hyper.kind, hyper.a, hyper.b, *scales, hyper.weight, hyper.shared])
+    return np.column_stack(
+        [hyper.kind, hyper.a, hyper.b, *scales, hyper.prior_inclusion, hyper.shared]
+    )
 
 
 @inner
@@ -36,19 +40,19 @@ def _decay(x: float, row: Array) -> float:
 @inner
 def log_prior(s: float, row: Array, omega: float) -> float:
     """The density of s = log tau2, with the indicator integrated out; up to a constant."""
-    weight = omega if row[SHARED] else row[WEIGHT]
+    chance = omega if row[SHARED] else row[INCLUSION]
     if abs(s) > _LARGEST_LOG:
         return -math.inf
     variance = math.exp(s)
     slab = row[A] * s - _decay(variance / row[SLAB], row)
-    if weight >= 1:
+    if chance >= 1:
         return slab
     spike = row[A] * (s + row[LOG_GAP]) - _decay(variance / row[SPIKE], row)
-    if weight <= 0:
+    if chance <= 0:
         return spike
     if slab > spike:
-        return slab + math.log(weight + (1 - weight) * math.exp(spike - slab))
-    return spike + math.log(1 - weight + weight * math.exp(slab - spike))
+        return slab + math.log(chance + (1 - chance) * math.exp(spike - slab))
+    return spike + math.log(1 - chance + chance * math.exp(slab - spike))
 
 
 @inner

@@ -3,17 +3,18 @@
 import numpy as np
 
 from gamsel.core._arrays import Array
+from gamsel.sampler._chains import Sampled
 from gamsel.sampler._groups import LevelSystem, level_solver
 from gamsel.sampler._mode import solver
-from gamsel.sampler._state import Trace
-from gamsel.sampler._target import Quadratic, Target
+from gamsel.sampler._target import Target
 
 _EDF_DRAWS = 500
 _PROBES = 64
 
 
-def effective_df(target: Target, quadratic: Quadratic, trace: Trace) -> Array:
+def effective_df(run: Sampled) -> Array:
     """Each effect's effective degrees of freedom, with the others at their median variances."""
+    target, quadratic, trace = run.target, run.quadratic, run.trace
     variances = trace.variance.reshape(-1, trace.variance.shape[-1])
     variances = variances[:: max(len(variances) // _EDF_DRAWS, 1)]
     dispersion, width = float(np.median(trace.dispersion)), target.width
