@@ -21,7 +21,7 @@ def precompile() -> None:
 
     Examples
     --------
-    >>> gamsel.precompile()
+    >>> gamsel.precompile()  # doctest: +SKIP
     """
     data, edges = _small_data(), [(i, i + 1) for i in range(_REGIONS - 1)]
     with warnings.catch_warnings():

@@ -35,6 +35,12 @@ class GAM:
     """A model bound to its data, with its bases and prior scales chosen.
 
     Make one with `from_formula`. Printing it lists its effects and their priors.
+
+    Examples
+    --------
+    >>> model = gamsel.GAM.from_formula("y ~ sel(x2) + d2", data)
+    >>> model.nobs, model.family
+    (500, Gaussian())
     """
 
     def __init__(self, _spec: Specification, _problem: "Problem | None" = None) -> None:
@@ -60,7 +66,46 @@ class GAM:
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
     ) -> "GAM":
-        """Check the data, and build the bases and the prior. The arguments are those of `fit`."""
+        """Check the data, and build the bases and the prior. The arguments are those of `fit`.
+
+        Parameters
+        ----------
+        formula : str or list of str
+            Such as `"y ~ sel(x) + z"`. It is run as Python code. In a list, each further formula
+            names a parameter or a cause, as in `["y ~ sel(x)", "sigma ~ sel(x)"]`.
+        data : DataFrame, pyarrow Table or dict of arrays
+            It is not changed.
+        family : str or family, optional
+            A name such as "binomial", a gamsel family or the matching statsmodels family. By
+            default it follows from the response; `gamsel.fit` has the names and the rule.
+        weights : str or array, optional
+            How often each row occurs.
+        subject : str or array, optional
+            Who each row belongs to, where a subject has several.
+        robust : bool
+            Give verdicts and intervals that do not trust the family's variance, by the sandwich.
+        cluster : str or array, optional
+            Groups whose rows may depend on one another. It implies `robust`.
+        sampling_weights : str or array, optional
+            Survey or inverse-probability weights, on any scale. They imply `robust`.
+        prior : Prior, optional
+            Departures from the default prior.
+        missing : {"drop", "raise"}
+            What to do about rows with a missing value in a column that the model uses.
+        context : dict, optional
+            Functions and constants that the formula names. By default, the caller's variables.
+
+        Returns
+        -------
+        GAM
+            The model, which is not yet fitted.
+
+        Examples
+        --------
+        >>> model = gamsel.GAM.from_formula("y ~ sel(x2) + d2", data)
+        >>> model.prior_scales.index.tolist()
+        ['lin(x2)', 'nonlin(x2)']
+        """
         from gamsel.design._prepare import prepare  # imports numba
 
         scope = _scope(context)
@@ -86,7 +131,35 @@ class GAM:
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Results:
-        """Draw from the posterior. The arguments are those of `gamsel.fit`."""
+        """Draw from the posterior. The arguments are those of `gamsel.fit`.
+
+        Parameters
+        ----------
+        draws, warmup : int
+            The iterations that each chain keeps, and those that it discards first.
+        chains : int
+            The number of chains.
+        seed : int or numpy.random.Generator, optional
+            Without one, a seed is drawn and recorded as `Results.seed`.
+        sampler : {"surrogate", "iwls", "laplace"}
+            The first two are exact. "laplace" is an approximation for very many rows.
+        n_jobs : int, optional
+            How many chains run at once; -1 for all cores. By default they run in parallel where
+            that pays. It does not change the draws.
+        progress : bool, optional
+            Whether to show a progress bar. By default, only for longer fits in interactive use.
+
+        Returns
+        -------
+        Results
+            The fitted model.
+
+        Examples
+        --------
+        >>> model = gamsel.GAM.from_formula("y ~ sel(x2) + d2", data)
+        >>> model.fit(draws=500, chains=2, seed=1).posterior["params"].shape
+        (2, 500, 3)
+        """
         from gamsel.design._sampling import draw_fits  # imports numba
 
         settings = Settings.checked(draws, warmup, chains, seed, sampler)
@@ -101,27 +174,27 @@ class GAM:
 
     @property
     def formula(self) -> Any:
-        """The formula as given; a list if there were several."""
+        """The formula as given: a str, or a list of str if there were several."""
         return list(self._spec.formulas) or self._spec.formula
 
     @property
     def family(self) -> BaseFamily:
-        """The family, with its options."""
+        """The family object, such as `Cox()`, with its options."""
         return self._spec.design.public_family
 
     @property
     def prior(self) -> Prior:
-        """The prior's settings."""
+        """The prior's settings, as a `Prior`."""
         return self._spec.prior
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
+        """The number of rows used, as an int."""
         return self._spec.nobs
 
     @property
     def prior_scales(self) -> pd.DataFrame:
-        """The scales of `spike` (c0) and `slab` (c1), by effect."""
+        """A DataFrame of the scales `spike` (c0) and `slab` (c1), indexed by `effect`."""
         return _parameters.prior_scales(self._spec)
 
     def __repr__(self) -> str:
@@ -198,6 +271,17 @@ def fit(
         change the draws.
     progress : bool, optional
         Whether to show a progress bar. By default, only for longer fits in interactive use.
+
+    Returns
+    -------
+    Results
+        The fitted model. `summary()` describes it, and `selection()` has the verdicts.
+
+    Examples
+    --------
+    >>> fitted = gamsel.fit("y ~ sel(x2) + sel(x4) + d2", data, seed=1)
+    >>> fitted.selection()["verdict"].to_dict()
+    {'x2': 'linear', 'x4': 'nonlinear'}
     """
     seed = Settings.checked(draws, warmup, chains, seed, sampler).seed  # fail before the work
     _check_running(n_jobs, progress)
@@ -242,6 +326,17 @@ def load(
     max_size : int, optional
         The most bytes that the file may unpack to. By default 100 MB, or 100 times its size if
         that is more.
+
+    Returns
+    -------
+    Results
+        The fit that was saved.
+
+    Examples
+    --------
+    >>> res.save("fit.gamsel")
+    >>> gamsel.load("fit.gamsel").params.equals(res.params)
+    True
     """
     loaded = _file.read(path, None if max_size is None else whole("max_size", max_size, 1, 2**62))
     for design in loaded.design.predictors.values():

@@ -123,7 +123,45 @@ class _Estimator(BaseEstimator):
 
 
 class GamselRegressor(RegressorMixin, _Estimator):
-    """Regression with effect selection. `family` is "gaussian" by default."""
+    """Regression with effect selection.
+
+    Parameters
+    ----------
+    terms : str or list of str
+        The right-hand side of a formula, or a list of that and further formulas. The default
+        selects among all columns of `X`.
+    family : str or family, optional
+        As in `gamsel.fit`, but "gaussian" by default.
+    prior : Prior, optional
+        Departures from the default prior.
+    draws, warmup : int
+        The iterations that each chain keeps, and those that it discards first.
+    chains : int
+        The number of chains.
+    sampler : {"surrogate", "iwls", "laplace"}
+        The first two are exact. "laplace" is an approximation for very many rows.
+    context : dict, optional
+        Functions and constants that `terms` names. The caller's variables are not searched.
+    n_jobs : int, optional
+        How many chains run at once; -1 for all cores.
+    random_state : int or numpy.random.RandomState, optional
+        Makes the draws reproducible.
+    robust : bool
+        Give verdicts and intervals by the sandwich, as in `gamsel.fit`.
+
+    Attributes
+    ----------
+    results_ : Results
+        The fitted model.
+
+    Examples
+    --------
+    >>> from gamsel.sklearn import GamselRegressor
+    >>> X, y = data[["x2", "x4"]], data["y"]
+    >>> model = GamselRegressor(random_state=1).fit(X, y)
+    >>> model.results_.selection()["verdict"].to_dict()
+    {'x2': 'linear', 'x4': 'nonlinear'}
+    """
 
     def fit(
         self,
@@ -134,7 +172,33 @@ class GamselRegressor(RegressorMixin, _Estimator):
         sampling_weights: Any = None,
         cluster: Any = None,
     ) -> Self:
-        """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
+        """Fit the model to a numeric response.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            The covariates, without missing values.
+        y : array of shape (n,)
+            The response.
+        sample_weight : array of shape (n,), optional
+            How often each row occurs.
+        sampling_weights : array of shape (n,), optional
+            Survey or inverse-probability weights, on any scale. They imply `robust`.
+        cluster : array of shape (n,), optional
+            Groups whose rows may depend on one another. It implies `robust`.
+
+        Returns
+        -------
+        Self
+            The estimator, with `results_` set.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselRegressor
+        >>> X, y = data[["x2", "x4"]], data["y"]
+        >>> GamselRegressor("x2 + sel(x4)", random_state=1).fit(X, y).results_.nobs
+        500
+        """
         frame = self._frame(X, reset=True)
         response = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float)
         return self._fit(
@@ -142,12 +206,70 @@ class GamselRegressor(RegressorMixin, _Estimator):
         )
 
     def predict(self, X: Any) -> Array:
-        """The posterior mean of the response."""
+        """Predict the response.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            Rows with the columns that `fit` was given, without missing values.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The posterior mean of the response.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselRegressor
+        >>> X, y = data[["x2", "x4"]], data["y"]
+        >>> GamselRegressor(random_state=1).fit(X, y).predict(X.head(3)).shape
+        (3,)
+        """
         return self._predict(X, "mean")
 
 
 class GamselClassifier(ClassifierMixin, _Estimator):
-    """Logistic regression with effect selection, for two classes."""
+    """Logistic regression with effect selection, for two classes.
+
+    Parameters
+    ----------
+    terms : str or list of str
+        The right-hand side of a formula, or a list of that and further formulas. The default
+        selects among all columns of `X`.
+    family : str or family, optional
+        "binomial" by default. Its mean must be a probability, as with `gamsel.Binomial("probit")`.
+    prior : Prior, optional
+        Departures from the default prior.
+    draws, warmup : int
+        The iterations that each chain keeps, and those that it discards first.
+    chains : int
+        The number of chains.
+    sampler : {"surrogate", "iwls", "laplace"}
+        The first two are exact. "laplace" is an approximation for very many rows.
+    context : dict, optional
+        Functions and constants that `terms` names. The caller's variables are not searched.
+    n_jobs : int, optional
+        How many chains run at once; -1 for all cores.
+    random_state : int or numpy.random.RandomState, optional
+        Makes the draws reproducible.
+    robust : bool
+        Give verdicts and intervals by the sandwich, as in `gamsel.fit`.
+
+    Attributes
+    ----------
+    results_ : Results
+        The fitted model.
+    classes_ : ndarray of shape (2,)
+        The two labels, in sorted order. The model is for the probability of the second.
+
+    Examples
+    --------
+    >>> from gamsel.sklearn import GamselClassifier
+    >>> X, y = data[["x2"]], np.where(data["y"] > 0, "yes", "no")
+    >>> model = GamselClassifier(random_state=1).fit(X, y)
+    >>> model.results_.selection()["verdict"].to_dict()
+    {'x2': 'linear'}
+    """
 
     def fit(
         self,
@@ -158,7 +280,33 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         sampling_weights: Any = None,
         cluster: Any = None,
     ) -> Self:
-        """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
+        """Fit the model to two classes.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            The covariates, without missing values.
+        y : array of shape (n,)
+            The labels, of which there must be two kinds.
+        sample_weight : array of shape (n,), optional
+            How often each row occurs.
+        sampling_weights : array of shape (n,), optional
+            Survey or inverse-probability weights, on any scale. They imply `robust`.
+        cluster : array of shape (n,), optional
+            Groups whose rows may depend on one another. It implies `robust`.
+
+        Returns
+        -------
+        Self
+            The estimator, with `results_` set.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselClassifier
+        >>> X, y = data[["x2"]], np.where(data["y"] > 0, "yes", "no")
+        >>> GamselClassifier("x2", random_state=1).fit(X, y).classes_.tolist()
+        ['no', 'yes']
+        """
         frame = self._frame(X, reset=True)
         labels = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None)
         check_classification_targets(labels)
@@ -171,12 +319,49 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         return self._fit(frame, {"y": codes}, "binomial", sample_weight, sampling_weights, cluster)
 
     def predict_proba(self, X: Any) -> Array:
-        """The posterior mean probability of each of `classes_`, of shape (n, 2)."""
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            Rows with the columns that `fit` was given, without missing values.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            The posterior mean probability of each of `classes_`.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselClassifier
+        >>> X, y = data[["x2"]], np.where(data["y"] > 0, "yes", "no")
+        >>> GamselClassifier("x2", random_state=1).fit(X, y).predict_proba(X.head(3)).shape
+        (3, 2)
+        """
         second = self._predict(X, "mean")
         return np.column_stack([1 - second, second])
 
     def predict(self, X: Any) -> Array:
-        """The more probable class."""
+        """Predict the more probable class.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            Rows with the columns that `fit` was given, without missing values.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            One of `classes_` for each row.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselClassifier
+        >>> X, y = data[["x2"]], np.where(data["y"] > 0, "yes", "no")
+        >>> model = GamselClassifier("x2", random_state=1).fit(X, y)
+        >>> model.predict(X.head(2).assign(x2=[0.1, 0.9])).tolist()
+        ['yes', 'no']
+        """
         more_probable = self.predict_proba(X).argmax(axis=1)
         return self.classes_[more_probable]
 
@@ -193,10 +378,47 @@ class GamselClassifier(ClassifierMixin, _Estimator):
 
 
 class GamselSurvival(_Estimator):
-    """Proportional hazards with effect selection. `family` is "cox" by default.
+    """Proportional hazards with effect selection.
 
     `y` has the two columns time and event, in that order; or is a structured array with a boolean
     event field and a time field, as in scikit-survival.
+
+    Parameters
+    ----------
+    terms : str or list of str
+        The right-hand side of a formula, or a list of that and further formulas. The default
+        selects among all columns of `X`.
+    family : str or family, optional
+        "cox" by default; or "weibull", `gamsel.Cox(...)` or `gamsel.Weibull(...)`.
+    prior : Prior, optional
+        Departures from the default prior.
+    draws, warmup : int
+        The iterations that each chain keeps, and those that it discards first.
+    chains : int
+        The number of chains.
+    sampler : {"surrogate", "iwls", "laplace"}
+        The first two are exact. "laplace" is an approximation for very many rows.
+    context : dict, optional
+        Functions and constants that `terms` names. The caller's variables are not searched.
+    n_jobs : int, optional
+        How many chains run at once; -1 for all cores.
+    random_state : int or numpy.random.RandomState, optional
+        Makes the draws reproducible.
+    robust : bool
+        Give verdicts and intervals by the sandwich, as in `gamsel.fit`.
+
+    Attributes
+    ----------
+    results_ : Results
+        The fitted model.
+
+    Examples
+    --------
+    >>> from gamsel.sklearn import GamselSurvival
+    >>> X, y = cohort[["x2"]], cohort[["time", "event"]]
+    >>> model = GamselSurvival(random_state=1).fit(X, y)
+    >>> model.results_.selection()["verdict"].to_dict()
+    {'x2': 'linear'}
     """
 
     def fit(
@@ -208,7 +430,34 @@ class GamselSurvival(_Estimator):
         sampling_weights: Any = None,
         cluster: Any = None,
     ) -> Self:
-        """Fit. `sample_weight` counts rows; the others are as in `gamsel.fit`."""
+        """Fit the model to right-censored times.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            The covariates, without missing values.
+        y : array of shape (n, 2), or structured array of shape (n,)
+            The time, and then 1 for an event or 0 for censoring; or a boolean event field and a
+            time field, as in scikit-survival.
+        sample_weight : array of shape (n,), optional
+            How often each row occurs.
+        sampling_weights : array of shape (n,), optional
+            Survey or inverse-probability weights, on any scale. They imply `robust`.
+        cluster : array of shape (n,), optional
+            Groups whose rows may depend on one another. It implies `robust`.
+
+        Returns
+        -------
+        Self
+            The estimator, with `results_` set.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselSurvival
+        >>> X, y = cohort[["x2"]], cohort[["time", "event"]]
+        >>> GamselSurvival("x2", random_state=1).fit(X, y).results_.params.index.tolist()
+        ['x2']
+        """
         time, event = _time_and_event(y)
         return self._fit(
             self._frame(X, True),
@@ -220,18 +469,80 @@ class GamselSurvival(_Estimator):
         )
 
     def predict(self, X: Any) -> Array:
-        """The log hazard ratio: higher means an earlier event."""
+        """Predict each row's risk score.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            Rows with the columns that `fit` was given, without missing values.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The posterior mean of the log hazard ratio: higher means an earlier event.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselSurvival
+        >>> X, y = cohort[["x2"]], cohort[["time", "event"]]
+        >>> GamselSurvival("x2", random_state=1).fit(X, y).predict(X.head(3)).shape
+        (3,)
+        """
         return self._predict(X, "linear")
 
     def predict_survival(self, X: Any, times: Any) -> Array:
-        """The posterior mean survival, of shape (n, times)."""
+        """Predict each row's survival curve.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            Rows with the columns that `fit` was given, without missing values.
+        times : float or array
+            The times to evaluate at.
+
+        Returns
+        -------
+        ndarray of shape (n, times)
+            The posterior mean survival.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselSurvival
+        >>> X, y = cohort[["x2"]], cohort[["time", "event"]]
+        >>> model = GamselSurvival("x2", random_state=1).fit(X, y)
+        >>> model.predict_survival(X.head(3), [0.5, 1]).shape
+        (3, 2)
+        """
         check_is_fitted(self)
         frame = self._frame(X, reset=False)
         curves = self.results_.survival(frame, times)["mean"].to_numpy()
         return curves.reshape(len(frame), np.size(times))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Harrell's concordance, within the strata if the model has any."""
+        """Give Harrell's concordance, within the strata if the model has any.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, p)
+            Rows with the columns that `fit` was given, without missing values.
+        y : array of shape (n, 2), or structured array of shape (n,)
+            The time, and then 1 for an event or 0 for censoring; or a boolean event field and a
+            time field, as in scikit-survival.
+        sample_weight : array of shape (n,), optional
+            How often each row occurs.
+
+        Returns
+        -------
+        float
+            The share of comparable pairs that `predict` puts in the right order; 0.5 is chance.
+
+        Examples
+        --------
+        >>> from gamsel.sklearn import GamselSurvival
+        >>> X, y = cohort[["x2"]], cohort[["time", "event"]]
+        >>> round(float(GamselSurvival("x2", random_state=1).fit(X, y).score(X, y)), 1)
+        0.6
+        """
         from gamsel.families.survival._concordance import Concordance
 
         risk, (time, event) = self.predict(X), _time_and_event(y)

@@ -16,9 +16,14 @@ def load_leuksurv() -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        `time` (days), `cens` (1 for death, 0 for censoring), `xcoord` and `ycoord` (of the
-        home), `age`, `sex` (0 or 1), `wbc` (white blood cell count), `tpi` (Townsend deprivation
-        index) and `district` (1 to 24).
+        A row for each patient, numbered from 0. The columns are `time` (days), `cens` (1 for death,
+        0 for censoring), `xcoord` and `ycoord` (of the home), `age`, `sex` (0 or 1), `wbc` (white
+        blood cell count), `tpi` (Townsend deprivation index) and `district` (1 to 24).
+
+    Examples
+    --------
+    >>> gamsel.datasets.load_leuksurv().shape
+    (1043, 9)
     """
     try:
         from SurvSet.data import SurvLoader

@@ -31,10 +31,11 @@ def simulate(
     ----------
     family : str
         "cox" and "weibull" give Weibull times of shape 1.5, censored at 2. "gaussian" has unit
-        noise, and "negbin" has alpha = 0.5. "binomial" and "poisson" are the others.
+        noise, and "negbin" has alpha = 0.5. "binomial" (or "logistic") and "poisson" are the
+        others.
     n, p : int
         The number of rows, and of continuous covariates (6 or more).
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         Makes the data reproducible.
     rho : float
         The correlation between the normal scores of neighbouring covariates.
@@ -44,9 +45,17 @@ def simulate(
     Returns
     -------
     DataFrame
-        Uniform `x1` to `xp`, `sx` and `sy`; dummies `d1` and `d2`; and the response, `time` and
-        `event` or `y`. `attrs["formula"]` selects among them all, and `attrs["verdict"]` holds
-        the true verdicts.
+        `n` rows, numbered from 0. The columns are uniform `x1` to `xp`, `sx` and `sy`; dummies `d1`
+        and `d2`; and the response, `time` and `event` or `y`. `attrs["formula"]` selects among them
+        all, and `attrs["verdict"]` holds the true verdicts.
+
+    Examples
+    --------
+    >>> simulated = gamsel.datasets.simulate("cox", n=100, p=6, seed=1)
+    >>> simulated.columns.tolist()
+    ['x1', 'x2', 'x3', 'x4', 'x5', 'x6', 'd1', 'd2', 'sx', 'sy', 'time', 'event']
+    >>> simulated.attrs["verdict"]["x4"]
+    'nonlinear'
     """
     choice("family", family, _FAMILIES)
     n, p, rho = whole("n", n, 1, 10**8), whole("p", p, 6, 10_000), between("rho", rho, -1, 1)

@@ -16,6 +16,13 @@ class Beta(Family):
     """Shares strictly between 0 and 1, with the logit link.
 
     The variance is mu (1 - mu) / (1 + phi), so phi is a precision, as in R's betareg.
+
+    Examples
+    --------
+    >>> shares = {"share": np.random.default_rng(1).beta(2, 6, 100)}
+    >>> fitted = gamsel.fit("share ~ 1", shares, gamsel.Beta(), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['phi']
     """
 
     name = _compiled_as = "beta"

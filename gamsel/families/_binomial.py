@@ -25,14 +25,21 @@ from gamsel.priors._prior import Prior
 
 
 class Binomial(Family):
-    """Successes among trials. `y` is the share of successes.
+    """Successes among trials. In its methods, `y` is the share of successes.
 
-    With `strata()` in the formula, it is conditional logistic regression.
+    The response is 0 and 1, booleans, two levels or `cbind(successes, failures)`. With `strata()`
+    in the formula, it is conditional logistic regression.
 
     Parameters
     ----------
     link : {"logit", "probit", "cloglog"}
         Under "cloglog", coefficients are log hazard ratios for an event within a fixed time.
+
+    Examples
+    --------
+    >>> fitted = gamsel.fit("I(y > 0) ~ sel(x2)", data, gamsel.Binomial("probit"), seed=1)
+    >>> fitted.selection()["verdict"].to_dict()
+    {'x2': 'linear'}
     """
 
     name = "binomial"

@@ -43,6 +43,13 @@ class CompetingRisks(BaseFamily):
     ----------
     causes : tuple
         In a fitted model, the other values of `cause`, in their order.
+
+    Examples
+    --------
+    >>> family = gamsel.CompetingRisks(censored="none", hazard=gamsel.Weibull())
+    >>> fitted = gamsel.fit("Surv(time, cause) ~ d2", cohort, family, seed=1)
+    >>> fitted.params.index.tolist()
+    ['death~d2', 'relapse~d2']
     """
 
     name = "competing risks"

@@ -53,6 +53,13 @@ class Cox(SurvivalFamily):
         unless strata are many or small, or it would distort a coefficient.
     k : int
         The number of B-splines in the spline baseline.
+
+    Examples
+    --------
+    >>> family = gamsel.Cox(baseline="partial")
+    >>> fitted = gamsel.fit("Surv(time, event) ~ sel(x2) + d2", cohort, family, seed=1)
+    >>> fitted.selection()["verdict"].to_dict()
+    {'x2': 'linear'}
     """
 
     name = "cox"

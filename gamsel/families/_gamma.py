@@ -17,7 +17,15 @@ from gamsel.priors._prior import Prior
 
 
 class Gamma(LogLinked):
-    """Positive amounts of variance phi mu^2, with the log link and sqrt(phi) ~ Exponential(1)."""
+    """Positive amounts of variance phi mu^2, with the log link and sqrt(phi) ~ Exponential(1).
+
+    Examples
+    --------
+    >>> costs = data.assign(cost=np.random.default_rng(1).gamma(2, np.exp(data["d2"])))
+    >>> fitted = gamsel.fit("cost ~ d2", costs, gamsel.Gamma(), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['phi']
+    """
 
     name = _compiled_as = "gamma"
     dispersion_name = "phi"

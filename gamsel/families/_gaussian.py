@@ -19,7 +19,14 @@ from gamsel.priors._prior import Prior
 
 
 class Gaussian(Location):
-    """A normal response with the identity link. Its dispersion is the variance."""
+    """A normal response with the identity link. Its dispersion is the variance, `sigma2`.
+
+    Examples
+    --------
+    >>> fitted = gamsel.fit("y ~ x2 + d2", data, gamsel.Gaussian(), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['sigma2']
+    """
 
     name = _compiled_as = "gaussian"
     _takes_variance_prior = True

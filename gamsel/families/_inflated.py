@@ -84,7 +84,18 @@ class _ZeroInflated(Counts):
 
 
 class ZeroInflatedPoisson(_ZeroInflated):
-    """Poisson counts with the log link, and excess zeros with the chance `zi`."""
+    """Poisson counts with the log link, and excess zeros with the chance `zi`.
+
+    The predictor is the log mean of the counts, and `predict()` gives 1 - `zi` times that mean.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> counts = {"n": rng.poisson(5, 200) * (rng.random(200) > 0.3)}
+    >>> fitted = gamsel.fit("n ~ 1", counts, gamsel.ZeroInflatedPoisson(), seed=1)
+    >>> fitted.auxiliary()["mean"].round(1).to_dict()
+    {'zi': 0.3}
+    """
 
     name = _compiled_as = "zip"
     _counts = Poisson()
@@ -100,7 +111,19 @@ class ZeroInflatedPoisson(_ZeroInflated):
 
 
 class ZeroInflatedNegativeBinomial(_ZeroInflated):
-    """Negative binomial counts with the log link, and excess zeros with the chance `zi`."""
+    """Negative binomial counts with the log link, and excess zeros with the chance `zi`.
+
+    The counts have the mean mu and the variance mu + alpha mu^2. The predictor is log mu, and
+    `predict()` gives (1 - `zi`) mu.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> counts = {"n": rng.negative_binomial(4, 0.3, 200) * (rng.random(200) > 0.3)}
+    >>> fitted = gamsel.fit("n ~ 1", counts, gamsel.ZeroInflatedNegativeBinomial(), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['alpha', 'zi']
+    """
 
     name = _compiled_as = "zinb"
     dispersion_name = "alpha"

@@ -18,7 +18,15 @@ from gamsel.priors._prior import Prior
 
 
 class NegativeBinomial(Counts):
-    """Counts of variance mu + alpha mu^2, with the log link and sqrt(alpha) ~ Exponential(1)."""
+    """Counts of variance mu + alpha mu^2, with the log link and sqrt(alpha) ~ Exponential(1).
+
+    Examples
+    --------
+    >>> counts = gamsel.datasets.simulate("negbin", n=200, seed=1)
+    >>> fitted = gamsel.fit("y ~ d2", counts, gamsel.NegativeBinomial(), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['alpha']
+    """
 
     name = _compiled_as = "negbin"
     dispersion_name = "alpha"

@@ -53,6 +53,13 @@ class Ordinal(Family):
     declared : tuple
         If the response has a declared category that no row has, all of them. Such a category keeps
         its number, and has a probability of zero.
+
+    Examples
+    --------
+    >>> graded = data.assign(grade=np.digitize(data["y"], [-1, 1]) + 1)
+    >>> fitted = gamsel.fit("grade ~ d2", graded, gamsel.Ordinal(), seed=1)
+    >>> fitted.predict(graded.head(), "prob").columns.tolist()
+    [1, 2, 3]
     """
 
     name = "ordinal"

@@ -14,7 +14,15 @@ from gamsel.families.base._registry import FAMILIES
 
 
 class Poisson(Counts):
-    """Counts with the log link."""
+    """Counts with the log link.
+
+    Examples
+    --------
+    >>> counts = data.assign(n=np.random.default_rng(1).poisson(np.exp(1 + data["d2"])))
+    >>> fitted = gamsel.fit("n ~ d2", counts, gamsel.Poisson(), seed=1)
+    >>> fitted.params.round().to_dict()
+    {'Intercept': 1.0, 'd2': 1.0}
+    """
 
     name = _compiled_as = "poisson"
 

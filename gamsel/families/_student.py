@@ -25,6 +25,12 @@ class StudentT(Location):
     ----------
     df : float, optional
         The degrees of freedom, above 1. By default they are sampled.
+
+    Examples
+    --------
+    >>> fitted = gamsel.fit("y ~ x2 + d2", data, gamsel.StudentT(df=4), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['sigma2']
     """
 
     name = _compiled_as = "t"

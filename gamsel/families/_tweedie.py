@@ -25,7 +25,15 @@ class Tweedie(LogLinked):
     Parameters
     ----------
     power : float, optional
-        Between 1 and 2. By default it is sampled.
+        Strictly between 1 and 2. By default it is sampled, between 1.01 and 1.99.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> rain = {"amount": rng.gamma(rng.poisson(1, 100))}
+    >>> fitted = gamsel.fit("amount ~ 1", rain, gamsel.Tweedie(power=1.5), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['phi']
     """
 
     name = "tweedie"

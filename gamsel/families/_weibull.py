@@ -26,7 +26,14 @@ class Weibull(SurvivalFamily):
     Parameters
     ----------
     ties : {"auto", "interval", "exact"}
-        As for `Cox`.
+        As for `Cox`: "interval" takes each event to lie between the previous event time and its
+        own, and "auto" does so when one time holds more than 5% of the events, and at least five.
+
+    Examples
+    --------
+    >>> fitted = gamsel.fit("Surv(time, event) ~ x2 + d2", cohort, gamsel.Weibull(), seed=1)
+    >>> fitted.auxiliary().index.tolist()
+    ['shape', 'log(scale)']
     """
 
     name = "weibull"

@@ -13,7 +13,26 @@ def variance_density(
 ) -> Array:
     """The scaled beta prime density SBP(a, b, c) of the variance tau^2, with c = `scale`.
 
-    With `log`, its logarithm.
+    Parameters
+    ----------
+    variance : float or array
+        Values of tau^2.
+    scale : float
+        The spike's or the slab's scale c.
+    a, b : float
+        The shapes of the beta prime distribution.
+    log : bool
+        Return the logarithm of the density.
+
+    Returns
+    -------
+    ndarray
+        The density or its logarithm, of the shape of `variance`.
+
+    Examples
+    --------
+    >>> gamsel.priors.variance_density([0.1, 1]).round(3)
+    array([2.304, 0.027])
     """
     _check(1, scale, a, b)
     x = np.asarray(variance, dtype=float) / scale
@@ -35,6 +54,16 @@ def nbpss_density(
         The spike's or the slab's scale c, and the shapes.
     log : bool
         Return the logarithm, which large groups need.
+
+    Returns
+    -------
+    ndarray of shape (...)
+        The density or its logarithm, with one value for each vector.
+
+    Examples
+    --------
+    >>> gamsel.priors.nbpss_density([[0.1, 0.1], [0.5, 0.5]]).round(3)
+    array([2.205, 0.079])
     """
     vectors = np.atleast_1d(np.asarray(coef, dtype=float))
     d = vectors.shape[-1]
@@ -49,7 +78,28 @@ def nbpss_norm_density(
 ) -> Array:
     """The density of the Euclidean norm r of d coefficients (Proposition 4.2).
 
-    The other arguments are those of `nbpss_density`.
+    Parameters
+    ----------
+    r : float or array
+        Values of the Euclidean norm.
+    d : int
+        The number of coefficients in the group.
+    scale : float
+        The spike's or the slab's scale c.
+    a, b : float
+        The shapes of the beta prime distribution.
+    log : bool
+        Return the logarithm of the density.
+
+    Returns
+    -------
+    ndarray
+        The density or its logarithm, of the shape of `r`.
+
+    Examples
+    --------
+    >>> gamsel.priors.nbpss_norm_density([0.5, 1], d=9).round(3)
+    array([0.725, 0.428])
     """
     _check(d, scale, a, b)
     norm = np.asarray(r, dtype=float)
@@ -65,9 +115,26 @@ def nbpss_norm_density(
 
 
 def nbpss_expected_norm(d: int, scale: float = 1.0, a: float = 0.5, b: float = 5.0) -> float:
-    """The mean norm of d coefficients (Proposition 4.3). It is infinite unless b > 1/2.
+    """The mean norm of d coefficients (Proposition 4.3).
 
-    The other arguments are those of `nbpss_density`.
+    Parameters
+    ----------
+    d : int
+        The number of coefficients in the group.
+    scale : float
+        The spike's or the slab's scale c.
+    a, b : float
+        The shapes of the beta prime distribution.
+
+    Returns
+    -------
+    float
+        The prior mean of the Euclidean norm. It is infinite unless b > 1/2.
+
+    Examples
+    --------
+    >>> round(gamsel.priors.nbpss_expected_norm(9), 3)
+    0.798
     """
     _check(d, scale, a, b)
     if b <= 0.5:

@@ -38,6 +38,13 @@ class Prior:
         place of the flat one. For survival families it is the prior of the baseline's level.
     variance : (float, float), optional
         The shape and scale of an inverse gamma prior on the Gaussian variance.
+
+    Examples
+    --------
+    >>> prior = gamsel.Prior(negligible=0.1, inclusion={"nonlin(x2)": 0.2})
+    >>> fitted = gamsel.fit("y ~ sel(x2) + d2", data, prior=prior, seed=1)
+    >>> fitted.selection()["verdict"].to_dict()
+    {'x2': 'linear'}
     """
 
     kind: str = "nbpss"

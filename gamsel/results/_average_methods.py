@@ -33,22 +33,48 @@ class AverageMethods:
         exclude: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The mean response over the rows.
+        """Average the mean response over the rows.
+
+        The interval takes the rows as fixed.
 
         Parameters
         ----------
+        data : DataFrame, optional
+            The rows to average over. By default, the training rows.
         by : str, Series or list, optional
-            Average within each of these groups of rows.
+            Average within each of these groups of rows. Without `data`, a name must be that of a
+            variable in the model.
         at : dict, optional
             Columns to set in every row, each to a value or a list. Each combination gets a line.
-        which, exclude
-            As in `predict`.
+        which : str
+            What to average, as in `predict`, except "terms". By default, the mean response.
         time : float, optional
-            For survival models: average the risk of the event by then; under competing risks, of
+            For survival models, average the risk of the event by then; under competing risks, of
             each cause. Without it, such a model gives only hazard ratios.
-        weights : str or array, optional
+        weights : str, array or 1, optional
             How much each row counts. By default the fit's own weights and binomial trials, if
             `data` has their columns.
+        exclude : str or list of str, optional
+            Terms to set to zero, such as `["re(g)"]` for a typical group. `data` then needs no
+            column for them.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each combination in `at` and each group, numbered from 0. The columns are
+            those named in `at` and `by`, then `mean`, `mean_se`, `mean_ci_lower` and
+            `mean_ci_upper`. With "prob" or competing risks, each `category` or `cause` has its own
+            rows, and a column names it.
+
+        Examples
+        --------
+        >>> risk = surv.avg_predictions(at={"d2": [0, 1]}, time=1)
+        >>> risk[["d2", "mean"]].round(1)
+           d2  mean
+        0   0   0.6
+        1   1   0.7
         """
         if not isinstance(at, Mapping | None):
             raise GamselError("at must be a dict, as in at={'age': [50, 70]}.")
@@ -78,18 +104,54 @@ class AverageMethods:
         exclude: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The mean response with `variable` set in every row, against that with another value.
+        """Compare the mean response with `variable` set in every row to that with another value.
 
         For a binary response these are risk differences and risk ratios by standardisation. The
-        other arguments are those of `avg_predictions`, with one value for each column in `at`.
+        interval takes the rows as fixed.
 
         Parameters
         ----------
+        variable : str
+            The name of the column to change.
         values : list or float, optional
             Each of a list is compared with its first. A number is a step from each row's own value.
             By default the levels, or a step of 1.
         comparison : {"difference", "ratio"}
             A ratio is that of the two means, and has a column `median` to report.
+        data : DataFrame, optional
+            The rows to average over. By default, the training rows.
+        by : str, Series or list, optional
+            Average within each of these groups of rows. Without `data`, a name must be that of a
+            variable in the model.
+        at : dict, optional
+            Columns to set in every row, each to one value.
+        which : str
+            What to average, as in `predict`, except "terms". By default, the mean response.
+        time : float, optional
+            For survival models, average the risk of the event by then; under competing risks, of
+            each cause. Without it, such a model gives only hazard ratios.
+        weights : str, array or 1, optional
+            How much each row counts. By default the fit's own weights and binomial trials, if
+            `data` has their columns.
+        exclude : str or list of str, optional
+            Terms to set to zero, such as `["re(g)"]` for a typical group. `data` then needs no
+            column for them.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each contrast and group, numbered from 0. The columns are `term`, `contrast`,
+            those of `by`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`, and for ratios
+            `median`. A `category` or `cause` is as in `avg_predictions`.
+
+        Examples
+        --------
+        >>> difference = surv.avg_comparisons("d2", values=[0, 1], time=1)  # of the risks by time 1
+        >>> difference[["term", "contrast", "mean"]].round(1)
+          term contrast  mean
+        0   d2    1 - 0   0.1
         """
         is_ratio = choice("comparison", comparison, ("difference", "ratio")) == "ratio"
         name = check_column(self._fit.design, variable)
@@ -136,9 +198,48 @@ class AverageMethods:
         exclude: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The average marginal effect: the mean response's slope in `variable`, over the rows.
+        """Give the average marginal effect: the mean response's slope in `variable`, over the rows.
 
-        A factor has none, and gets `avg_comparisons`. The arguments are those of that method.
+        A factor has none, and gets `avg_comparisons`. A covariate at which the model jumps, as with
+        `I(age >= 50)`, is refused. The interval takes the rows as fixed.
+
+        Parameters
+        ----------
+        variable : str
+            The name of the column to take the slope in.
+        data : DataFrame, optional
+            The rows to average over. By default, the training rows.
+        by : str, Series or list, optional
+            Average within each of these groups of rows. Without `data`, a name must be that of a
+            variable in the model.
+        at : dict, optional
+            Columns to set in every row, each to one value.
+        which : str
+            What to average, as in `predict`, except "terms". By default, the mean response.
+        time : float, optional
+            For survival models, average the risk of the event by then; under competing risks, of
+            each cause. Without it, such a model gives only hazard ratios.
+        weights : str, array or 1, optional
+            How much each row counts. By default the fit's own weights and binomial trials, if
+            `data` has their columns.
+        exclude : str or list of str, optional
+            Terms to set to zero, such as `["re(g)"]` for a typical group. `data` then needs no
+            column for them.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group, numbered from 0. The columns are `term`, those of `by`, `mean`,
+            `mean_se`, `mean_ci_lower` and `mean_ci_upper`. A `category` or `cause` is as in
+            `avg_predictions`.
+
+        Examples
+        --------
+        >>> res.avg_slopes("x2")[["term", "mean"]].round()
+          term  mean
+        0   x2  -2.0
         """
         name = check_column(self._fit.design, variable)
         axis = axis_of(self._fit.design, name)

@@ -16,15 +16,28 @@ _IDENTIFYING = 0.9  # values that tell this share of the rows apart show that th
 def compare(*results: Results, **named: Results) -> pd.DataFrame:
     """Rank fits of the same rows by their leave-one-out fit, best first.
 
-    Pass fits by position, to have them labelled "model 1" and so on, or by name. If any has
-    Cox's partial likelihood, all are scored by that.
+    If any has Cox's partial likelihood, all are scored by that. A difference in `elpd` of less than
+    two `se_diff` is weak evidence. Robust fits cannot be compared.
+
+    Parameters
+    ----------
+    *results : Results
+        Fits to be labelled "model 1", "model 2" and so on.
+    **named : Results
+        Fits to be labelled by their keywords. There must be two or more fits in all.
 
     Returns
     -------
     DataFrame
-        `elpd` and its `se`; `p_loo`, the effective number of parameters; `elpd_diff` from the
-        best model and its standard error `se_diff`; the number of `unreliable` units; and each
-        model's `family` and `formula`.
+        A row for each fit, indexed by `model`. The columns are `elpd` and its `se`; `p_loo`, the
+        effective number of parameters; `elpd_diff` from the best model and its standard error
+        `se_diff`; the number of `unreliable` units; and each model's `family` and `formula`.
+
+    Examples
+    --------
+    >>> line = gamsel.fit("y ~ x2 + x4 + d2", data, seed=1)
+    >>> gamsel.compare(line=line, curve=res).index.tolist()
+    ['curve', 'line']
     """
     models = {f"model {i}": result for i, result in enumerate(results, 1)} | named
     if len(models) < 2 or not all(isinstance(result, Results) for result in models.values()):

@@ -53,98 +53,239 @@ class Results(AverageMethods, SurvivalMethods):
     ----------
     model : GAM
         The model that was fitted.
+
+    Examples
+    --------
+    >>> res
+    <gamsel.Results: 'y ~ sel(x2) + sel(x4) + sel(x7) + d2', gaussian, 500 rows>
+    >>> res.converged
+    True
     """
 
     def __init__(self, _fit: Fit, _model: Any) -> None:
         self._fit, self.model = _fit, _model
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """The rows used, the fit, verdicts, coefficients, smooth terms and convergence."""
+        """Summarise the rows used, the fit, verdicts, coefficients, smooth terms and convergence.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        Summary
+            Tables and notes that print as text, and convert to HTML or LaTeX.
+
+        Examples
+        --------
+        >>> print(res.summary())  # doctest: +ELLIPSIS
+        Additive model with Bayesian effect selection
+        ...
+        Formula: y ~ sel(x2) + sel(x4) + sel(x7) + d2
+        Family:  gaussian
+        Rows:    500 used
+        ...
+        """
         notes = [judgement.text for judgement in self._judgements]
         return _summary.summarise_fit(
             self._fit, notes, self.k_check(), self._goodness, level(alpha)
         )
 
     def selection(self) -> pd.DataFrame:
-        """A row per selectable term: `verdict`, `p_linear`, `p_nonlinear` and `p_group`.
+        """Give each selectable term its verdict.
 
         The verdict is "nonlinear" if that part has probability 0.5 or more, else "linear" if that
-        part has, else "none". A group is "present" or "none".
+        part has, else "none". A group, such as a factor or a surface, is "present" or "none".
+
+        Returns
+        -------
+        DataFrame
+            A row for each selectable term, indexed by `term`. The columns are `verdict` and the
+            inclusion probabilities `p_linear`, `p_nonlinear` and `p_group`, which are NaN where the
+            term has no such part.
+
+        Examples
+        --------
+        >>> res.selection()["verdict"].to_dict()
+        {'x2': 'linear', 'x4': 'nonlinear', 'x7': 'none'}
         """
         return _selection.selection(self._fit)
 
     def anova(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row per effect of a special term.
+        """Tabulate the evidence for, and the size of, each effect of a special term.
 
-        The columns are `columns`, `edf`, `inclusion` and its Monte Carlo error `mcse`,
-        `bayes_factor` (slab against spike), `size` (the root mean square over the rows) with
-        `size_lower` and `size_upper`, and `selected`.
+        Special terms are `sel()`, `s()`, `re()` and their kin. Plain terms are in `tidy`.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each effect, indexed by `effect`. The columns are `columns` (its number of
+            coefficients), `edf`, `inclusion` and its Monte Carlo error `mcse`, `bayes_factor` (slab
+            against spike), `size` (the root mean square over the rows) with `size_lower` and
+            `size_upper`, and `selected`.
+
+        Examples
+        --------
+        >>> res.anova().loc[["lin(x2)", "nonlin(x2)"], ["columns", "selected"]]
+                    columns  selected
+        effect
+        lin(x2)           1      True
+        nonlin(x2)        9     False
         """
         return _selection.anova(self._fit, self._errors, level(alpha))
 
     @property
     def inclusion(self) -> pd.Series:
-        """The Rao-Blackwellised inclusion probability of each selectable effect."""
+        """A Series of Rao-Blackwellised inclusion probabilities, indexed by selectable `effect`."""
         return _selection.inclusion(self._fit)
 
     def top_models(self, n: int = 5) -> pd.DataFrame:
-        """The `n` most probable combinations of effects: `probability`, `size` and `effects`."""
+        """List the most probable combinations of selectable effects.
+
+        Parameters
+        ----------
+        n : int
+            How many combinations to list, at most.
+
+        Returns
+        -------
+        DataFrame
+            A row for each combination, indexed by `rank` from 1. The columns are its posterior
+            `probability`, its `size` (the number of effects) and `effects`, a tuple of their names.
+
+        Examples
+        --------
+        >>> res.top_models(3).loc[1, "effects"]
+        ('lin(x2)', 'nonlin(x4)')
+        """
         return _selection.top_models(self._fit, whole("n", n, 1, 10_000))
 
     @property
     def params(self) -> pd.Series:
         """Posterior means of the intercept, the plain terms and each term's slope, in your units.
 
-        A slope averages over the term's verdicts, so it is shrunk towards zero when the term is
-        in doubt.
+        It is a Series indexed by the coefficients' names. A slope averages over the term's
+        verdicts, so it is shrunk towards zero when the term is in doubt.
         """
         return self._parameter_draws.mean()
 
     @property
     def bse(self) -> pd.Series:
-        """Posterior standard deviations of `params`."""
+        """Posterior standard deviations of `params`, as a Series on the same index."""
         return self._parameter_draws.std()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals for `params`, in the columns 0 and 1 as in statsmodels."""
+        """Give posterior intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            It has the index of `params`, and the lower and upper ends in the columns 0 and 1, as in
+            statsmodels.
+
+        Examples
+        --------
+        >>> lower, upper = res.conf_int().loc["x2"]
+        >>> lower < -2 < upper  # the true slope
+        True
+        """
         estimates = _parameters.estimates(
             self._fit, _parameters.parameters(self._fit), level(alpha)
         )
         return estimates.iloc[:, 2:].set_axis([0, 1], axis=1)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One frame of `params`, with their ratios, inclusion probabilities and verdicts.
+        """Collect `params` in one frame, with their ratios, inclusion probabilities and verdicts.
 
-        After the four `mean*` columns come `ratio`, `ratio_ci_lower` and `ratio_ci_upper`, as in
-        the summary: NaN for an intercept, for the trend of a curve, and where the family has no
-        ratios. `inclusion` is that of the coefficient's own effect, and 1 if it is always in.
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of `params`, indexed by `term`. After `mean`, `mean_se`, `mean_ci_lower`
+            and `mean_ci_upper` come `ratio`, `ratio_ci_lower` and `ratio_ci_upper`, as in the
+            summary: NaN for an intercept, for the trend of a curve, and where the family has no
+            ratios. `inclusion` is that of the coefficient's own effect, and 1 if it is always in.
+            `verdict` is that of its term, or "always in".
+
+        Examples
+        --------
+        >>> surv.tidy()[["inclusion", "verdict"]].round(1)
+              inclusion    verdict
+        term
+        d2          1.0  always in
+        x2          1.0     linear
+        >>> print(surv.tidy().loc["x2", "ratio"].round(1))  # the hazard ratio
+        0.2
         """
         return _tidy.tidy(self._fit, level(alpha))
 
     def cov_params(self) -> pd.DataFrame:
-        """The posterior covariance of `params`."""
+        """Give the posterior covariance of `params`.
+
+        Returns
+        -------
+        DataFrame
+            A square frame, with the index of `params` as both its index and its columns.
+
+        Examples
+        --------
+        >>> res.cov_params().columns.tolist()
+        ['Intercept', 'd2', 'x2', 'x4', 'x7']
+        """
         return self._parameter_draws.cov()
 
     def auxiliary(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The sd of each re(), a global omega, and the family's other parameters.
+        """Estimate the sd of each re(), a global omega, and the family's other parameters.
 
-        Those are a dispersion, df, power, zi, cut points, or Weibull's shape and scale.
+        Those are a dispersion, df, power, zi, cut points, or Weibull's shape and log scale.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, indexed by its name, with the columns `mean`, `mean_se`,
+            `mean_ci_lower` and `mean_ci_upper`.
+
+        Examples
+        --------
+        >>> res.auxiliary().index.tolist()
+        ['sigma2']
         """
         return _parameters.estimates(self._fit, _parameters.auxiliary(self._fit), level(alpha))
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
+        """The number of rows used, as an int."""
         return self._fit.spec.nobs
 
     @property
     def seed(self) -> int:
-        """The seed that reproduces this fit."""
+        """The seed that reproduces this fit, as an int."""
         return self._fit.settings.seed
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """`predict()` on the rows used."""
+        """`predict()` on the rows used: a Series, or under competing risks a frame by cause."""
         return self._fitted.copy()
 
     def effect(
@@ -183,6 +324,8 @@ class Results(AverageMethods, SurvivalMethods):
             terms at their means over the rows, and no offset.
         simultaneous : bool
             Give a band that holds the whole curve with probability 1 - `alpha`.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
         median : bool, optional
             Add the column `median`. By default only ratios have it: report it for those, since a
             wide band pulls a ratio's mean far above exp of the curve.
@@ -196,8 +339,17 @@ class Results(AverageMethods, SurvivalMethods):
         Returns
         -------
         DataFrame
-            The covariates, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`. For a surface,
+            A row for each point, numbered from 0. The columns are the covariates, `mean`,
+            `mean_se`, `mean_ci_lower`, `mean_ci_upper`, and `median` if it applies. For a surface,
             `supported` says which points lie near the data.
+
+        Examples
+        --------
+        >>> res.effect("x4").columns.tolist()
+        ['x4', 'mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        >>> ratios = surv.effect("x2", at=[0.5, 0.9], reference=0.5, scale="ratio")
+        >>> ratios["median"].round(1).tolist()
+        [1.0, 0.5]
         """
         view = _effects.View(part, reference, scale, simultaneous, alpha, median, derivative)
         fit, focus = find_in(self._fit, term)
@@ -209,20 +361,39 @@ class Results(AverageMethods, SurvivalMethods):
     def predict(
         self, data: Any = None, which: str = "mean", *, exclude: Any = None
     ) -> pd.Series | pd.DataFrame:
-        """Posterior means, one row per row of `data` and on its index; NaN for incomplete rows.
+        """Predict the posterior mean for each row.
 
-        `which` is "mean" for the response's scale, "linear" for the predictor, or "terms" for a
-        frame of each term's share of it. For survival families these are the hazard ratio and
-        its logarithm, against `baseline()`, which has every effect at its mean over the rows. For
-        matched sets they are the odds ratio and its logarithm, against the same. Competing risks
-        give a column for each cause.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        which : str
+            "mean" is the response's scale, "linear" the predictor, and "terms" each term's share of
+            the predictor. For survival families the first two are the hazard ratio and its
+            logarithm, against `baseline()`, which has every effect at its mean over the rows. For
+            matched sets they are the odds ratio and its logarithm, against the same.
 
-        `which` can also name another parameter, such as "sigma" or "zi"; or a cause; or be "prob"
-        for a frame with the probability of each ordinal category. "sigma~linear" and "sigma~terms"
-        are those of a further predictor.
+            It can also name another parameter, such as "sigma" or "zi"; or a cause; or be "prob"
+            for the probability of each ordinal category. "sigma~linear" and "sigma~terms" are those
+            of a further predictor.
+        exclude : str or list of str, optional
+            Terms to set to zero, such as `["re(g)"]` for a typical group. `data` then needs no
+            column for them.
 
-        `exclude` lists terms to set to zero, such as `["re(g)"]` for a typical group. `data` then
-        needs no column for them.
+        Returns
+        -------
+        Series or DataFrame
+            One row per row of `data` and on its index; NaN for incomplete rows. It is a frame with
+            a column for each term under "terms", for each category under "prob", and for each cause
+            under competing risks, unless `which` names one.
+
+        Examples
+        --------
+        >>> res.predict(data.head(3)).shape
+        (3,)
+        >>> res.predict(data.head(3), "terms").columns.tolist()
+        ['d2', 'x2', 'x4', 'x7']
         """
         fit, which = _predict.choose(excluding(self._fit, exclude), which, "terms")
         return _predict.predict(fit, rows_of(fit, data), which)
@@ -230,23 +401,84 @@ class Results(AverageMethods, SurvivalMethods):
     def get_prediction(
         self, data: Any = None, which: str = "mean", *, exclude: Any = None
     ) -> _predict.Prediction:
-        """Predictions with intervals. The arguments are those of `predict`, but for "terms"."""
+        """Predict for each row, with intervals.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        which : str
+            What to predict, as in `predict`, except "terms". Under competing risks it must name a
+            cause, as in "relapse" or "relapse~linear".
+        exclude : str or list of str, optional
+            Terms to set to zero, such as `["re(g)"]` for a typical group. `data` then needs no
+            column for them.
+
+        Returns
+        -------
+        Prediction
+            Its `summary_frame()` has the estimates and their intervals.
+
+        Examples
+        --------
+        >>> res.get_prediction(data.head(3), "linear").summary_frame().columns.tolist()
+        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        """
         fit, which = _predict.choose(excluding(self._fit, exclude), which)
         return _predict.Prediction(fit, rows_of(fit, data), which)
 
     def cause(self, cause: Any) -> "Results":
-        """Under competing risks, the survival model of one cause, with the others as censoring."""
+        """Under competing risks, give one cause's survival model, with the others as censoring.
+
+        Parameters
+        ----------
+        cause : str or number
+            A value of the response's column of causes.
+
+        Returns
+        -------
+        Results
+            That cause's fit, whose terms are labelled without the cause. One minus its `survival`
+            is not a risk: use the whole fit's `cumulative_incidence` for that.
+
+        Examples
+        --------
+        >>> risks.cause("relapse").params.index.tolist()
+        ['x2', 'd2']
+        """
         raise needs_causes()
 
     def posterior_predictive(
         self, data: Any = None, draws: int | None = None, seed: Any = None
     ) -> Array:
-        """New responses, of shape (draws, rows), from at most as many draws as the fit has.
+        """Draw new responses from the posterior predictive distribution.
 
-        Binomial rows give successes: among their trials for the training rows, and in one trial
-        for new ones. Survival rows give uncensored event times, which are inf beyond the follow-up.
-        The training rows' come after their entry; new rows start at the earliest one.
-        `seed` defaults to the fit's, so that repeated calls agree.
+        Binomial rows give successes: among their trials for the training rows, and in one trial for
+        new ones. Survival rows give uncensored event times, which are inf beyond the follow-up. The
+        training rows' come after their entry; new rows start at the earliest one. Matched
+        case-control sets and competing risks have no such draws.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        draws : int, optional
+            How many responses to draw for each row. At most, and by default, it is as many as the
+            fit has draws in all its chains.
+        seed : int or numpy.random.Generator, optional
+            By default the fit's, so that repeated calls agree.
+
+        Returns
+        -------
+        ndarray of shape (draws, rows)
+            The new responses.
+
+        Examples
+        --------
+        >>> res.posterior_predictive(draws=200).shape
+        (200, 500)
         """
         total = self._fit.dispersion.size
         number = total if draws is None else whole("draws", draws, 1, total)
@@ -254,17 +486,33 @@ class Results(AverageMethods, SurvivalMethods):
         return replicate(self._fit, data, number, rng)
 
     def residuals(self, kind: str | None = None) -> Any:
-        """Residuals from `fittedvalues`, or from the posterior mean of each cumulative hazard.
+        """Give residuals from `fittedvalues`, or from each cumulative hazard's posterior mean.
 
-        `kind` is "deviance" (the default), "pearson" or "response"; for survival families,
-        "martingale" (the default), "deviance" or "cox-snell". Each is a Series on the rows, or
-        under competing risks a frame with a column for each cause.
+        Parameters
+        ----------
+        kind : str, optional
+            "deviance" (the default), "pearson" or "response". For survival families it is
+            "martingale" (the default), "deviance", "cox-snell", "schoenfeld" or
+            "scaled-schoenfeld".
 
-        Every family has "quantile": standard normal under the model, and randomised where the
-        response is discrete or censored. They are taken at the posterior mean of the coefficients.
+            Every family has "quantile": standard normal under the model, and randomised where the
+            response is discrete or censored. They are taken at the posterior mean of the
+            coefficients. A family of your own needs `sample` for them.
 
-        "schoenfeld" and "scaled-schoenfeld" give a frame, with a row for each event and a column
-        for each of `params`. As in R, it is indexed by time, and sorted by stratum and time.
+        Returns
+        -------
+        Series or DataFrame
+            A Series on the index of the rows used, or under competing risks a frame with a column
+            for each cause. The Schoenfeld kinds give a frame with a row for each event and a column
+            for each of `params`. As in R, it is indexed by `time`, and sorted by stratum and time.
+            Under competing risks, take those from `cause`.
+
+        Examples
+        --------
+        >>> res.residuals("quantile").shape
+        (500,)
+        >>> surv.residuals("scaled-schoenfeld").columns.tolist()
+        ['d2', 'x2']
         """
         name = kind.replace("_", "-") if isinstance(kind, str) else kind
         if name in _schoenfeld.KINDS and self._fit.design.family.is_survival:
@@ -295,29 +543,55 @@ class Results(AverageMethods, SurvivalMethods):
         ----------
         term : str or list, optional
             The terms to show; for traces, rows of `diagnostics()`. By default, all that fit.
-        kind : {"effects", "inclusion", "baseline", "survival", "trace", "residuals", ...}
-            "survival" lays the model over the Kaplan-Meier curve, above the numbers at risk.
-            "schoenfeld" shows each coefficient's scaled residuals over time, and "incidence" the
-            cumulative incidence of competing risks.
+        kind : str
+            "effects" shows the terms, "inclusion" their probabilities, "baseline" the baseline
+            hazard, "trace" the chains, and "residuals" the residuals. "survival" lays the model
+            over the Kaplan-Meier curve, above the numbers at risk. "schoenfeld" shows each
+            coefficient's scaled residuals over time, and "incidence" the cumulative incidence of
+            competing risks.
         ax : Axes or list of Axes, optional
             One for each panel. Without it, a panel of more than 7 curves is split into several;
             with it, they are told apart by dashes as well as colours.
-        part, reference, scale, simultaneous, alpha, derivative
+        part : {"total", "linear", "nonlinear"}
+            The part of each effect to draw, as in `effect`.
+        reference : value or pair, optional
+            Draw a named term's difference from this point, as in `effect`.
+        scale : {"link", "ratio", "response"}
             As in `effect`. A curve of ratios is drawn at its median. A factor's ratios are those of
             the summary, against its reference level.
-        centred : bool
-            Draw a factor's ratios against the mean over the rows instead, as a curve's are.
-        by, data
-            For "survival" and "incidence". `by` gives each group its curve, as in `kaplan_meier`.
-            With `data`, the curves are those of its rows; with both, their mean in each group.
-            For a named term, `by` is as in `effect`.
+        simultaneous : bool
+            Draw bands that hold the whole curve with probability 1 - `alpha`.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+        by : str, Series or list, optional
+            For "survival" and "incidence", each group gets its curve, as in `kaplan_meier`. For a
+            named term, it is as in `effect`.
+        data : DataFrame, optional
+            For "survival" and "incidence", the curves are those of its rows; with `by`, their mean
+            in each group.
         residuals : bool or str, optional
             For "effects", True adds partial residuals to the curves. For "residuals", their kind;
             by default "quantile".
+        derivative : bool
+            Draw each curve's slope, as in `effect`.
+        centred : bool
+            Draw a factor's ratios against the mean over the rows instead, as a curve's are.
         xscale : {"auto", "linear"}
             "auto" draws a skewed covariate on the log-like scale that its curve is built on, if
             the verdict is "nonlinear" or the curve is always in. "linear" keeps every covariate's
             raw axis. Neither changes the axis of follow-up time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, or the one that holds `ax`.
+
+        Examples
+        --------
+        >>> figure = res.plot("x4", residuals=True)
+        >>> figure.axes[0].get_xlabel()
+        'x4'
+        >>> surv.plot(kind="survival", by="d2").savefig("survival.png")
         """
         from gamsel.plots._figure import draw
 
@@ -328,44 +602,87 @@ class Results(AverageMethods, SurvivalMethods):
         return draw(*_figures.gather(self._fit, term, kind, request), ax)
 
     def diagnostics(self) -> pd.DataFrame:
-        """`mean`, `sd`, `mcse`, `ess_bulk`, `ess_tail` and `r_hat` for each monitored quantity.
+        """Tabulate the convergence diagnostics of the chains.
 
         An inclusion probability within 0.01 of 0 or 1 is decided, and has no ESS or R-hat.
+
+        Returns
+        -------
+        DataFrame
+            A row for each monitored parameter, coefficient and inclusion probability, indexed by
+            `quantity`. The columns are `mean`, `sd`, `mcse`, `ess_bulk`, `ess_tail` and `r_hat`.
+
+        Examples
+        --------
+        >>> print(res.diagnostics().loc["x2", "r_hat"].round(1))
+        1.0
         """
         return _diagnostics.full(self._fit, self._bulk)
 
     @property
     def converged(self) -> bool:
-        """Whether the fit passed the checks behind `ConvergenceWarning`."""
+        """A bool that says whether the fit passed the checks behind `ConvergenceWarning`."""
         return all(judgement.healthy for judgement in self._judgements)
 
     @property
     def acceptance(self) -> Array:
-        """The acceptance rate of each Metropolis step; for "iwls", the baseline's comes first."""
+        """The acceptance rate of each Metropolis step, as an array of shape (steps,).
+
+        For "iwls", the baseline's comes first.
+        """
         return self._fit.acceptance.copy()
 
     @property
     def plan(self) -> pd.Series:
         """What the default sampler chose to do, which explains how long it took.
 
-        The manual's page on the method has a line for each entry. It is empty for other samplers,
-        and for files of earlier releases.
+        It is a Series of integers, indexed by the entries' names. The manual's page on the method
+        has a line for each entry. It is empty for other samplers, and for files of earlier
+        releases.
         """
         return pd.Series(self._fit.plan, dtype=int, name="plan")
 
     def k_check(self) -> pd.DataFrame:
-        """Whether each curve's or surface's basis is large enough.
+        """Check whether each curve's or surface's basis is large enough.
 
-        A score test looks in the residuals for what a larger basis would add. The columns are
-        `columns`, `edf`, the test's `statistic`, `df` and `p_value`, and `too_small`.
+        A score test looks in the residuals for what a larger basis would add. `tv()` is not
+        checked.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term checked, indexed by `term`. The columns are `columns`, `edf`, the
+            test's `statistic`, `df` and `p_value`, and `too_small`, which says that the p-value is
+            below 0.005 divided by the number of terms checked.
+
+        Examples
+        --------
+        >>> res.k_check()["too_small"].to_dict()
+        {'x2': False, 'x4': False, 'x7': False}
         """
         return _basis_size.k_check(self._basis_scores)
 
     def prior_sensitivity(self, factor: float = 2.0, *, n_jobs: int | None = None) -> pd.DataFrame:
-        """Inclusion probabilities from four refits, with prior sizes changed by `factor`.
+        """Refit four times, with a narrower and a wider spike and slab.
 
-        The columns are `fitted`, `narrow_spike`, `wide_spike`, `narrow_slab`, `wide_slab`, and
-        `stable`, which says that all five fall on one side of 0.5. `n_jobs` is as in `fit`.
+        Parameters
+        ----------
+        factor : float
+            The prior sizes are divided and multiplied by this number, which is above 1.
+        n_jobs : int, optional
+            How many chains run at once, as in `gamsel.fit`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each selectable effect, indexed by `effect`. The inclusion probabilities are
+            in `fitted`, `narrow_spike`, `wide_spike`, `narrow_slab` and `wide_slab`. The column
+            `stable` says that all five fall on one side of 0.5.
+
+        Examples
+        --------
+        >>> res.prior_sensitivity().loc[["lin(x2)", "nonlin(x4)"], "stable"].tolist()
+        [True, True]
         """
         from gamsel.design._sampling import draw_fits  # imports numba
 
@@ -385,24 +702,53 @@ class Results(AverageMethods, SurvivalMethods):
         return table.assign(stable=(table >= _selection.THRESHOLD).nunique(axis=1) == 1)
 
     def loo(self) -> _loo.Loo:
-        """Leave-one-out cross-validation by importance sampling; `Loo.unit` says of what."""
+        """Estimate the fit to new data by leave-one-out cross-validation.
+
+        It uses Pareto-smoothed importance sampling, and warns of units for which that fails. A
+        robust fit is refused.
+
+        Returns
+        -------
+        Loo
+            The expected log predictive density, in all and by unit. `Loo.unit` says what is left
+            out.
+
+        Examples
+        --------
+        >>> score = res.loo()
+        >>> score.unit, round(score.elpd, -1)
+        ('row', -870.0)
+        """
         return self._cross_validation
 
     def to_arviz(self) -> Any:
-        """The draws for ArviZ, with `params`, `auxiliary`, `inclusion` and `coef` as posterior.
+        """Hand the draws to ArviZ, which the extra `arviz` installs.
 
         The pointwise log-likelihood is included, with weighted rows repeated, unless the weights
-        are fractional or add up to over 20,000, or the rows were removed. `loo` has no such limit.
+        are fractional or add up to over 20,000; `loo` has no such limit. It is also left out if the
+        rows were removed, for a robust fit, and under competing risks.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The container of your version of ArviZ. Its posterior has `params`, `auxiliary`,
+            `inclusion` and `coef`, where the model has them. After `chain` and `draw`, their
+            dimensions are `param`, `quantity`, `effect` and `coefficient`.
+
+        Examples
+        --------
+        >>> res.to_arviz().posterior["params"].dims
+        ('chain', 'draw', 'param')
         """
         return to_arviz(self._fit)
 
     @property
     def posterior(self) -> dict[str, Array]:
-        """Read-only draws of shape (chain, draw, ...).
+        """A dict of read-only arrays of draws, each of shape (chain, draw, ...).
 
-        `coef` follows `coef_slices`, `variance` (tau^2) follows `prior_scales`, and `params` and
-        `inclusion` (the conditional probabilities) follow their namesakes.
-        `dispersion` and `omega` are there if the model has them.
+        On the last axis, `coef` follows `coef_slices`, `variance` (tau^2) follows `prior_scales`,
+        and `params` and `inclusion` (the conditional probabilities) follow their namesakes.
+        `dispersion` and `omega`, of shape (chain, draw), are there if the model has them.
         """
         fit = self._fit
         variance = fit.variance[..., [effect.has_slab for effect in fit.design.effects]]
@@ -418,27 +764,44 @@ class Results(AverageMethods, SurvivalMethods):
 
     @property
     def coef_slices(self) -> dict[str, slice]:
-        """Where each effect's coefficients lie in `posterior["coef"]`."""
+        """A dict from each effect's name to its slice of the last axis of `posterior["coef"]`."""
         return {effect.name: self._fit.design.part(effect) for effect in self._fit.design.effects}
 
     @property
     def design(self) -> Mapping[str, Any]:
-        """Effect name -> its (n, d) matrix on the training rows, built on request.
+        """A mapping from each effect's name to its (n, d) matrix on the training rows.
 
-        That of re() is a SciPy sparse array, and that of tv() is taken at each row's exit time.
+        Each is built on request. That of re() is a SciPy sparse array, and that of tv() is taken at
+        each row's exit time.
         """
         return DesignMatrices(self._fit)
 
     @property
     def prior_scales(self) -> pd.DataFrame:
-        """The scales of `spike` (c0) and `slab` (c1) by effect, as variances of coefficients."""
+        """A DataFrame of the scales `spike` (c0) and `slab` (c1), indexed by `effect`.
+
+        They are given as variances of coefficients. An effect that is always in has NaN for
+        `spike`.
+        """
         return _parameters.prior_scales(self._fit.spec)
 
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
         """Write the fit to one file, which `gamsel.load` opens. A failure leaves an old file whole.
 
-        With `remove_data`, the file holds no training rows. Ranges, knots and the names of levels
-        stay, those of re() included; under the partial likelihood, so do the event times.
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing one is replaced.
+        remove_data : bool
+            Leave out the training rows. Ranges, knots and the names of levels stay, those of re()
+            included; under the partial likelihood, so do the event times. The loaded fit still
+            predicts for new data, but has no residuals or `loo`.
+
+        Examples
+        --------
+        >>> res.save("small.gamsel", remove_data=True)
+        >>> gamsel.load("small.gamsel").predict(data.head(3)).shape
+        (3,)
         """
         flag("remove_data", remove_data)
         averages = self._fit.of_all(lambda part: averages_to_save(part, remove_data))

@@ -26,13 +26,32 @@ class SurvivalMethods:
     def baseline(
         self, times: Any = None, which: str = "hazard", *, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """The baseline as a long frame; by `stratum` if there are any.
+        """Estimate the baseline hazard of a survival model, or a curve that follows from it.
 
         It has every effect at its mean over the rows, and no offset or frailty. With curves or
         factors that is no real subject: use `survival` for one.
 
-        `which` is "hazard", "log_hazard", "cumulative_hazard" or "survival". Under the partial
-        likelihood, the hazard is the cumulative one's jumps, smoothed.
+        Parameters
+        ----------
+        times : float or array, optional
+            The times to evaluate at. By default, a grid over each stratum's follow-up.
+        which : {"hazard", "log_hazard", "cumulative_hazard", "survival"}
+            Under the partial likelihood, the hazard is the cumulative one's jumps, smoothed. Under
+            competing risks, take "survival" from `cause`.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A long frame, numbered from 0, with the columns `time`, `mean`, `mean_se`,
+            `mean_ci_lower` and `mean_ci_upper`. Before them come `cause` under competing risks, and
+            `stratum` if there are any.
+
+        Examples
+        --------
+        >>> surv.baseline([0.5, 1], "survival")["mean"].round(1).tolist()
+        [0.6, 0.3]
         """
         choice("which", which, ("hazard", "log_hazard", "cumulative_hazard", "survival"))
         grid = _survival.read_times(self._fit, times)
@@ -50,20 +69,40 @@ class SurvivalMethods:
         weights: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """Each row's survival curve as a long frame, with its covariates held fixed over time.
+        """Estimate each row's survival curve, with its covariates held fixed over time.
 
         Under competing risks, it is the chance of no event of any cause.
 
         Parameters
         ----------
-        times : array, optional
-            By default, a grid over the follow-up.
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        times : float or array, optional
+            The times to evaluate at. By default, a grid of 100 over the follow-up.
         given : float, optional
-            Condition on having survived to this time.
+            Condition on having survived to this time. It is not available under competing risks.
         standardize : bool
             Give one curve, the mean over the rows. Its band takes the rows as fixed.
-        weights : str or array, optional
-            How often each row occurs in that mean. By default, the fit's own column.
+        weights : str, array or 1, optional
+            How often each row occurs in the mean over the rows: a column's name, an array, or 1 for
+            once. By default, the fit's own column, if `data` has it.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A long frame, numbered from 0, with a line for each row and time. The columns are `row`
+            (the label in the index of `data`), `time`, `mean`, `mean_se`, `mean_ci_lower` and
+            `mean_ci_upper`. With `standardize` there is no `row`.
+
+        Examples
+        --------
+        >>> surv.survival(cohort.head(2), [0.5, 1]).columns.tolist()
+        ['row', 'time', 'mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        >>> surv.survival(times=[1, 1.5], standardize=True)["mean"].round(1).tolist()
+        [0.3, 0.2]
         """
         rows, grid = self._rows_and_times(data, times)
         shares = self._shares(data, rows, weights, standardize)
@@ -79,14 +118,62 @@ class SurvivalMethods:
         weights: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """Under competing risks, each row's chance of each cause by each time.
+        """Under competing risks, estimate each row's chance of each cause by each time.
 
-        It is a long frame with `cause`. `standardize` and `weights` are as in `survival`.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        times : float or array, optional
+            The times to evaluate at. By default, a grid of 100 over the follow-up.
+        standardize : bool
+            Give one curve for each cause, the mean over the rows. Its band takes the rows as fixed.
+        weights : str, array or 1, optional
+            How often each row occurs in the mean over the rows: a column's name, an array, or 1 for
+            once. By default, the fit's own column, if `data` has it.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A long frame, numbered from 0, with a line for each row, cause and time. The columns are
+            `row`, `cause`, `time`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`. With
+            `standardize` there is no `row`.
+
+        Examples
+        --------
+        >>> risks.cumulative_incidence(cohort.head(1), [1])[["row", "cause", "time"]]
+           row    cause  time
+        0    0    death   1.0
+        1    0  relapse   1.0
         """
         raise needs_causes()
 
     def survival_draws(self, data: Any = None, times: Any = None, *, given: Any = None) -> Array:
-        """The curves behind `survival`, of shape (draws, rows, times); it explains `given`."""
+        """Give the posterior draws of the curves behind `survival`.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        times : float or array, optional
+            The times to evaluate at. By default, a grid of 100 over the follow-up.
+        given : float, optional
+            Condition on having survived to this time.
+
+        Returns
+        -------
+        ndarray of shape (draws, rows, times)
+            The survival probabilities, with the draws of all chains on the first axis.
+
+        Examples
+        --------
+        >>> surv.survival_draws(cohort.head(2), [0.5, 1, 1.5]).shape
+        (4000, 2, 3)
+        """
         rows, grid = self._rows_and_times(data, times)
         parts = _survival.curves(self._fit, rows, grid, self._time("given", given), None)
         return _survival.collect(self._fit, parts, rows, grid)
@@ -101,9 +188,35 @@ class SurvivalMethods:
         weights: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The curve standardised over `data` minus that over `versus`, draw by draw.
+        """Estimate the curve standardised over `data` minus that over `versus`, draw by draw.
 
-        `times`, `given` and `weights` are as in `survival`.
+        Parameters
+        ----------
+        data : DataFrame or None
+            The first cohort, such as everyone with the exposure set to 1. None stands for the
+            training rows.
+        versus : DataFrame or None
+            The cohort whose mean curve is subtracted.
+        times : float or array, optional
+            The times to evaluate at. By default, a grid of 100 over the follow-up.
+        given : float, optional
+            Condition on having survived to this time.
+        weights : str, array or 1, optional
+            How often each row occurs in each of the two means, as in `survival`.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, numbered from 0, with the columns `time`, `mean`, `mean_se`,
+            `mean_ci_lower` and `mean_ci_upper`.
+
+        Examples
+        --------
+        >>> exposed, unexposed = cohort.assign(d2=1), cohort.assign(d2=0)
+        >>> surv.survival_difference(exposed, unexposed, [1])["mean"].round(1).tolist()
+        [-0.1]
         """
         fit, start = self._fit, self._time("given", given)
         grid = _survival.read_times(fit, times)
@@ -117,13 +230,63 @@ class SurvivalMethods:
         return _survival.long_frame(_survival.difference(a, b), None, grid, level(alpha))
 
     def hazard(self, data: Any = None, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Each row's hazard, as a long frame; under competing risks, by `cause`."""
+        """Estimate each row's hazard over time.
+
+        Under the partial likelihood it is smoothed, and NaN outside the follow-up.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        times : float or array, optional
+            The times to evaluate at. By default, a grid of 100 over the follow-up.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A long frame, numbered from 0, with a line for each row and time. The columns are `row`,
+            `time`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`. Under competing risks
+            each cause has its own lines, and `cause` comes first.
+
+        Examples
+        --------
+        >>> surv.hazard(cohort.head(2), [0.5, 1, 1.5]).shape
+        (6, 6)
+        >>> risks.hazard(cohort.head(2), [1]).columns.tolist()
+        ['cause', 'row', 'time', 'mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        """
         return self._hazards(data, times, False, alpha)
 
     def cumulative_hazard(
         self, data: Any = None, times: Any = None, *, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Each row's cumulative hazard, as a long frame."""
+        """Estimate each row's cumulative hazard over time.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        times : float or array, optional
+            The times to evaluate at. By default, a grid of 100 over the follow-up.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A long frame, numbered from 0, with a line for each row and time. The columns are `row`,
+            `time`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`. Under competing risks
+            each cause has its own lines, and `cause` comes first.
+
+        Examples
+        --------
+        >>> surv.cumulative_hazard(cohort.head(2), [0.5, 1]).columns.tolist()
+        ['row', 'time', 'mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        """
         return self._hazards(data, times, True, alpha)
 
     def median_survival(
@@ -134,10 +297,32 @@ class SurvivalMethods:
         weights: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """When survival falls to one half: `median`, `median_ci_lower` and `median_ci_upper`.
+        """Estimate the time at which each row's survival falls to one half.
 
-        A value is inf where that does not happen within the follow-up. `standardize` and `weights`
-        are as in `survival`.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        standardize : bool
+            Give one median, that of the mean curve over the rows.
+        weights : str, array or 1, optional
+            How often each row occurs in the mean over the rows: a column's name, an array, or 1 for
+            once. By default, the fit's own column, if `data` has it.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            It has the index of `data`, or one row with `standardize`. The columns are `median` (the
+            posterior median of that time), `median_ci_lower` and `median_ci_upper`. A value is inf
+            where survival does not fall so far within the follow-up.
+
+        Examples
+        --------
+        >>> surv.median_survival(cohort.head(3))["median"].round(1).tolist()
+        [0.4, 0.5, 0.5]
         """
         rows = _survival.cohort(self._fit, data)
         _survival.warn_of_strata(self._fit, rows, None)
@@ -154,10 +339,36 @@ class SurvivalMethods:
         weights: Any = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The mean survival time up to `horizon`, by default the end of follow-up.
+        """Estimate each row's mean survival time up to a horizon.
 
-        With `versus`, it is the difference between the means standardised over the two frames.
-        `standardize` and `weights` are as in `survival`.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
+            rows.
+        horizon : float, optional
+            The time up to which the survival curve is integrated. By default, the end of follow-up.
+        standardize : bool
+            Give one value, the mean over the rows.
+        versus : DataFrame, optional
+            Give the mean standardised over `data` minus that over this frame.
+        weights : str, array or 1, optional
+            How often each row occurs in the mean over the rows: a column's name, an array, or 1 for
+            once. By default, the fit's own column, if `data` has it.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            It has the index of `data`, or one row with `standardize` or `versus`. The columns are
+            `horizon`, `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
+
+        Examples
+        --------
+        >>> surv.restricted_mean(cohort.head(1), horizon=2)[["horizon", "mean"]].round(1)
+           horizon  mean
+        0      2.0   0.5
         """
         fit, rows = self._fit, _survival.cohort(self._fit, data)
         until = self._time("horizon", horizon)
@@ -182,29 +393,61 @@ class SurvivalMethods:
     def kaplan_meier(
         self, times: Any = None, *, by: Any = None, at_risk: bool = False, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """The `kaplan_meier` curve of the training rows, beside what the model expects of it.
+        """Give the Kaplan-Meier curve of the training rows, beside what the model expects of it.
 
         Under interval censoring it is Turnbull's estimate, and NaN where that is undefined.
 
         Parameters
         ----------
+        times : float or array, optional
+            The times to evaluate at. By default, a grid of 100 over the follow-up.
         by : str or Series, optional
             A variable of the model, or a Series on the data's index, whose groups each get a
             curve. By default the strata do, unless they are matched sets.
         at_risk : bool
             Add the column `at_risk`: how many are known to be without an event until each time.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group and time up to the group's last exit, numbered from 0. The columns
+            are the group if there are any, `time`, `kaplan_meier`, and the model's `mean`,
+            `mean_se`, `mean_ci_lower` and `mean_ci_upper`; and `at_risk` if asked for.
+
+        Examples
+        --------
+        >>> curves = surv.kaplan_meier([1], by="d2", at_risk=True)
+        >>> curves[["d2", "time", "kaplan_meier", "at_risk"]].round(2)
+           d2  time  kaplan_meier  at_risk
+        0   0   1.0          0.35     52.0
+        1   1   1.0          0.25     37.0
         """
         grid, groups = _survival.read_times(self._fit, times), training_groups(self._fit, by)
         frame = kaplan_meier(self._fit, grid, level(alpha), groups)
         return frame if flag("at_risk", at_risk) else frame.drop(columns="at_risk")
 
     def concordance(self, *, alpha: float = 0.05) -> pd.Series:
-        """Harrell's C on the training rows, within strata, leaving out tv() effects.
+        """Estimate Harrell's C on the training rows, within strata, leaving out tv() effects.
 
-        `concordance` is that of the posterior mean predictor, as R's survival reports it. `mean`
-        is its mean over 200 draws of the predictor. `mean_se` and the interval
-        add the sampling error of the subjects to the spread of those draws. The interval reaches
-        that far beyond both estimates.
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        Series
+            `concordance` is that of the posterior mean predictor, as R's survival reports it.
+            `mean` is its mean over 200 draws of the predictor. `mean_se` and the interval from
+            `mean_ci_lower` to `mean_ci_upper` add the sampling error of the subjects to the spread
+            of those draws. The interval reaches that far beyond both estimates.
+
+        Examples
+        --------
+        >>> surv.concordance().index.tolist()
+        ['concordance', 'mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
         return concordance(self._fit, level(alpha))
 

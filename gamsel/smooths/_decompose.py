@@ -13,12 +13,20 @@ from gamsel.core._errors import GamselError
 
 @dataclass(frozen=True)
 class Decomposition:
-    """A function's projection onto the straight lines, and what is left.
+    """A function's projection onto the straight lines, and what is left. `decompose` makes one.
 
     Attributes
     ----------
+    function : callable
+        The function that was split.
     intercept, slope : float
         The line closest to the function in mean square.
+
+    Examples
+    --------
+    >>> parts = gamsel.smooths.decompose(np.square, [0, 1, 2, 3])
+    >>> parts.intercept, parts.slope
+    (-1.0, 3.0)
     """
 
     function: Callable[[Any], Any]
@@ -26,11 +34,43 @@ class Decomposition:
     slope: float
 
     def linear(self, x: ArrayLike) -> Array:
-        """The linear part at x."""
+        """Evaluate the linear part.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of the covariate.
+
+        Returns
+        -------
+        ndarray
+            `intercept + slope * x`, of the shape of `x`.
+
+        Examples
+        --------
+        >>> gamsel.smooths.decompose(np.square, [0, 1, 2, 3]).linear([0, 1, 2, 3])
+        array([-1.,  2.,  5.,  8.])
+        """
         return self.intercept + self.slope * np.asarray(x, dtype=float)
 
     def nonlinear(self, x: ArrayLike) -> Array:
-        """The nonlinear part at x. It has mean zero and is uncorrelated with x."""
+        """Evaluate the nonlinear part. It has mean zero and is uncorrelated with the covariate.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of the covariate.
+
+        Returns
+        -------
+        ndarray
+            The function less its linear part, of the shape of `x`.
+
+        Examples
+        --------
+        >>> gamsel.smooths.decompose(np.square, [0, 1, 2, 3]).nonlinear([0, 1, 2, 3])
+        array([ 1., -1., -1.,  1.])
+        """
         return self.function(np.asarray(x, dtype=float)) - self.linear(x)
 
 
@@ -43,6 +83,18 @@ def decompose(f: Callable[[Any], Any], distribution: Any) -> Decomposition:
         A function that accepts arrays.
     distribution : frozen scipy.stats distribution, or array of shape (n,)
         The distribution of the covariate, or a sample of it.
+
+    Returns
+    -------
+    Decomposition
+        The line closest to `f` in mean square, and the rest.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> parts = gamsel.smooths.decompose(np.square, stats.uniform(0, 1))
+    >>> round(parts.intercept, 3), round(parts.slope, 3)
+    (-0.167, 1.0)
     """
     if hasattr(distribution, "expect"):
         mean, variance = distribution.mean(), distribution.var()

@@ -27,7 +27,18 @@ def demmler_reinsch(gram: Array, penalty: Array, constraints: Array) -> Array:
 
     Returns
     -------
-    array of shape (k, k - c)
+    ndarray of shape (k, k - c)
+        The matrix T.
+
+    Examples
+    --------
+    >>> x = np.linspace(-1, 1, 50)
+    >>> B = np.vander(x, 5, increasing=True)
+    >>> K = np.diag([0.0, 0.0, 1.0, 1.0, 1.0])
+    >>> C = B[:, :2].T @ B
+    >>> T = gamsel.smooths.demmler_reinsch(B.T @ B / 50, K, C)
+    >>> T.shape, np.allclose(C @ T, 0)
+    ((5, 3), True)
     """
     free = linalg.null_space(constraints / np.linalg.norm(constraints, axis=1, keepdims=True))
     reduced = free.T @ penalty @ free

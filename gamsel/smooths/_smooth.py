@@ -33,8 +33,16 @@ class Smooth:
         The raw basis B, in the standardised covariate.
     transition : array of shape (k, d)
         T, where the nonlinear columns are Z = B T, centred.
+    centre : array of shape (d,)
+        The means of B T over the training values, which are subtracted to centre it.
     gram : array of shape (d, d)
         Z'Z / n on the training values.
+
+    Examples
+    --------
+    >>> curve = gamsel.smooths.smooth(np.linspace(0, 10, 101), k=8)
+    >>> curve.lower, curve.upper, curve.transition.shape
+    (0.0, 10.0, (8, 6))
     """
 
     mean: float
@@ -47,11 +55,43 @@ class Smooth:
     gram: Array = field(repr=False)
 
     def linear(self, x: ArrayLike) -> Array:
-        """The standardised covariate, of shape (n, 1)."""
+        """Give the linear effect's column: the standardised covariate.
+
+        Parameters
+        ----------
+        x : array of shape (n,)
+            Values of the covariate, in its own units.
+
+        Returns
+        -------
+        ndarray of shape (n, 1)
+            `(x - mean) / sd`.
+
+        Examples
+        --------
+        >>> gamsel.smooths.smooth(data["x4"]).linear([0.25, 0.5, 0.75]).shape
+        (3, 1)
+        """
         return (np.reshape(np.asarray(x, dtype=float), (-1, 1)) - self.mean) / self.sd
 
     def nonlinear(self, x: ArrayLike) -> Array:
-        """Z, of shape (n, d). Beyond the training range each column is a straight line."""
+        """Give the nonlinear effect's columns. Beyond the training range each is a straight line.
+
+        Parameters
+        ----------
+        x : array of shape (n,)
+            Values of the covariate, in its own units.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            The matrix Z.
+
+        Examples
+        --------
+        >>> gamsel.smooths.smooth(data["x4"]).nonlinear([0.25, 0.5, 0.75]).shape
+        (3, 9)
+        """
         z = self.linear(x)[:, 0]
         if found := distinct_rows([z], len(z)):
             return self._continued(z[found[0]])[found[1]]
@@ -72,16 +112,32 @@ class Smooth:
 
     @property
     def penalty(self) -> Array:
-        """The basis's penalty on the coefficients of Z, of shape (d, d)."""
+        """The basis's penalty on the coefficients of Z, as an array of shape (d, d)."""
         return self.transition.T @ self.basis.penalty() @ self.transition
 
     @property
     def is_warped(self) -> bool:
-        """Whether the curve is built on a log-like scale."""
+        """A bool that says whether the curve is built on a log-like scale."""
         return isinstance(self.basis, SkewedSpline)
 
     def grid(self, points: int) -> Array:
-        """Values over the training range, which lie closer where the curve can bend faster."""
+        """Give values over the training range, which lie closer where the curve can bend faster.
+
+        Parameters
+        ----------
+        points : int
+            The number of values.
+
+        Returns
+        -------
+        ndarray of shape (points,)
+            Increasing values from `lower` to `upper`. They are evenly spaced unless `is_warped`.
+
+        Examples
+        --------
+        >>> gamsel.smooths.smooth(np.linspace(0, 10, 101)).grid(3)
+        array([ 0.,  5., 10.])
+        """
         even = np.linspace(self.lower, self.upper, points)
         if not isinstance(self.basis, SkewedSpline):
             return even
@@ -123,6 +179,20 @@ def smooth(
         The degree of the splines.
     weights : array of shape (n,), optional
         How often each value occurs.
+
+    Returns
+    -------
+    Smooth
+        The fitted basis, which gives the linear and nonlinear columns at any values.
+
+    Examples
+    --------
+    >>> x = data["x4"]
+    >>> curve = gamsel.smooths.smooth(x, k=8)
+    >>> curve.nonlinear(x).shape
+    (500, 6)
+    >>> np.allclose(curve.linear(x).T @ curve.nonlinear(x), 0)  # orthogonal to the line
+    True
     """
     whole("degree", degree, 1, 7)
     if k is not None:

@@ -71,7 +71,18 @@ class BaseFamily(ABC):
 
     @abstractmethod
     def mean(self, eta: Array) -> Array:
-        """The mean response at the predictor `eta`: the inverse link."""
+        """Give the mean response at the predictor `eta`: the inverse link.
+
+        Parameters
+        ----------
+        eta : ndarray of shape (n,) or (draws, n)
+            The predictor, with any offset.
+
+        Returns
+        -------
+        ndarray
+            The means, of the shape of `eta`.
+        """
 
     @abstractmethod
     def _read(self, response: Response) -> Outcome:

@@ -28,9 +28,12 @@ _SIMULATED = 400  # responses for each row, where the family has no distribution
 class Family(BaseFamily):
     """The base class for new families: plain NumPy on the predictor's scale.
 
-    `y` has shape (n,). `eta` has shape (n,) or (draws, n), and `dispersion` broadcasts against
-    it; it is 1 for a family without one. Keep options in public attributes that are numbers,
-    text or arrays: those are what `save` writes.
+    A subclass must define `log_likelihood`, `derivatives`, `mean` and `link`, and may define
+    `check`, `sample` and `log_prior`. gamsel applies weights and offsets.
+
+    `y` has shape (n,). `eta` has shape (n,) or (draws, n), and `dispersion` broadcasts against it;
+    it is 1 for a family without one. Keep options in public attributes that are numbers, text,
+    lists or arrays: those are what `save` writes.
 
     Attributes
     ----------
@@ -42,6 +45,34 @@ class Family(BaseFamily):
         What exp(coefficient) is called, if it has a meaning.
     dispersion_name : str or None
         Set it to have a positive dispersion parameter sampled and reported under that name.
+
+    Examples
+    --------
+    An exponential response with the log link:
+
+    >>> class Exponential(gamsel.families.Family):
+    ...     name = "exponential"
+    ...
+    ...     def log_likelihood(self, y, eta, dispersion):
+    ...         return -eta - y * np.exp(-eta)
+    ...
+    ...     def derivatives(self, y, eta, dispersion):
+    ...         return y * np.exp(-eta) - 1, y * np.exp(-eta)
+    ...
+    ...     def mean(self, eta):
+    ...         return np.exp(eta)
+    ...
+    ...     def link(self, mean):
+    ...         return np.log(mean)
+    ...
+    ...     def check(self, y):
+    ...         return None if y.min() > 0 else "it must be positive."
+    ...
+    ...     def sample(self, rng, eta, dispersion):
+    ...         return rng.exponential(np.exp(eta))
+    >>> waits = data.assign(wait=np.random.default_rng(1).exponential(np.exp(1 + data["d2"])))
+    >>> gamsel.fit("wait ~ d2", waits, Exponential(), seed=1).params.round().to_dict()
+    {'Intercept': 1.0, 'd2': 1.0}
     """
 
     _mean_sets_distribution: ClassVar[bool] = False
@@ -56,26 +87,107 @@ class Family(BaseFamily):
 
     @abstractmethod
     def log_likelihood(self, y: Array, eta: Array, dispersion: Any) -> Array:
-        """Each row's log density, constants included."""
+        """Give each row's log density, constants included.
+
+        Parameters
+        ----------
+        y : ndarray of shape (n,)
+            The response.
+        eta : ndarray of shape (n,) or (draws, n)
+            The predictor, with any offset.
+        dispersion : float or ndarray
+            It broadcasts against `eta`, and is 1 for a family without a dispersion.
+
+        Returns
+        -------
+        ndarray
+            The log densities, of the shape of `eta`.
+        """
 
     @abstractmethod
     def derivatives(self, y: Array, eta: Array, dispersion: Any) -> tuple[Array, Array]:
-        """Each row's first derivative in eta, and minus its second derivative."""
+        """Differentiate each row's log density twice in `eta`.
+
+        Parameters
+        ----------
+        y : ndarray of shape (n,)
+            The response.
+        eta : ndarray of shape (n,) or (draws, n)
+            The predictor, with any offset.
+        dispersion : float or ndarray
+            It broadcasts against `eta`, and is 1 for a family without a dispersion.
+
+        Returns
+        -------
+        score : ndarray
+            The first derivative, of the shape of `eta`.
+        curvature : ndarray
+            Minus the second derivative, of the same shape.
+        """
 
     @abstractmethod
     def link(self, mean: Array) -> Array:
-        """The predictor at which the response has this mean."""
+        """Give the predictor at which the response has this mean.
+
+        Parameters
+        ----------
+        mean : ndarray
+            Means of the response.
+
+        Returns
+        -------
+        ndarray
+            The predictors, of the shape of `mean`.
+        """
 
     def check(self, y: Array) -> str | None:
-        """Why the family cannot have produced `y`, or None if it can."""
+        """Say why the family cannot have produced `y`. By default, every response passes.
+
+        Parameters
+        ----------
+        y : ndarray of shape (n,)
+            The response.
+
+        Returns
+        -------
+        str or None
+            The reason, such as "it must be positive.", which ends the message of a `DataError`; or
+            None if the family can have produced `y`.
+        """
         return None
 
     def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
-        """New responses of the shape of `eta`. Predictive draws and intervals need it."""
+        """Draw new responses. Predictive draws, their intervals and quantile residuals need it.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all random numbers.
+        eta : ndarray of shape (n,) or (draws, n)
+            The predictor, with any offset.
+        dispersion : float or ndarray
+            It broadcasts against `eta`, and is 1 for a family without a dispersion.
+
+        Returns
+        -------
+        ndarray
+            New responses, of the shape of `eta`.
+        """
         raise GamselError(f"The family {self.name!r} has no sample() method to draw responses.")
 
     def log_prior(self, dispersion: float) -> float:
-        """The dispersion's log prior density. By default its square root is Exponential(1)."""
+        """Give the dispersion's log prior density. By default its square root is Exponential(1).
+
+        Parameters
+        ----------
+        dispersion : float
+            A positive value of the dispersion.
+
+        Returns
+        -------
+        float
+            The log density of the dispersion itself, not of its logarithm, up to a constant.
+        """
         return float(-np.sqrt(dispersion) - np.log(dispersion) / 2)
 
     @property

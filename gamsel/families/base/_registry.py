@@ -35,14 +35,44 @@ _STATSMODELS = {
 
 
 def register_family(name: str, family: type[BaseFamily]) -> None:
-    """Make a subclass of `Family` available as `family=name`, and to `save` and `load`."""
+    """Make a subclass of `Family` available as `family=name`, and to `save` and `load`.
+
+    Register it again before `gamsel.load` in a new process.
+
+    Parameters
+    ----------
+    name : str
+        Any name but "gaussian", "binomial", "poisson", "negbin", "cox", "weibull", "logistic",
+        "normal" and "nb". Yours wins over any other built-in family of that name.
+    family : type
+        The subclass itself, and not an instance.
+
+    Examples
+    --------
+    >>> class Visits(gamsel.Poisson):
+    ...     mean_name = "visits"
+    >>> gamsel.register_family("visits", Visits)
+    >>> "visits" in gamsel.families.registered_families()
+    True
+    """
     if not (isinstance(name, str) and isinstance(family, type) and issubclass(family, BaseFamily)):
         raise GamselError("register_family takes a name and a subclass of gamsel.families.Family.")
     FAMILIES.register(name, family)
 
 
 def registered_families() -> list[str]:
-    """The names that `family=` accepts, without their aliases."""
+    """List the names that `family=` accepts, without their aliases.
+
+    Returns
+    -------
+    list of str
+        The names of the built-in families, and then those that you have registered.
+
+    Examples
+    --------
+    >>> "tweedie" in gamsel.families.registered_families()
+    True
+    """
     return list(FAMILIES)
 
 

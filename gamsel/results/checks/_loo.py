@@ -40,6 +40,14 @@ class Loo:
         What is left out: a "row", or a "subject" in order of its label. For matched sets, a whole
         "stratum". Otherwise under the partial likelihood an "event": the chance that it fell on its
         row, of those at risk. The row stays in the other events' risk sets.
+
+    Examples
+    --------
+    >>> score = res.loo()
+    >>> score.unit, score.elpd_i.shape
+    ('row', (500,))
+    >>> print((score.pareto_k > 0.7).sum())
+    0
     """
 
     elpd: float

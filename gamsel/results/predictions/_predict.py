@@ -96,25 +96,64 @@ def _terms(fit: Fit, rows: Rows) -> dict[str, Array]:
 
 
 class Prediction:
-    """Predictions with their uncertainty. `Results.get_prediction` makes one."""
+    """Predictions with their uncertainty. `Results.get_prediction` makes one.
+
+    Examples
+    --------
+    >>> prediction = res.get_prediction(data.head(3))
+    >>> prediction.predicted_mean.shape
+    (3,)
+    """
 
     def __init__(self, _fit: Fit, _rows: Rows, _which: str) -> None:
         self._fit, self._rows, self._which = _fit, _rows, _which
 
     @property
     def predicted_mean(self) -> pd.Series:
-        """The posterior mean for each row."""
+        """The posterior mean for each row: a Series, or for "prob" a frame by category."""
         return predict(self._fit, self._rows, self._which)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The credible interval of the mean, in the columns 0 and 1."""
+        """Give the credible interval of each row's mean.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            It has the index of `summary_frame`, and the lower and upper ends in the columns 0 and
+            1.
+
+        Examples
+        --------
+        >>> res.get_prediction(data.head(3)).conf_int(alpha=0.1).shape
+        (3, 2)
+        """
         return self._frame(level(alpha), False).iloc[:, 2:].set_axis([0, 1], axis=1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """`mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper` for each row.
+        """Tabulate each row's prediction, with its posterior standard deviation and interval.
 
-        Families of measurements and counts add `obs_ci_lower` and `obs_ci_upper`, the interval
-        for one new response. For "prob", each row has a line for each category.
+        Parameters
+        ----------
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            It has the index of the data, and the columns `mean`, `mean_se`, `mean_ci_lower` and
+            `mean_ci_upper`. For "mean", families of measurements and counts add `obs_ci_lower` and
+            `obs_ci_upper`, the interval for one new response. For "prob", each row has a line for
+            each category, and the index has the levels `row` and `category`.
+
+        Examples
+        --------
+        >>> res.get_prediction(data.head(3)).summary_frame().columns.tolist()
+        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper', 'obs_ci_lower', 'obs_ci_upper']
         """
         observed = self._which == "mean" and self._fit.design.family.predicts_responses
         return self._frame(level(alpha), observed)

@@ -26,7 +26,16 @@ class TextTable:
 
 
 class Summary:
-    """A fit in words and tables. It shows itself in a terminal and in a notebook."""
+    """A fit in words and tables. It shows itself in a terminal and in a notebook.
+
+    `Results.summary` makes one.
+
+    Examples
+    --------
+    >>> summary = res.summary()
+    >>> [table.title for table in summary.tables[1:]]
+    ['Verdicts', 'Coefficients', 'Smooth terms', 'Other parameters']
+    """
 
     def __init__(
         self,
@@ -40,13 +49,24 @@ class Summary:
 
     @property
     def tables(self) -> list["SimpleTable"]:
-        """The head, and then each table that the summary shows, as statsmodels' SimpleTable."""
+        """A list of statsmodels' SimpleTable: the head, and then each table that is shown."""
         from gamsel.results.tables._simple_table import simple_table
 
         return [simple_table(t.title, t.header, t.rows) for t in (self._head(), *self._tables)]
 
     def as_text(self) -> str:
-        """Plain text, at most 80 columns wide."""
+        """Write the summary as plain text.
+
+        Returns
+        -------
+        str
+            The tables and notes, at most 80 columns wide.
+
+        Examples
+        --------
+        >>> max(len(line) for line in res.summary().as_text().splitlines())
+        80
+        """
         lines = [self._title, "=" * _WIDTH]
         indent = max(map(len, self._facts)) + 2
         for key, value in self._facts.items():
@@ -60,7 +80,18 @@ class Summary:
         return "\n".join(line.rstrip() for line in lines)
 
     def as_html(self) -> str:
-        """An HTML fragment."""
+        """Write the summary as HTML.
+
+        Returns
+        -------
+        str
+            An HTML fragment: one `div` that holds the tables and notes.
+
+        Examples
+        --------
+        >>> res.summary().as_html().splitlines()[-1]
+        '</div>'
+        """
 
         def row(cells: Sequence[str], tag: str, left: int) -> str:
             sides = ["left"] * left + ["right"] * len(cells)
@@ -80,7 +111,18 @@ class Summary:
         )
 
     def as_latex(self) -> str:
-        """LaTeX tables that need no extra package."""
+        """Write the summary as LaTeX.
+
+        Returns
+        -------
+        str
+            LaTeX tables that need no extra package, followed by the notes.
+
+        Examples
+        --------
+        >>> "tabular" in res.summary().as_latex()
+        True
+        """
 
         def row(cells: Sequence[str]) -> str:
             return " & ".join(as_latex_text(cell) for cell in cells) + r" \\"
