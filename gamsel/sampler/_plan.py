@@ -31,6 +31,7 @@ _SHARE_OF_SWEEPS, _MOST_SWEEPS = 0.1, 12
 _SHORTEST_PERIOD, _LONGEST_PERIOD, _MOST_AHEAD = 2, 128, 16
 _REWEIGHTED = 250  # rows; the errors in the others' weights average out
 _PERIOD_IF_REWEIGHTED = 8  # what the quadratic lacked is then seen to
+_FEWEST_RESCALED, _OF_RESCALING = 3, 40  # effects; and the cost of one, for each row
 _STAGE = 120  # iterations
 RUN_ON = 4  # slow chains run on to this many times their length
 
@@ -92,8 +93,8 @@ class Plan:
         The most in a proposal. The fewest are two, which reach less far but stick less.
     lookahead
         The successive proposals that share one pass over the whole columns.
-    tail_period
-        The iterations from one round of tail steps to the next; 0 for none.
+    tail_period, rescaled
+        The iterations from one round of tail steps to the next, or 0; and the effects it rescales.
     reweighted_rows
         The rows whose weights in the mean follow the spread.
     """
@@ -103,6 +104,7 @@ class Plan:
     sweeps: int = 2
     lookahead: int = 1
     tail_period: int = 0
+    rescaled: int = _FEWEST_RESCALED
     reweighted_rows: int = 0
 
 
@@ -165,11 +167,16 @@ def _paced(target: Target, plan: Plan, acceptance: float) -> Plan:
     period = relative_cost * acceptance / rejection / 2
     period = _PERIOD_IF_REWEIGHTED if plan.reweighted_rows else period
     period = int(np.clip(round(period), _SHORTEST_PERIOD, _LONGEST_PERIOD))
+    period = 1 if plan.damping else period
+    rows, width = len(target.offset), target.width
+    # As many as cost what an iteration does. They pay in wide, short models.
+    rescaled = min(width * (width + rows) // (_OF_RESCALING * (rows + width // 4)), target.effects)
+    plan = replace(plan, tail_period=period, rescaled=max(rescaled, _FEWEST_RESCALED))
     sweeps = min(2 + _SHARE_OF_SWEEPS * of_pass / of_sweep, _MOST_SWEEPS) if is_single else 2
     lookahead = 1
     if is_single and not target.groups and target.columns.whole.size > _CACHED_CELLS:
         lookahead = min(round(1 / rejection), period, _MOST_AHEAD)
-    return replace(plan, sweeps=int(sweeps), lookahead=lookahead, tail_period=period)
+    return replace(plan, sweeps=int(sweeps), lookahead=lookahead)
 
 
 def _split(target: Target, plan: Plan, rates: Array) -> Plan:
@@ -184,7 +191,7 @@ def _split(target: Target, plan: Plan, rates: Array) -> Plan:
     segments, damping = list[slice](), list[float]()
     for segment, k, rate in zip(plan.segments, plan.damping or 0 * rates, rates, strict=True):
         pieces = _divide(target, segment, 1 + (rate < poor and spare > 0))
-        k = 3 * k + 1 if rate < poor and len(pieces) == 1 else k
+        k = (2 + (rate < poor / 2)) * k + 1 if rate < poor and len(pieces) == 1 else k
         segments, damping = [*segments, *pieces], damping + [float(k)] * len(pieces)
         spare -= len(pieces) - 1
     return replace(plan, segments=tuple(segments), damping=tuple(damping) * any(damping))
@@ -220,4 +227,5 @@ def describe(target: Target, plan: Plan, followed: int) -> dict[str, int]:
         "sweeps": plan.sweeps,
         "lookahead": plan.lookahead,
         "tail_period": plan.tail_period,
+        "rescaled": plan.rescaled * bool(plan.tail_period),
     }

@@ -79,6 +79,7 @@ class Surrogate(Transition):
             anchored=is_anchored,
             sweeps=plan.sweeps,
             tail_period=plan.tail_period,
+            rescaled=0 if tuning.rescaling is None else plan.rescaled,
             step_sizes=np.array(tuning.step_sizes),
             spread=spread,
             rescaling=np.zeros(0) if tuning.rescaling is None else tuning.rescaling.cumsum(),

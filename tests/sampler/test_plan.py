@@ -27,6 +27,7 @@ def test_the_manual_has_a_line_for_each_choice_with_the_planners_numbers(frame):
         "regions": [_plan._MOST_SWEPT_LEVELS, _plan._WIDEST_BAND],
         "segments": [_plan._WIDEST, _plan._FAIR, _plan._POOR, _plan._MOST_SPLITS],
         "reweighted_rows": [_plan._REWEIGHTED, _plan._FAIR],
+        "rescaled": [_plan._FEWEST_RESCALED],
         "sweeps": [_plan._MOST_SWEEPS],
         "lookahead": [_plan._MOST_AHEAD, _plan._CACHED_CELLS],
         "tail_period": [_plan._SHORTEST_PERIOD, _plan._LONGEST_PERIOD, _plan._PERIOD_IF_REWEIGHTED],

@@ -31,7 +31,6 @@ from gamsel.sampler.steps._variances import draw_variances
 from gamsel.sampler.steps._vectors import assign
 
 OF_MAP, OF_COLUMNS = range(2)
-_FEWEST_RESCALED = 3  # effects in a round of tail steps; else it takes a third of them
 
 
 class Schedule(NamedTuple):
@@ -42,7 +41,7 @@ class Schedule(NamedTuple):
     anchored
         Each segment takes its slope from the true gradient.
     rescaling
-        As cumulative shares; empty for none.
+        As cumulative shares.
     always_rescaled
         The effects that are rescaled in every iteration.
     """
@@ -50,6 +49,7 @@ class Schedule(NamedTuple):
     anchored: bool
     sweeps: int
     tail_period: int
+    rescaled: int
     step_sizes: Array
     spread: Array
     rescaling: Array
@@ -182,8 +182,8 @@ def iterate(
         if is_due or schedule.anchored:
             but_map = chain.variance[: len(chain.variance) - has_map]
             draw_variances(rng, chain.coef, but_map, now.omega, priors.starts, priors.table)
-        always, effects = schedule.always_rescaled, len(schedule.rescaling) * is_due
-        for place in range(len(always) + max(effects // 3, min(effects, 1) * _FEWEST_RESCALED)):
+        always = schedule.always_rescaled
+        for place in range(len(always) + schedule.rescaled * is_due):
             effect = always[place] if place < len(always) else _pick(rng, schedule.rescaling)
             rescale(rng, rows, priors, chain, effect, spread[effect])
         if is_due:
