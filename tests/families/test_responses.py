@@ -40,7 +40,10 @@ def fit(study):
     formula, name, family = STUDIES[study]
     data = real_data(*name.split())
     weights = "Freq" if "Freq" in data else None
-    res, _ = caught(gamsel.fit, formula, data, family, weights=weights, seed=1, chains=2)
+    draws = 10_000 if study == "zip" else 1000  # its skewed zi~ment is 0.24 errors from the maximum
+    res, _ = caught(
+        gamsel.fit, formula, data, family, weights=weights, seed=1, chains=2, draws=draws
+    )
     assert res.converged
     return res
 

@@ -102,7 +102,7 @@ def test_ties_can_be_overridden(frame):
 )
 def test_splitting_rows_changes_nothing(frame, rng, family, terms, coarse):
     data = frame.assign(t=np.ceil(3 * frame.t)) if coarse else frame
-    right, options = f"sel(x, k=6) + sel(g) + sex + {terms}", {"family": family, "draws": 400}
+    right, options = f"sel(x, k=6) + sel(g) + sex + {terms}", {"family": family, "draws": 1000}
     whole = quick(f"Surv(t, d) ~ {right}", data, **options)
     split = quick(f"Surv(start, stop, d) ~ {right}", split_rows(data, rng), subject="id", **options)
     targets = [
