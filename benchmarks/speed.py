@@ -187,14 +187,10 @@ def surveys() -> None:
 
 def large() -> None:
     huge = ours(simulated, "binomial", 10_000_000, sampler="laplace")
-    bam = same_in_r(workloads.flights(), "bam")
     rows = [
         against("Logistic, n = 100,000", "binomial", 100_000, "gam", "bam"),
         against("The same, `laplace`", "binomial", 100_000, sampler="laplace"),
         line("Logistic, n = 10,000,000, `laplace`", huge, f"{huge.before:,.0f} MB before the fit"),
-        line(
-            "100,000 flights, with two `re()`", ours(workloads.flights), f"bam: {bam.seconds:.1f} s"
-        ),
         against("Gaussian, n = 1,000,000", "gaussian", 1_000_000, "bam"),
         *(line(f"Cox, n = {n:,}", ours(simulated, "cox", n)) for n in (100_000, 1_000_000)),
     ]

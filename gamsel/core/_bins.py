@@ -22,9 +22,10 @@ def distinct_rows(
     if rows < _FEWEST_ROWS:
         return None
     most, codes = min(most, rows // _ROWS_PER_VALUE), np.zeros(rows, np.intp)
-    for x in (x for column in columns for x in column.reshape(rows, -1).T):
-        if len(pd.unique(x[spaced(rows, 2 * most)])) > most:  # which spares a pass over them all
-            return None
+    each = [x for column in columns for x in column.reshape(rows, -1).T]
+    if any(len(pd.unique(x[spaced(rows, 2 * most)])) > most for x in each):
+        return None  # which spares a pass over all the rows
+    for x in each:
         own, values = pd.factorize(x, use_na_sentinel=False)
         codes = pd.factorize(codes * len(values) + own)[0] if codes.any() else own
         if codes.max() >= most:

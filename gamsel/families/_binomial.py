@@ -246,5 +246,8 @@ class _Bernoulli(RowLikelihood):
         general = super().kernels()
         return general and general._replace(total=bernoulli_total)
 
+    def merged(self, codes: Array) -> Likelihood:
+        return RowLikelihood(self.family, self.outcome).merged(codes)
+
 
 FAMILIES.built_in["binomial"] = Binomial

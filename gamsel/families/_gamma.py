@@ -70,9 +70,18 @@ class Gamma(LogLinked):
 class _Summed(RowLikelihood):
     """Draws of phi need only two sums over the rows."""
 
+    def __init__(self, family: Gamma, outcome: Outcome) -> None:
+        super().__init__(family, outcome)
+        self.sums = [float(self.counts.sum()), float(self.counts @ np.log(self.y))]
+
     def kernels(self) -> Kernels | None:
-        plain, sums = super().kernels(), [float(self.counts.sum()), self.counts @ np.log(self.y)]
-        return plain and plain._replace(data=[*plain.data, sums], divides_total=True)
+        plain = super().kernels()
+        return plain and plain._replace(data=[*plain.data, self.sums], divides_total=True)
+
+    def _complete(self, eta: Array, dispersion: float) -> float:
+        (rows, sum_of_logs), shape = self.sums, 1 / dispersion
+        normaliser = rows * (shape * np.log(shape) - gammaln(shape))
+        return float(self.total(eta, eta[:0], dispersion) + (shape - 1) * sum_of_logs + normaliser)
 
 
 FAMILIES.built_in["gamma"] = Gamma

@@ -10,6 +10,7 @@ from gamsel.priors._scaling import Hyper
 from gamsel.sampler._map import Map
 from gamsel.sampler._matrix import DesignMatrix
 from gamsel.sampler._mode import solver
+from gamsel.sampler._plan import is_coupled_to_levels
 from gamsel.sampler._state import Trace
 from gamsel.sampler._target import Group, Target, semidefinite
 from gamsel.sampler.steps._following import Following
@@ -50,38 +51,30 @@ def _within_levels(target: Target, effect: int, group: Group) -> Array | None:
 
 
 def find_following(target: Target, hyper: Hyper, states: Trace, nests: Nests) -> Following | None:
-    """The patterns are how the levels' conditional means move with the columns, at these `states`.
-
-    They are for the effects outside the `nests` whose variance the levels inflate.
-    """
+    """How the levels bear on the columns, at these `states`."""
     centre, dispersion = states.coef.mean(axis=0), float(np.median(states.dispersion))
     at = target.predictor(centre), target.direct(centre), dispersion
     weights = np.abs(target.likelihood.derivatives(*at)[1])
     levels = LevelSystem(target, weights, np.median(states.variance, axis=0))
-    effect_of = target.per_column(np.arange(len(target.starts) - 1))[: target.dense]
-    free = np.flatnonzero(~np.isin(effect_of, nests.outer))
-    if not len(free):
+    columns, patterns = _patterns(target, hyper, nests, levels, weights)
+    is_coupled = is_coupled_to_levels(target, float(weights.sum()))
+    if not (len(columns) or is_coupled):
         return None
-    patterns, alone = (
-        levels.solve(levels.across[:, free]),
-        target.columns.gram(weights)[free][:, free],
-    )
-    before, after = (
-        np.diag(solver(curvature, 1 / hyper.slab[effect_of[free]])(np.eye(len(free))))
-        for curvature in (alone, alone - levels.across[:, free].T @ patterns)
-    )
-    chosen = np.isin(effect_of[free], effect_of[free][after > _INFLATED * before])
-    return _following(target, states, free[chosen], patterns.T[chosen]) if chosen.any() else None
 
-
-def _following(target: Target, states: Trace, columns: Array, patterns: Array) -> Following:
     own = [patterns[:, target.among_levels(group)] for group in target.groups]
     pulls = [group.penalised(part) for group, part in zip(target.groups, own, strict=True)]
     in_rows = sum(group.in_rows(part) for group, part in zip(target.groups, own, strict=True))
     extended = DesignMatrix(np.vstack([target.columns.whole, in_rows]), target.columns.tables)
-    joint = semidefinite(target.mean_derivatives(extended, states.coef, states.dispersion)[1])
-    added = np.arange(target.dense, extended.width)
+    gradient, joint = target.mean_derivatives(extended, states.coef, states.dispersion)
+    joint, added = semidefinite(joint), np.arange(target.dense, extended.width)
     swept = np.delete(np.arange(len(joint)), added)
+    origin, coupling = np.zeros(0), np.zeros((0, 0))
+    if is_coupled:
+        with_levels = np.vstack([levels.across.T, patterns @ levels.within])
+        coupling = np.hstack(
+            [joint[:, swept], with_levels / target.likelihood.precision(dispersion)]
+        )
+        origin = gradient + coupling @ centre
     return Following(
         columns=columns,
         patterns=patterns,
@@ -90,7 +83,30 @@ def _following(target: Target, states: Trace, columns: Array, patterns: Array) -
         across=joint[np.ix_(added, swept)],
         within=joint[np.ix_(added, added)],
         penalties=np.array([part @ pull.T for part, pull in zip(own, pulls, strict=True)]),
+        origin=origin,
+        coupling=coupling,
     )
+
+
+def _patterns(
+    target: Target, hyper: Hyper, nests: Nests, levels: "LevelSystem", weights: Array
+) -> tuple[Array, Array]:
+    """Some columns, and how the levels' conditional means move with each.
+
+    They are those of the effects outside the `nests` whose variance the levels inflate.
+    """
+    effect_of = target.per_column(np.arange(len(target.starts) - 1))[: target.dense]
+    free = np.flatnonzero(~np.isin(effect_of, nests.outer))
+    if not len(free):
+        return free, np.zeros((0, len(levels.across)))
+    patterns = levels.solve(levels.across[:, free])
+    alone = target.columns.gram(weights)[free][:, free]
+    before, after = (
+        np.diag(solver(curvature, 1 / hyper.slab[effect_of[free]])(np.eye(len(free))))
+        for curvature in (alone, alone - levels.across[:, free].T @ patterns)
+    )
+    chosen = np.isin(effect_of[free], effect_of[free][after > _INFLATED * before])
+    return free[chosen], patterns.T[chosen]
 
 
 class LevelSystem:

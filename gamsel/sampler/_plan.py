@@ -13,6 +13,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.families.base._likelihood import Likelihood
 from gamsel.sampler._target import Target
+from gamsel.sampler.steps._following import Following
 
 # The cost of the work, in multiplications of a whole column's cell.
 _OF_LIKELIHOOD, _OF_LOOKUP = 30, 8  # for each row
@@ -21,6 +22,7 @@ _PASSES_OF_TAILS = 24
 
 _CACHED_CELLS = 250_000  # of a design that stays in the processor's cache from pass to pass
 _MOST_CELLS = 1e8  # 800 MB
+MOST_MERGED = 100_000  # distinct rows that are looked for
 _FEW_LEVELS, _MOST_SWEPT_LEVELS = 12, 300  # a sweep's cost grows with the square of the levels
 _INFORMATION_PER_LEVEL = 10  # with less, a level's likelihood is far from quadratic
 _WIDEST_BAND = 30  # its square, for each region; a lattice has 1, and a map of counties about 6
@@ -28,6 +30,7 @@ _WIDEST = 400  # columns in a segment; the error of the quadratic grows with the
 _MOST_SPLITS = 7  # each further segment costs two passes over the rows
 GOOD, _FAIR, _POOR = 0.9, 0.45, 0.2  # rates of acceptance
 _SHARE_OF_SWEEPS, _MOST_SWEEPS = 0.1, 12
+_TAIL_TIME = 20  # the tail steps' work over the proposals', if half of those are rejected
 _SHORTEST_PERIOD, _LONGEST_PERIOD, _MOST_AHEAD = 2, 128, 16
 _REWEIGHTED = 250  # rows; the errors in the others' weights average out
 _PERIOD_IF_REWEIGHTED = 8  # what the quadratic lacked is then seen to
@@ -70,6 +73,15 @@ def is_large_map(regions: int, rows: int, likelihood: Likelihood, has_groups: bo
 
 def is_narrow_band(band: int, regions: int) -> bool:
     return band**2 <= _WIDEST_BAND * regions
+
+
+def is_coupled_to_levels(target: Target, information: float) -> bool:
+    """Whether the quadratic can tell the columns' gradient from the levels, without a pass."""
+    levels, likelihood = target.size - target.width, target.likelihood
+    if target.width > target.dense or likelihood.ignores_level:
+        return False
+    is_near = likelihood.quadratic or information >= _INFORMATION_PER_LEVEL * levels
+    return is_near and levels * target.width < cost_of_pass(target)
 
 
 def storage(rows: int, columns: int, likelihood: Likelihood, has_groups: bool) -> str:
@@ -164,7 +176,7 @@ def _paced(target: Target, plan: Plan, acceptance: float) -> Plan:
     of_pass, of_sweep = cost_of_pass(target), cost_of_sweep(target)
     rejection, is_single = max(1 - acceptance, 1e-3), len(plan.segments) == 1 and not plan.damping
     relative_cost = (_PASSES_OF_TAILS * of_pass + of_sweep) / (of_pass + of_sweep)
-    period = relative_cost * acceptance / rejection / 2
+    period = relative_cost * (acceptance / rejection) ** 2 / _TAIL_TIME
     period = _PERIOD_IF_REWEIGHTED if plan.reweighted_rows else period
     period = int(np.clip(round(period), _SHORTEST_PERIOD, _LONGEST_PERIOD))
     period = 1 if plan.damping else period
@@ -212,15 +224,16 @@ def _divide(target: Target, segment: slice, pieces: int) -> tuple[slice, ...]:
     return tuple(slice(*pair) for pair in pairwise(edges))
 
 
-def describe(target: Target, plan: Plan, followed: int) -> dict[str, int]:
-    """For the fit's record. `followed` is the number of columns that the levels follow."""
+def describe(target: Target, plan: Plan, following: Following) -> dict[str, int]:
+    """For the fit's record."""
     regions = 0 if target.map is None else len(target.map.place)
     return {
         "rows": len(target.offset),
         "tables": len(target.columns.tables),
         "levels": target.size - target.width - regions,
         "regions": regions,
-        "followed_columns": followed,
+        "followed_columns": len(following.columns),
+        "coupled_columns": target.width * bool(len(following.coupling)),
         "segments": len(plan.segments),
         "damped_segments": int(np.count_nonzero(plan.damping)),
         "reweighted_rows": plan.reweighted_rows,

@@ -59,8 +59,8 @@ class Surrogate(Transition):
         # first of them that is wanted is used.
         following = None if any(plan.damping) else tuning.following
         following = following or Following.none(quadratic.curvature, len(target.groups))
-        self.followed, self.reweighting = len(following.columns), None
-        if plan.reweighted_rows and not (self.followed or any(plan.damping)):
+        self.following, self.reweighting = following, None
+        if plan.reweighted_rows and not (len(following.columns) or any(plan.damping)):
             at = quadratic.centre, tuning.precision
             self.reweighting = rows_to_reweight(target, *at, plan.reweighted_rows)
         self.rows = lay_out_rows(target, quadratic.centre)
@@ -107,7 +107,7 @@ class Surrogate(Transition):
 
     def record(self) -> dict[str, int]:
         reweighted = self.plan.reweighted_rows * (self.reweighting is not None)
-        return describe(self.target, self.plan, self.followed) | {"reweighted_rows": reweighted}
+        return describe(self.target, self.plan, self.following) | {"reweighted_rows": reweighted}
 
     def _run(
         self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Tick, every: int
@@ -183,7 +183,7 @@ class Running:
             chances=np.zeros(2),
         )
         self.reweighting, self.sweep = map(_in_standard_form, (of.reweighting, of.sweep))
-        if self.reweighting or of.followed:  # each chain then changes its own
+        if self.reweighting or len(of.following.columns):  # each chain then changes its own
             self.sweep = self.sweep._make(array.copy() for array in self.sweep)
         priors = of.priors if table is None else of.priors._replace(table=table)
         fixed = of.rows, self.sweep, of.anchors, of.groups, of.regions, priors, of.schedule

@@ -7,7 +7,8 @@ from itertools import permutations
 import numpy as np
 
 from gamsel.core._arrays import Array
-from gamsel.core._column import Columns
+from gamsel.core._bins import distinct_rows
+from gamsel.core._column import Columns, take
 from gamsel.core._effect import Effect
 from gamsel.core._options import room
 from gamsel.design._design import Design
@@ -31,13 +32,23 @@ def build_target(
 
     With `sparse_map`, a large map becomes the last group, with a coefficient for every region.
     """
-    columns, outcome, n = training.rows.columns, training.outcome, training.rows.number
+    outcome, n = training.outcome, training.rows.number
+    columns = {label: training.rows.columns[label] for label in design.covariates}
     direct_mean = np.array(
         [effect.mean for effect in design.direct_effects for _ in range(effect.width)]
     )
     room(4.0 * n * len(direct_mean), "The baseline hazards", "Use fewer strata.")
     likelihood = design.likelihood(training, prior)
     offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
+    if likelihood.can_merge:
+        values = [offset, *(column.values for column in columns.values())]
+        if equal := distinct_rows(values, n, _plan.MOST_MERGED):
+            (rows, codes), n = equal, len(equal[0])
+            columns, offset, likelihood = (
+                take(columns, rows),
+                offset[rows],
+                likelihood.merged(codes),
+            )
     grouped = _groups(design, columns, likelihood, offset, direct_mean)
     if sparse_map:
         grouped |= _largest_map(design, columns, likelihood, bool(grouped))
@@ -45,15 +56,14 @@ def build_target(
         grouped.popitem()
     dense_effects = [e for e in design.effects if e.in_predictor and e not in grouped]
     width = sum(effect.width for effect in dense_effects)
-    needed = {label: columns[label] for label in design.covariates}
     swept = replace(design, terms=tuple(t for t in design.terms if t.effects[0] not in grouped))
 
     storage = _plan.storage(n, width, likelihood, bool(grouped))
     if storage == "condensed":
-        condensed, likelihood = likelihood.condense(in_chunks(swept, needed, n), offset)
+        condensed, likelihood = likelihood.condense(in_chunks(swept, columns, n), offset)
         matrix, offset = DesignMatrix(np.ascontiguousarray(condensed.T)), np.zeros(len(condensed))
     else:
-        matrix = design_matrix(swept, needed, n, storage)
+        matrix = design_matrix(swept, columns, n, storage)
     effects = [*dense_effects, *design.direct_effects, *grouped]
     widths = [effect.width for effect in effects]
     widths[-1] += any(own is not None for _, _, own in grouped.values())

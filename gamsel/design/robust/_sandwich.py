@@ -31,14 +31,17 @@ _FIRST_DRAWS, _FIRST_WARMUP = 300, 50
 _DOUBT = 3.0  # for each column, the units' worth of belief that no variance is below the model's
 
 
-def robust_fit(fit: Fit, at: Expansion, settings: Settings, n_jobs: int | None) -> Fit:
+def robust_fit(
+    fit: Fit, at: Expansion, settings: Settings, n_jobs: int | None, plain: Scores | None = None
+) -> Fit:
     """`fit` is the model-based one, and `at` its mean. It keeps its dispersion and sds of re().
 
     A false curve absorbs the very noise that would expose it. So where effects can shrink away,
-    the scores are taken again, at the mean of a first, short robust chain.
+    the scores are taken again, at the mean of a first, short robust chain. `plain` are those
+    of `at` alone, if they are at hand.
     """
     around = draws_to_average(fit, at)
-    scores = again = Scores(fit, at, around)
+    scores = again = plain if plain and around is None else Scores(fit, at, around)
     if any(effect.has_slab for effect in scores.effects):
         draws = min(_FIRST_DRAWS, settings.draws)
         short = replace(settings, draws=draws, warmup=_FIRST_WARMUP, chains=1)

@@ -99,6 +99,9 @@ class Likelihood(ABC):
     separable = True
     """`as_rows` can make the rows independent."""
 
+    can_merge = False
+    """Rows of one predictor matter only through their total count and mean response."""
+
     @abstractmethod
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         """Each row's log-likelihood, up to terms that are free of eta."""
@@ -189,6 +192,10 @@ class Likelihood(ABC):
 
     def draw_dispersion(self, rng: np.random.Generator, eta: Array, current: float) -> float:
         return current
+
+    def merged(self, codes: Array) -> "Likelihood":
+        """With one row for each code, if it `can_merge`. It has no `pointwise`."""
+        raise TypeError("This likelihood needs each row's own response.")
 
     def condense(
         self, parts: Iterable[tuple[slice, Array]], offset: Array

@@ -1,5 +1,6 @@
 """The likelihood of a family with one predictor and at most a dispersion."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from gamsel.families.base._likelihood import Kernels, Likelihood
 from gamsel.families.base._outcome import Outcome
 
 _CACHED_ROWS = 100_000
+# The kernels that are linear in the response, but for terms that are free of the predictor.
+_LINEAR_IN_Y = "logit", "probit", "cloglog", "poisson", "negbin", "gamma"
 
 
 class RowLikelihood(Likelihood):
@@ -18,6 +21,7 @@ class RowLikelihood(Likelihood):
         self.y, self.counts = outcome.y, outcome.counts
         self.dispersed = family.dispersion_name is not None
         self.can_collapse = family._has_density and self.dispersed and not self.quadratic
+        self.can_merge = family._compiled_as in _LINEAR_IN_Y
 
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         return self.counts * self.family._kernel(self.y, eta, dispersion)
@@ -50,6 +54,12 @@ class RowLikelihood(Likelihood):
         rows, derivatives, dispersion = BY_NAME[self.family._compiled_as]
         data = [np.asarray(self.y, float), np.asarray(self.counts, float)]
         return Kernels(data, rows, derivatives, dispersion=dispersion)
+
+    def merged(self, codes: Array) -> Likelihood:
+        other = copy(self)
+        other.counts = np.bincount(codes, self.counts)
+        other.y = np.bincount(codes, self.counts * self.y) / other.counts.clip(1e-300)
+        return other
 
     def dispersion_density(self, eta: Array, dispersion: float) -> float:
         prior = self.family.log_prior(dispersion) + np.log(dispersion)

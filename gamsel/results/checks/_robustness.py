@@ -36,11 +36,12 @@ def fragility(fit: Fit, at: Expansion) -> str | None:
         return None
     if sum(effect.width for effect in fit.design.effects if not effect.is_grouped) > _WIDEST:
         return None
-    if not (noisy := _noisy_effects(Scores(fit, at), _variance_has_trend(at))):
+    scores = Scores(fit, at)
+    if not (noisy := _noisy_effects(scores, _variance_has_trend(at))):
         return None
     draws = min(_DRAWS, fit.settings.draws)
     settings = Settings(draws, _WARMUP, 1, fit.settings.seed, "surrogate")
-    robust = robust_fit(fit, at, settings, 1)
+    robust = robust_fit(fit, at, settings, 1, scores)
     findings = [*_lost_verdicts(fit, robust, noisy), *_narrow_intervals(fit, robust, noisy)]
     if not findings:
         return None

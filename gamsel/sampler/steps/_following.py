@@ -13,7 +13,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._chain import Chain
-from gamsel.sampler.steps._rows import RowArrays, sums_by_level
+from gamsel.sampler.steps._rows import RowArrays, gradient, sums_by_level, try_out
 from gamsel.sampler.steps._sweep import FIRST, Sweep, diagonalise
 from gamsel.sampler.steps._vectors import add, assign, dot
 
@@ -29,6 +29,9 @@ class Following(NamedTuple):
         The likelihood's: in the sweep's coefficients, between P and those, and in P.
     penalties : (groups, k, k)
         Each group's prior curvature in P, at tau2 = 1.
+    origin, coupling : (columns + k,), (columns + k, coefficients)
+        The likelihood's gradient in all the columns and then in P is about `origin` less `coupling`
+        times the coefficients. They are empty where that is too rough.
     """
 
     columns: Array
@@ -38,13 +41,17 @@ class Following(NamedTuple):
     across: Array
     within: Array
     penalties: Array
+    origin: Array
+    coupling: Array
 
     @classmethod
     def none(cls, curvature: Array, groups: int) -> "Following":
-        empty = np.zeros((0, 0))
-        return cls(
-            np.zeros(0, np.int64), empty, empty, curvature, empty, empty, np.zeros((groups, 0, 0))
+        columns, empty, penalties = (
+            np.zeros(0, np.int64),
+            np.zeros((0, 0)),
+            np.zeros((groups, 0, 0)),
         )
+        return cls(columns, empty, empty, curvature, empty, empty, penalties, np.zeros(0), empty)
 
 
 @inner
@@ -111,12 +118,30 @@ def prior_gain(
 
 
 @inner
-def add_level_slopes(
-    following: Following, rows: RowArrays, chain: Chain, share: float, coef: Array, slopes: Array
-) -> None:
-    """Add what the levels bring to the columns' gradient. The rows' scores are in `chain.out`."""
+def slopes_with_levels(
+    following: Following,
+    rows: RowArrays,
+    chain: Chain,
+    share: float,
+    scale: float,
+    coef: Array,
+    first: int,
+    last: int,
+) -> Array:
+    """The gradient at `coef` in the columns `first` to `last`, as the levels follow them."""
+    width = len(following.curvature)
+    slopes = np.zeros(width + len(following.columns))
+    if len(following.coupling):
+        for i in range(len(slopes)):
+            slopes[i] = scale * (following.origin[i] - dot(coef, following.coupling[i]))
+    else:
+        try_out(rows, chain, coef)
+        assign(slopes[:width], gradient(rows, chain, coef, first, last))
+        for g in range(len(rows.slopes) if len(following.columns) else 0):
+            scores = sums_by_level(rows, g, chain.out, np.int64(1))[rows.bounds[0] :]
+            for a in range(len(following.columns)):
+                slopes[width + a] += dot(scores, following.patterns[a])
+    for a, column in enumerate(following.columns):
+        slopes[column] -= share * slopes[width + a]
     _add_prior_slopes(following, rows, chain, share, coef, slopes)
-    for g in range(len(rows.slopes) if len(following.columns) else 0):
-        scores = sums_by_level(rows, g, chain.out, np.int64(1))[rows.bounds[0] :]
-        for a, column in enumerate(following.columns):
-            slopes[column] -= share * dot(scores, following.patterns[a])
+    return slopes[:width]

@@ -14,10 +14,10 @@ from gamsel.sampler.steps._correct import Anchors, anchor_of, quadratic_gain, to
 from gamsel.sampler.steps._dispersion import draw_dispersion
 from gamsel.sampler.steps._following import (
     Following,
-    add_level_slopes,
     follow,
     prior_gain,
     refit_sweep,
+    slopes_with_levels,
 )
 from gamsel.sampler.steps._hamiltonian import hamiltonian_step
 from gamsel.sampler.steps._levels import draw_levels, shift_levels
@@ -123,12 +123,14 @@ def iterate(
             linear = damped = sweep.linear
             if schedule.anchored:
                 anchor, noisy = anchor_of(rng, anchors, chain.coef, first, last, scale, damping > 0)
-                if groups is not None:
+                if groups is None:
+                    try_out(rows, chain, anchor)
+                    linear = gradient(rows, chain, anchor, first, last)
+                else:
                     follow(groups.following, share, chain.coef, anchor)
-                try_out(rows, chain, anchor)
-                linear = gradient(rows, chain, anchor, first, last)
-                if groups is not None:
-                    add_level_slopes(groups.following, rows, chain, share, anchor, linear)
+                    linear = slopes_with_levels(
+                        groups.following, rows, chain, share, scale, anchor, first, last
+                    )
                 damped = to_linear(linear, sweep, scale, anchor, first, noisy, damping)
 
             if used == batch:
