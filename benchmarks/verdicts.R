@@ -3,17 +3,19 @@
 # else linear if its slope has; else none.
 suppressMessages(library(mgcv))
 args <- commandArgs(TRUE)
-xs <- paste0("x", 1:8)
-right <- paste(c("d1", "d2", xs, sprintf("s(%s, m = c(2, 0))", xs)), collapse = " + ")
 for (file in sort(list.files(args[1], full.names = TRUE))) {
   d <- read.csv(file)
+  xs <- grep("^x", names(d), value = TRUE)
+  dummies <- grep("^d", names(d), value = TRUE)
+  k <- if (length(xs) > 20) 5 else 10  # or the coefficients would outnumber the rows
+  right <- paste(c(dummies, xs, sprintf("s(%s, m = c(2, 0), k = %d)", xs, k)), collapse = " + ")
   fit <- if (args[2] == "cox") {
     gam(as.formula(paste("time ~", right)), cox.ph(), d, weights = event, method = "REML")
   } else {
     gam(as.formula(paste("y ~", right)), args[2], d, method = "REML")
   }
   tests <- summary(fit)
-  verdict <- ifelse(tests$p.pv[c(xs, "d1", "d2")] < 0.05, "linear", "none")
-  verdict[1:8][tests$s.pv < 0.05] <- "nonlinear"
+  verdict <- ifelse(tests$p.pv[c(xs, dummies)] < 0.05, "linear", "none")
+  verdict[seq_along(xs)][tests$s.pv < 0.05] <- "nonlinear"
   cat(verdict, "\n")
 }

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gamsel.core._blas import single_blas_thread
 from gamsel.core._errors import GamselError
-from gamsel.core._options import choice, flag, whole
+from gamsel.core._options import check_running, choice, flag, whole
 from gamsel.core._settings import Settings
 from gamsel.design._assemble import assemble
 from gamsel.design._fit import Specification
@@ -163,7 +163,7 @@ class GAM:
         from gamsel.design._sampling import draw_fits  # imports numba
 
         settings = Settings.checked(draws, warmup, chains, seed, sampler)
-        _check_running(n_jobs, progress)
+        check_running(n_jobs, progress)
         # Results keep their model, and should not keep its design matrix alive with it.
         problem, self._problem = self._problem, None
         (drawn,) = draw_fits(self._spec, settings, [self._spec.hyper], n_jobs, progress, problem)
@@ -284,7 +284,7 @@ def fit(
     {'x2': 'linear', 'x4': 'nonlinear'}
     """
     seed = Settings.checked(draws, warmup, chains, seed, sampler).seed  # fail before the work
-    _check_running(n_jobs, progress)
+    check_running(n_jobs, progress)
     model = GAM.from_formula(
         formula,
         data,
@@ -353,10 +353,3 @@ def _scope(context: Any) -> Mapping[str, Any]:
     if not isinstance(context, Mapping):
         raise GamselError(f"context must be a dict of names, not {type(context).__name__}.")
     return context
-
-
-def _check_running(n_jobs: Any, progress: Any) -> None:
-    if n_jobs is not None and whole("n_jobs", n_jobs, -1024, 1024) == 0:
-        raise GamselError("n_jobs cannot be 0. Use 1 for one chain at a time, or -1 for all cores.")
-    if progress is not None:
-        flag("progress", progress)

@@ -46,6 +46,13 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
     return value
 
 
+def check_running(n_jobs: Any, progress: Any) -> None:
+    if n_jobs is not None and whole("n_jobs", n_jobs, -1024, 1024) == 0:
+        raise GamselError("n_jobs cannot be 0. Use 1 for one chain at a time, or -1 for all cores.")
+    if progress is not None:
+        flag("progress", progress)
+
+
 def room(cells: float, what: str, remedy: str) -> None:
     """Refuse, before allocating, `cells` numbers that would not fit in memory."""
     limit = _USABLE * _memory()

@@ -1,13 +1,13 @@
 """The record of a fit: all that is saved, and all that tables are computed from."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
@@ -110,6 +110,8 @@ class Fit:
         Sums and averages over the rows, kept when saving for the curves that need them.
     plan
         The choices of the sampler's planner.
+    rates
+        Under the learned prior, the rate that each effect has; meaningless for one that has none.
     """
 
     spec: Specification
@@ -127,6 +129,7 @@ class Fit:
     goodness: dict[str, float] | None = None
     averages: dict[str, Array] = field(default_factory=dict)
     plan: dict[str, int] = field(default_factory=dict)
+    rates: Array | None = None
 
     @property
     def design(self) -> Design:
@@ -149,6 +152,7 @@ class Fit:
                 settings=self.settings.for_part(i),
                 coef=self.coef[..., first : first + other.width],
                 variance=self.variance[..., places],
+                rates=None if self.rates is None else self.rates[..., places],
                 edf=self.edf[places],
                 cautions=tuple(text for text in self.cautions if text.startswith(about(other))),
                 k_check=None if self.k_check is None else of_predictor(name, self.k_check),
@@ -209,19 +213,49 @@ class Fit:
         return np.flatnonzero([effect.prior == "select" for effect in self.design.effects])
 
     @property
+    def omegas(self) -> Array:
+        """Each effect's own omega or rate, of shape (chain, draw, effect)."""
+        hyper = self.spec.hyper
+        found = np.where(hyper.shared, self.omega[..., None], hyper.prior_inclusion)
+        return found if self.rates is None else np.where(hyper.rate > 0, self.rates, found)
+
+    @property
+    def selectable_hyper(self) -> Hyper:
+        return self.spec.hyper.take(self._chosen)
+
+    @cached_property
+    def _log_ratio(self) -> Array:
+        return self.selectable_hyper.log_ratio(self.variance[..., self._chosen])
+
+    @property
     def prior_inclusion(self) -> Array:
-        """P(slab | omega) for each selectable effect, of shape (chain, draw, effect)."""
-        hyper = self.spec.hyper.take(self._chosen)
-        return np.where(hyper.shared, self.omega[..., None], hyper.prior_inclusion)
+        """P(slab) given all but its own tau2, of shape (chain, draw, selectable effect)."""
+        return self.selectable_hyper.given_partners(self._log_ratio, self.omegas[..., self._chosen])
+
+    def log_odds(self, curves: bool | None = None) -> Array:
+        """Of slab against spike for each selectable effect, given the variances and omega.
+
+        The learned prior ties a line to its curve. With `curves`, a line's odds are given that its
+        curve is in the slab, or is not. The indicators are then independent.
+        """
+        omegas = self.omegas[..., self._chosen]
+        return self.selectable_hyper.log_odds(self._log_ratio, omegas, curves)
 
     @cached_property
     def _log_odds(self) -> Array:
-        hyper = self.spec.hyper.take(self._chosen)
-        return hyper.log_odds(self.variance[..., self._chosen], self.prior_inclusion)
+        return self.log_odds()
 
     def conditional(self, included: bool = True) -> Array:
         """P(slab | tau2, omega) for each selectable effect, or its complement."""
         return expit(self._log_odds if included else -self._log_odds)
+
+    @cached_property
+    def _log_chances_of_none(self) -> Array:
+        return log_expit(-self.log_odds(curves=False))
+
+    def log_chance_of_none(self, places: Sequence[int]) -> Array:
+        """That these selectable effects, which make up whole terms, are all in their spikes."""
+        return self._log_chances_of_none[..., list(places)].sum(axis=-1)
 
     def variance_of(self, effect: Effect) -> Array:
         return self.variance[..., [e.name for e in self.design.effects].index(effect.name)]

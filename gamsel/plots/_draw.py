@@ -5,9 +5,10 @@ from functools import singledispatch
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, dates
+from matplotlib import colors, dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from gamsel.core._arrays import Array, spaced
@@ -17,7 +18,7 @@ from gamsel.plots._series import COLOURS, series_of
 from gamsel.plots._text import TEXT
 from gamsel.plots._ticks import ratio_ticks
 
-_GREY, _MOST_NAMES = "#8c8c8c", 25
+_GREY, _PALE, _MOST_NAMES = "#8c8c8c", "#a6c8e0", 25
 
 Handles = dict[str, Any]
 """The artist of each series, by its name."""
@@ -226,6 +227,32 @@ def _bars(panel: panels.Bars, ax: Axes) -> None:
     ax.axvline(panel.neutral or 0, color="black", linewidth=0.7, linestyle="--")
     ax.set_yticks(range(len(values)), names, fontsize=min(8, 150 / len(values)), **TEXT)
     ax.set(xlim=(0, 1), ylim=(len(values) - 0.4, -0.6))
+
+
+@draw_panel.register
+def _shares(panel: panels.Shares, ax: Axes) -> Handles:
+    frame, places = panel.frame, range(len(panel.frame))
+    size, handles = min(8, 150 / len(frame)), {}
+    for name, column, colour in [
+        ("whole term", "mean", _PALE),
+        ("lost by a straight line", "nonlinear", COLOURS[0]),
+    ]:
+        if frame[column].notna().any():
+            ax.barh(places, frame[column].fillna(0), color=colour, height=0.7)
+            handles[name] = Line2D([], [], color=colour, linewidth=5, solid_capstyle="butt")
+    ax.hlines(places, frame["mean_ci_lower"], frame["mean_ci_upper"], color="black", linewidth=1)
+    for place, row in zip(places, frame.itertuples(), strict=True):
+        text = f"{row.mean:.1%}" if row.mean >= 0.001 else "< 0.1%"
+        text += "" if np.isnan(row.p_matters) else f", P(matters) {row.p_matters:.2f}"
+        end = max(row.mean, row.mean_ci_upper), place
+        ax.annotate(text, end, (4, 0), textcoords="offset points", va="center", fontsize=size - 1)
+    ax.set_yticks(places, frame.iloc[:, 0], fontsize=size, **TEXT)
+    ax.set(xlim=(0, 1.6 * frame["mean_ci_upper"].max()), ylim=(len(frame) - 0.4, -0.6))
+    ticks = ticker.MaxNLocator(4).tick_values(0, frame["mean_ci_upper"].max())
+    ax.xaxis.set(
+        major_locator=ticker.FixedLocator(ticks), major_formatter=ticker.PercentFormatter(1)
+    )
+    return handles
 
 
 @draw_panel.register

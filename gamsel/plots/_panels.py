@@ -117,6 +117,15 @@ class Bars(Panel):
 
 
 @dataclass(frozen=True)
+class Shares(Bars):
+    """Names, then the columns of importance()."""
+
+    @property
+    def width(self) -> float:
+        return super().width + 0.4
+
+
+@dataclass(frozen=True)
 class TracePanel(Panel):
     """A column per chain."""
 

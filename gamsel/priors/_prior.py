@@ -19,11 +19,15 @@ class Prior:
     ----------
     kind : {"nbpss", "ssgl"}
         The normal beta prime spike and slab, or the spike and slab group lasso.
-    omega : {"effect", "global"}
-        A prior inclusion probability for each effect, or one that all share and the data inform.
+    omega : {"auto", "effect", "learned", "global"}
+        "effect" gives each effect its own prior inclusion probability, as in the paper. "learned"
+        is for many candidates: the data say what share of the terms matter, and what share of
+        those are curved. "auto" is "learned" for a predictor of 15 or more selectable terms, unless
+        you choose "ssgl" or one `inclusion` for all, and else "effect". "global" is the paper's
+        one probability that all effects share.
     inclusion : float or dict
         The prior inclusion probability p, through omega ~ Beta(2p, 2 - 2p). A dict sets it for
-        single effects, which then take no part in a global omega; the rest have 0.5.
+        single effects, which then take no part in a global or learned omega; the rest have 0.5.
     negligible : float or dict, optional
         The size (root mean square on the predictor's scale) below which an effect does not
         matter. By default it is what the data can just resolve.
@@ -48,7 +52,7 @@ class Prior:
     """
 
     kind: str = "nbpss"
-    omega: str = "effect"
+    omega: str = "auto"
     inclusion: float | Mapping[str, float] = DEFAULT_INCLUSION
     negligible: float | Mapping[str, float] | None = None
     _: KW_ONLY
@@ -60,7 +64,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         choice("kind", self.kind, ("nbpss", "ssgl"))
-        choice("omega", self.omega, ("effect", "global"))
+        choice("omega", self.omega, ("auto", "effect", "learned", "global"))
         checked: dict[str, Any] = {
             "inclusion": _each("inclusion", self.inclusion, 1),
             "shapes": tuple(between("shapes", v, 0.05, 100) for v in _pair("shapes", self.shapes)),
@@ -77,6 +81,15 @@ class Prior:
             checked["variance"] = tuple(between("variance", value, 0) for value in pair)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.omega == "learned" and sets_all_inclusions(self):
+            raise GamselError(
+                "omega='learned' learns the prior inclusion probability, so takes none for all "
+                "effects. Give inclusion as a dict for single ones, or use omega='effect'."
+            )
+
+
+def sets_all_inclusions(prior: Prior) -> bool:
+    return not isinstance(prior.inclusion, Mapping) and prior.inclusion != DEFAULT_INCLUSION
 
 
 def for_predictor(prior: Prior, predictor: str) -> Prior:

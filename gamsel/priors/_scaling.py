@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import expit, logit
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import GamselError, suggest
+from gamsel.priors import _learned
 from gamsel.priors._prior import DEFAULT_INCLUSION, Prior
 from gamsel.priors._size import size_of
 
@@ -35,6 +37,8 @@ class Hyper:
         The prior probability of the slab; 1 for an effect that is always in.
     shared
         The global omega takes the place of `prior_inclusion`.
+    rate, has_line
+        Under the learned prior, as in `Candidate`; else 0 and False.
     omega
         The global omega's beta prior.
     """
@@ -46,6 +50,8 @@ class Hyper:
     slab: Array
     prior_inclusion: Array
     shared: Array
+    rate: Array
+    has_line: Array
     omega: tuple[float, float]
 
     @classmethod
@@ -61,8 +67,19 @@ class Hyper:
         }
         return replace(self, **arrays)
 
-    def log_odds(self, variance: Array, prior_inclusion: Array) -> Array:
-        """Of slab against spike, given `variance` (..., effects) and `prior_inclusion`."""
+    @property
+    def is_inferred(self) -> Array:
+        """Which effects have a prior inclusion probability that the data inform."""
+        return self.shared | (self.rate > 0)
+
+    def omega_priors(self) -> Array:
+        """For the global omega and each rate: the two shapes of a beta prior, and its range."""
+        numbers = range(1, self.rate.max(initial=0) + 1)
+        of_rates = [(1, 1, *_learned.RATES[_learned.rate_name(k)]) for k in numbers]
+        return np.array([(*self.omega, 0, 1), *of_rates], dtype=float)
+
+    def log_ratio(self, variance: Array) -> Array:
+        """Of the slab's density to the spike's, at `variance` (..., effects)."""
 
         def log_density(scale: Array) -> Array:
             x = variance / scale
@@ -71,11 +88,30 @@ class Hyper:
             )
 
         with np.errstate(all="ignore"):
-            odds = logit(prior_inclusion) + log_density(self.slab) - log_density(self.spike)
-        return np.where(self.prior_inclusion < 1, odds, np.inf)
+            ratio = log_density(self.slab) - log_density(self.spike)
+        return np.where(self.prior_inclusion < 1, ratio, np.inf)
 
-    def inclusion(self, variance: Array, prior_inclusion: Array) -> Array:
-        return expit(self.log_odds(variance, prior_inclusion))
+    def given_partners(self, log_ratio: Array, omegas: Array, curves: Any = None) -> Array:
+        """Each effect's prior chance of the slab, given the other variance of its term.
+
+        `omegas` (..., effects) are each effect's own omega or rate. With the indicators `curves`
+        (effects,), a line's chance is given that of its curve instead.
+        """
+        curve = np.flatnonzero(self.has_line)
+        chances, line = np.array(omegas, dtype=float), curve - 1
+        density = partial(_learned.term_density, omegas[..., line], omegas[..., curve])
+        of_line, of_curve = expit(log_ratio[..., line]), expit(log_ratio[..., curve])
+        if curves is not None:
+            of_curve = 1.0 * np.broadcast_to(curves, self.has_line.shape)[curve]
+        slab, spike = density(1.0, of_curve), density(0.0, of_curve)
+        chances[..., line] = slab / (slab + spike)
+        slab, spike = density(of_line, 1.0), density(of_line, 0.0)
+        chances[..., curve] = slab / (slab + spike)
+        return chances
+
+    def log_odds(self, log_ratio: Array, omegas: Array, curves: Any = None) -> Array:
+        """Of slab against spike, given the variances; see `given_partners`."""
+        return logit(self.given_partners(log_ratio, omegas, curves)) + log_ratio
 
     def flattened(self, effects: Array) -> "Hyper":
         """With a flat prior for the effects of this mask."""
@@ -100,6 +136,8 @@ class _Row(NamedTuple):
     slab: float
     prior_inclusion: float = 1.0
     shared: bool = False
+    rate: int = 0
+    has_line: bool = False
 
 
 def is_users_choice(prior: Prior, effect: Effect) -> bool:
@@ -115,8 +153,10 @@ def is_users_choice(prior: Prior, effect: Effect) -> bool:
 class Scaler:
     """Chooses the scales of one model's effects."""
 
-    def __init__(self, prior: Prior, effects: Sequence[Effect]) -> None:
-        self.prior, self.effects = prior, effects
+    def __init__(
+        self, prior: Prior, effects: Sequence[Effect], candidates: _learned.Candidates
+    ) -> None:
+        self.prior, self.effects, self.candidates = prior, effects, candidates
         shapes = prior.shapes if prior.kind == "nbpss" else None
         self.sizes = {e.name: size_of(e.spectrum(), shapes) for e in effects if e.has_slab}
         check_names(prior, effects)
@@ -157,12 +197,16 @@ class Scaler:
                 if prior.kind == "ssgl"
                 else (size.quantile(_MOST) / size.quantile(_FEW)) ** 2
             )
-            slab[j] = chosen_slab or max(slab[j], gap * spike[j])
+            slab[j] = chosen_slab or max(slab[j], gap * spike[j] / self._spike_factor(effect))
         return replace(hyper, spike=np.minimum(spike, slab), slab=slab)
 
     def _negligible(self, effect: Effect) -> float | None:
         chosen = self.prior.negligible
         return chosen.get(effect.name) if isinstance(chosen, Mapping) else chosen
+
+    def _spike_factor(self, effect: Effect) -> float:
+        is_narrowed = effect.name in self.candidates and not self._negligible(effect)
+        return _learned.SPIKE_FACTOR if is_narrowed else 1.0
 
     @property
     def _common_inclusion(self) -> float:
@@ -185,7 +229,8 @@ class Scaler:
         singled_out = prior.inclusion if isinstance(prior.inclusion, Mapping) else {}
         prior_inclusion = singled_out.get(effect.name, self._common_inclusion)
         shared = prior.omega == "global" and effect.name not in singled_out
-        return _Row(kind, a, b, spike, slab, prior_inclusion, shared)
+        learned = self.candidates.get(effect.name, _learned.Candidate(0, False))
+        return _Row(kind, a, b, spike, slab, prior_inclusion, shared, *learned)
 
     def _scales(
         self, effect: Effect, information: float, unit: float, needed: float
@@ -202,7 +247,7 @@ class Scaler:
             slab = (max(negligible, small) / size.quantile(_FEW)) ** 2
         slab = max(slab, (needed / size.quantile(_MOST)) ** 2)
         chosen_spike, chosen_slab = prior.scales.get(effect.name, (None, None))
-        spike, slab = chosen_spike or spike, chosen_slab or slab
+        spike, slab = chosen_spike or spike * self._spike_factor(effect), chosen_slab or slab
         if effect.prior == "select" and spike >= slab:
             raise GamselError(
                 f"The spike of {effect.name} (scale {spike:g}) must be narrower than its slab "

@@ -23,11 +23,12 @@ from gamsel.results.predictions._catalogue import Catalogue, by_level, find_in
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import Focus
 from gamsel.results.predictions._survival import warn_of_strata
-from gamsel.results.tables import _selection
+from gamsel.results.tables import _importance, _selection
 
 PLOT_KINDS = (
     "effects",
     "inclusion",
+    "importance",
     "baseline",
     "trace",
     "residuals",
@@ -77,6 +78,8 @@ def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panel
         if not fit.selectable:
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         return [_inclusion(fit)], ""
+    if kind == "importance":
+        return _shares(fit, view.alpha), ""
     if kind == "baseline":
         hazards = list(fit.models.values())
         warn_of_strata(hazards[0], None, None)
@@ -157,6 +160,20 @@ def _inclusion(fit: Fit) -> panels.Panel:
         title += f" (top {_MOST_BARS} of {len(inclusion)})"
         inclusion = inclusion.nlargest(_MOST_BARS)
     return panels.Bars(title, "probability", "", inclusion.reset_index(), _selection.THRESHOLD)
+
+
+def _shares(fit: Fit, alpha: float) -> list[panels.Panel]:
+    """One panel for each predictor."""
+    table, found = _importance.importance(fit, None, alpha), list[panels.Panel]()
+    owners = [fit.owner_of(label)[0] for label in table.index]
+    for name, part in fit.predictors.items():
+        own, title = table[[owner is part for owner in owners]], "importance"
+        title += f" for {name}" * bool(name)
+        title += f" (top {_MOST_BARS} of {len(own)})" * (len(own) > _MOST_BARS)
+        if len(own):
+            frame = own.nlargest(_MOST_BARS, "mean").reset_index()
+            found.append(panels.Shares(title, "share of the predictor's variance", "", frame, None))
+    return found
 
 
 def _traces(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]:

@@ -19,6 +19,7 @@ from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
 from gamsel.results._average_methods import AverageMethods
 from gamsel.results._matrices import DesignMatrices
+from gamsel.results._selection_methods import SelectionMethods
 from gamsel.results._survival_methods import SurvivalMethods
 from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
 from gamsel.results.predictions import _effects, _predict
@@ -28,6 +29,7 @@ from gamsel.results.predictions._jumps import jumps_to_save
 from gamsel.results.predictions._predictor import rows_of
 from gamsel.results.predictions._replicate import replicate
 from gamsel.results.tables import _parameters, _selection, _summary, _tidy
+from gamsel.results.tables._importance import variance_to_save
 from gamsel.results.tables._render import Summary
 from gamsel.storage import _file
 
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Results(AverageMethods, SurvivalMethods):
+class Results(SelectionMethods, AverageMethods, SurvivalMethods):
     """A fitted model. `gamsel.fit` and `gamsel.load` make one.
 
     Intervals are equal-tailed posterior intervals of level 1 - `alpha`. Where a method takes
@@ -92,80 +94,6 @@ class Results(AverageMethods, SurvivalMethods):
         return _summary.summarise_fit(
             self._fit, notes, self.k_check(), self._goodness, level(alpha)
         )
-
-    def selection(self) -> pd.DataFrame:
-        """Give each selectable term its verdict.
-
-        The verdict is "nonlinear" if that part has probability 0.5 or more, else "linear" if that
-        part has, else "none". A group, such as a factor or a surface, is "present" or "none".
-
-        Returns
-        -------
-        DataFrame
-            A row for each selectable term, indexed by `term`. The columns are `verdict` and the
-            inclusion probabilities `p_linear`, `p_nonlinear` and `p_group`, which are NaN where the
-            term has no such part.
-
-        Examples
-        --------
-        >>> res.selection()["verdict"].to_dict()
-        {'x2': 'linear', 'x4': 'nonlinear', 'x7': 'none'}
-        """
-        return _selection.selection(self._fit)
-
-    def anova(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Tabulate the evidence for, and the size of, each effect of a special term.
-
-        Special terms are `sel()`, `s()`, `re()` and their kin. Plain terms are in `tidy`.
-
-        Parameters
-        ----------
-        alpha : float
-            Intervals have the level 1 - `alpha`.
-
-        Returns
-        -------
-        DataFrame
-            A row for each effect, indexed by `effect`. The columns are `columns` (its number of
-            coefficients), `edf`, `inclusion` and its Monte Carlo error `mcse`, `bayes_factor` (slab
-            against spike), `size` (the root mean square over the rows) with `size_lower` and
-            `size_upper`, and `selected`.
-
-        Examples
-        --------
-        >>> res.anova().loc[["lin(x2)", "nonlin(x2)"], ["columns", "selected"]]
-                    columns  selected
-        effect
-        lin(x2)           1      True
-        nonlin(x2)        9     False
-        """
-        return _selection.anova(self._fit, self._errors, level(alpha))
-
-    @property
-    def inclusion(self) -> pd.Series:
-        """A Series of Rao-Blackwellised inclusion probabilities, indexed by selectable `effect`."""
-        return _selection.inclusion(self._fit)
-
-    def top_models(self, n: int = 5) -> pd.DataFrame:
-        """List the most probable combinations of selectable effects.
-
-        Parameters
-        ----------
-        n : int
-            How many combinations to list, at most.
-
-        Returns
-        -------
-        DataFrame
-            A row for each combination, indexed by `rank` from 1. The columns are its posterior
-            `probability`, its `size` (the number of effects) and `effects`, a tuple of their names.
-
-        Examples
-        --------
-        >>> res.top_models(3).loc[1, "effects"]
-        ('lin(x2)', 'nonlin(x4)')
-        """
-        return _selection.top_models(self._fit, whole("n", n, 1, 10_000))
 
     @property
     def params(self) -> pd.Series:
@@ -251,9 +179,11 @@ class Results(AverageMethods, SurvivalMethods):
         return self._parameter_draws.cov()
 
     def auxiliary(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Estimate the sd of each re(), a global omega, and the family's other parameters.
+        """Estimate the sd of each re(), a shared omega, and the family's other parameters.
 
-        Those are a dispersion, df, power, zi, cut points, or Weibull's shape and log scale.
+        Those are a dispersion, df, power, zi, cut points, or Weibull's shape and log scale. The
+        learned prior has `omega_matters`, `omega_modifies` and `omega_curved`: the chances that a
+        term matters, that a modifier does, and that one which matters is curved.
 
         Parameters
         ----------
@@ -284,7 +214,7 @@ class Results(AverageMethods, SurvivalMethods):
         return self._fit.settings.seed
 
     @property
-    def fittedvalues(self) -> pd.Series:
+    def fittedvalues(self) -> pd.Series | pd.DataFrame:
         """`predict()` on the rows used: a Series, or under competing risks a frame by cause."""
         return self._fitted.copy()
 
@@ -544,11 +474,11 @@ class Results(AverageMethods, SurvivalMethods):
         term : str or list, optional
             The terms to show; for traces, rows of `diagnostics()`. By default, all that fit.
         kind : str
-            "effects" shows the terms, "inclusion" their probabilities, "baseline" the baseline
-            hazard, "trace" the chains, and "residuals" the residuals. "survival" lays the model
-            over the Kaplan-Meier curve, above the numbers at risk. "schoenfeld" shows each
-            coefficient's scaled residuals over time, and "incidence" the cumulative incidence of
-            competing risks.
+            "effects" shows the terms, "inclusion" their probabilities, "importance" their shares of
+            the predictor's variance, "baseline" the baseline hazard, "trace" the chains, and
+            "residuals" the residuals. "survival" lays the model over the Kaplan-Meier curve, above
+            the numbers at risk. "schoenfeld" shows each coefficient's scaled residuals over time,
+            and "incidence" the cumulative incidence of competing risks.
         ax : Axes or list of Axes, optional
             One for each panel. Without it, a panel of more than 7 curves is split into several;
             with it, they are told apart by dashes as well as colours.
@@ -805,6 +735,7 @@ class Results(AverageMethods, SurvivalMethods):
         """
         flag("remove_data", remove_data)
         averages = self._fit.of_all(lambda part: averages_to_save(part, remove_data))
+        averages |= self._fit.of_all(variance_to_save)
         fit = replace(self._fit, goodness=self._goodness, averages=averages)
         if remove_data:
             fit = replace(fit, averages=averages | self._fit.of_all(jumps_to_save))
@@ -825,16 +756,12 @@ class Results(AverageMethods, SurvivalMethods):
         return _parameters.as_frame(self._fit, _parameters.parameters(self._fit))
 
     @cached_property
-    def _fitted(self) -> pd.Series:
+    def _fitted(self) -> pd.Series | pd.DataFrame:
         return self.predict()
 
     @cached_property
     def _bulk(self) -> pd.DataFrame:
         return _diagnostics.bulk(self._fit)
-
-    @cached_property
-    def _errors(self) -> pd.Series:
-        return _diagnostics.inclusion_errors(self._fit)
 
     @cached_property
     def _judgements(self) -> list[_diagnostics.Convergence]:

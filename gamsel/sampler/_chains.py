@@ -54,7 +54,8 @@ def sample(
     with closing(Progress(total, show)) as progress, np.errstate(all="ignore"):
         state, quadratic = refine(rng, target, hyper, *start)
         transition = _choose(settings.sampler, rng, target, hyper, state, quadratic, progress)
-        do_all = in_parallel(_jobs(transition, settings.chains) if n_jobs is None else n_jobs)
+        threads = settings.chains if uses_threads(target, transition.is_compiled) else 1
+        do_all = in_parallel(default_jobs(threads) if n_jobs is None else n_jobs)
 
         def advance(chains: Sequence[_Chain], skip: int, keep: int, every: int) -> list[_Chain]:
             bare = (_Chain(chain.rng, chain.state) for chain in chains)  # workers need no old draws
@@ -99,7 +100,7 @@ def sample_quadratic(
 ) -> Sampled:
     """With `quadratic` as the log-likelihood itself, from its centre and these prior variances."""
     target = Target.without_rows(widths)
-    start = target.state(quadratic.centre, variance, 0.5, 1.0), quadratic
+    start = target.state(quadratic.centre, variance, 1.0), quadratic
     return sample(target, hyper, start, replace(settings, sampler="surrogate"), n_jobs, False)
 
 
@@ -153,11 +154,11 @@ def _is_slow(trace: Trace, width: int) -> bool:
     ess = [
         effective_size(split(draws[some])) for some in chunks(len(draws), draws[0].size, 100_000)
     ]
-    return bool(np.nanmin(np.concatenate(ess)) < trace.omega.size / _SLOW)
+    return bool(np.nanmin(np.concatenate(ess)) < trace.dispersion.size / _SLOW)
 
 
-def _jobs(transition: Transition, chains: int) -> int:
-    """As joblib is configured; else threads, if iterations are mostly outside the interpreter."""
+def default_jobs(threads: int) -> int:
+    """As joblib is configured; else up to so many threads."""
     from joblib import cpu_count, effective_n_jobs
     from joblib.parallel import get_active_backend
 
@@ -166,6 +167,4 @@ def _jobs(transition: Transition, chains: int) -> int:
         return configured
     if (backend_default := effective_n_jobs(None)) > 1:  # a cluster, such as Dask's
         return backend_default
-    nested = bool(backend.nesting_level)
-    is_worthwhile = uses_threads(transition.target, transition.is_compiled)
-    return min(chains, cpu_count()) if is_worthwhile and not nested else 1
+    return 1 if backend.nesting_level else min(threads, cpu_count())

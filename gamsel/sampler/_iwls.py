@@ -3,12 +3,15 @@
 The proposal is the normal distribution of one Newton step from the current point (Gamerman, 1997).
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.special import expit
 
 from gamsel.core._arrays import Array
+from gamsel.core._slice import slice_step
 from gamsel.families.base._coupled import CoupledLikelihood
 from gamsel.priors._scaling import Hyper
 from gamsel.sampler._plan import Plan
@@ -17,7 +20,7 @@ from gamsel.sampler._surrogate import Running, Surrogate
 from gamsel.sampler._target import Quadratic, Target
 from gamsel.sampler._transition import Tick, Transition
 from gamsel.sampler._tuning import Tuning
-from gamsel.sampler.steps._variances import INCLUSION, SHARED
+from gamsel.sampler.steps._variances import INCLUSION, OMEGA
 
 
 class _Proposal(NamedTuple):
@@ -46,10 +49,11 @@ class IWLS(Transition):
     def _run(
         self, rng: np.random.Generator, state: State, skip: int, keep: int, tick: Tick, every: int
     ) -> tuple[Trace, Array]:
+        state.omega = np.resize(state.omega, len(self.hyper.omega_priors()))
         trace, accepted = Trace.empty(keep, state), np.zeros(len(self.parts))
         omegas = self.hyper.prior_inclusion.copy()
         given = self.table.copy()  # the prior of tau2 given the indicators
-        given[:, SHARED] = 0
+        given[:, OMEGA] = -1
         others = Running(self.other_steps, rng, 0, given)
         for i in range(-skip, keep * every):
             given[:, INCLUSION] = self._draw_indicators(rng, state, omegas)
@@ -64,13 +68,18 @@ class IWLS(Transition):
     def _draw_indicators(self, rng: np.random.Generator, state: State, omegas: Array) -> Array:
         """And then `omegas`, in place."""
         hyper, selectable = self.hyper, self.hyper.prior_inclusion < 1
-        omegas[hyper.shared] = state.omega
-        slab = rng.random(len(omegas)) < hyper.inclusion(state.variance, omegas)
+        omegas[hyper.is_inferred] = state.omega[hyper.rate[hyper.is_inferred]]
+        log_ratio, uniform = hyper.log_ratio(state.variance), rng.random(len(omegas))
+        slab = uniform < expit(hyper.log_odds(log_ratio, omegas))
+        if hyper.has_line.any():  # each line again, given its curve
+            slab = uniform < expit(hyper.log_odds(log_ratio, omegas, slab))
         a = 2 * hyper.prior_inclusion[selectable] + slab[selectable]
         omegas[selectable] = rng.beta(a, 3 - a)
         if hyper.shared.any():
             ones, zeros = slab[hyper.shared].sum(), (~slab[hyper.shared]).sum()
-            state.omega = rng.beta(hyper.omega[0] + ones, hyper.omega[1] + zeros)
+            state.omega[0] = rng.beta(hyper.omega[0] + ones, hyper.omega[1] + zeros)
+        if hyper.rate.any():
+            _draw_rates(rng, hyper, slab, state.omega)
         return slab
 
     def _step(self, rng: np.random.Generator, state: State, part: slice) -> bool:
@@ -116,3 +125,18 @@ class IWLS(Transition):
         except (linalg.LinAlgError, ValueError):  # ValueError: not finite
             return None
         return _Proposal(coef[part] + step, upper)
+
+
+def _draw_rates(rng: np.random.Generator, hyper: Hyper, slab: Array, omega: Array) -> None:
+    """Those of the learned prior, in place. Given the indicators, each is a truncated beta."""
+    curves = np.flatnonzero(hyper.has_line)
+    counts, succeeds = np.ones(len(slab), bool), slab.copy()
+    counts[curves] = succeeds[curves - 1] = slab[curves - 1] | slab[curves]
+
+    def log_density(ones: int, zeros: int, low: float, high: float, rate: float) -> float:
+        return ones * np.log(rate) + zeros * np.log1p(-rate) if low < rate < high else -np.inf
+
+    for k, (*_, low, high) in enumerate(hyper.omega_priors()[1:], 1):
+        trials = succeeds[counts & (hyper.rate == k)]
+        density = partial(log_density, trials.sum(), (~trials).sum(), low, high)
+        omega[k] = slice_step(rng, density, omega[k], 1.0)

@@ -140,7 +140,7 @@ def lay_out_map(target: Target, centre: Array) -> MapArrays | None:
 def rows_to_reweight(target: Target, centre: Array, precision: Array, number: int) -> Reweighting:
     """Those of the highest leverage, under a typical prior `precision` of each coefficient."""
     with np.errstate(all="ignore"):
-        state = target.state(centre, np.zeros(0), 0.5, 1.0)
+        state = target.state(centre, np.zeros(0), 1.0)
         rows = np.argsort(-leverages_of_rows(target, state, precision))[:number]
         weights = target.likelihood.derivatives(state.eta, target.direct(centre), 1.0)[1].clip(0)
     weights[rows] = 0

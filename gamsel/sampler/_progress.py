@@ -12,14 +12,14 @@ _DELAY = 1.5  # seconds before the bar appears
 class Progress:
     """A `Tick`. A copy in another process counts nothing."""
 
-    def __init__(self, total: int = 0, show: bool | None = False) -> None:
+    def __init__(self, total: int = 0, show: bool | None = False, name: str = "Sampling") -> None:
         self._bar: Any = None
         self._lock = threading.Lock()
         if show or (show is None and is_interactive()):
             from tqdm import tqdm
 
             delay = 0 if show else _DELAY
-            self._bar = tqdm(total=total, desc="Sampling", unit="it", delay=delay, leave=bool(show))
+            self._bar = tqdm(total=total, desc=name, unit="it", delay=delay, leave=bool(show))
 
     def __call__(self, iterations: int) -> None:
         if self._bar is not None:

@@ -10,17 +10,22 @@ from gamsel.core._arrays import Array
 
 @dataclass
 class State:
-    """`eta` and `value` are the predictor and the log-likelihood at `coef` and `dispersion`."""
+    """`eta` and `value` are the predictor and the log-likelihood at `coef` and `dispersion`.
+
+    `omega` follows `Hyper.omega_priors`. At the start, one number stands for all of them.
+    """
 
     coef: Array
     variance: Array
-    omega: float
+    omega: Array
     dispersion: float
     eta: Array
     value: float
 
     def copy(self) -> "State":
-        return replace(self, coef=self.coef.copy(), variance=self.variance.copy())
+        return replace(
+            self, coef=self.coef.copy(), variance=self.variance.copy(), omega=self.omega.copy()
+        )
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Trace:
 
     @classmethod
     def empty(cls, iterations: int, state: State) -> "Trace":
-        widths = (len(state.coef),), (len(state.variance),), (), ()
+        widths = (len(state.coef),), (len(state.variance),), (len(state.omega),), ()
         return cls(*(np.empty((iterations, *width)) for width in widths))
 
     @classmethod

@@ -71,7 +71,7 @@ class Surrogate(Transition):
         self.anchors = find_anchors(quadratic, plan, tuning.precision, is_anchored)
         self.regions = lay_out_map(target, quadratic.centre)
         self.groups = self._groups(following) if target.groups else None
-        omega_prior = np.array(hyper.omega if hyper.shared.any() else (), dtype=float)
+        omega_prior = hyper.omega_priors()[: None if hyper.is_inferred.any() else 0]
         variance_prior = np.array(target.likelihood.variance_given_no_noise, dtype=float)
         self.priors = Priors(target.starts, self.table, omega_prior, variance_prior)
         spread = np.full(len(self.table) + 1, np.inf) if tuning.spread is None else tuning.spread
@@ -155,10 +155,11 @@ class Running:
     ) -> None:
         target, self.binding, lookahead = of.target, of.target.binding(rng), of.plan.lookahead
         n, effects, (tiles, _, length) = len(target.offset), len(of.table), of.rows.tiles.shape
-        self.target = target
+        self.target, omegas = target, len(of.hyper.omega_priors())
         self.chain = Chain(
             coef=np.empty(target.size),
             variance=np.empty(effects),
+            omega=np.empty(omegas),
             eta=np.empty(n),
             now=np.zeros(1, NOW)[0],
             trial=np.empty(n),
@@ -170,13 +171,13 @@ class Running:
         ahead = Proposals(
             coefs=np.empty((lookahead, target.size)),
             variances=np.empty((lookahead, effects)),
-            omegas=np.empty(lookahead),
+            omegas=np.empty((lookahead, omegas)),
             shifts=np.empty((tiles if lookahead > 1 else 0, lookahead, length), np.float32),
         )
         self.draws = Draws(
             coef=np.empty((keep, target.size)),
             variance=np.empty((keep, effects)),
-            omega=np.empty(keep),
+            omega=np.empty((keep, omegas)),
             dispersion=np.empty(keep),
             accepted=np.zeros(len(of.plan.segments)),
             tried=np.zeros(2),
@@ -194,7 +195,7 @@ class Running:
         checkpoint()
         chain, now = self.chain, self.chain.now
         chain.coef[:], chain.variance[:] = state.coef, state.variance
-        now["omega"], now["dispersion"] = state.omega, state.dispersion
+        chain.omega[:], now["dispersion"] = state.omega, state.dispersion
         if self.reweighting:
             for iteration in range(start, stop):
                 reweight(self.reweighting, self.sweep, chain)
@@ -203,7 +204,7 @@ class Running:
             iterate(*self.arguments, start, stop, every)
         self.binding.raise_any()
         state.coef, state.variance, state.eta = chain.coef.copy(), chain.variance.copy(), chain.eta
-        state.omega, state.dispersion, _ = now.tolist()
+        state.omega, state.dispersion = chain.omega.copy(), float(now["dispersion"])
         state.value = np.nan  # a kernel's differs from the likelihood's own by a constant
 
     def finish(self, state: State, iterations: int) -> tuple[Trace, Array]:

@@ -234,8 +234,8 @@ class Target:
         value = self.likelihood.total(eta, self.direct(coef), dispersion)
         return np.where(value < np.inf, value, -np.inf)[()]
 
-    def state(self, coef: Array, variance: Array, omega: float, dispersion: float) -> State:
-        eta = self.predictor(coef)
+    def state(self, coef: Array, variance: Array, dispersion: float) -> State:
+        eta, omega = self.predictor(coef), np.full(1, 0.5)
         return State(coef, variance, omega, dispersion, eta, self.value(eta, coef, dispersion))
 
     def gradient(self, eta: Array, coef: Array, dispersion: float) -> Array:

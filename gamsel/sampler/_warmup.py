@@ -33,7 +33,6 @@ def refine(
     """
     state = state.copy()
     state.variance = np.where(hyper.kind == NORMAL, hyper.slab, state.variance)
-    state.omega = hyper.omega[0] / sum(hyper.omega)
     if target.likelihood.quadratic:
         return state, quadratic
     for _ in range(_REFINEMENTS):
@@ -43,7 +42,7 @@ def refine(
         sweeps = uncorrected(target, hyper, quadratic)
         trace, _ = sweeps.run(rng, swept, _SWEEPS // 2, _SWEEPS, no_tick)
         state.variance[: target.effects] = np.median(trace.variance, axis=0)
-        state.omega, before = float(np.median(trace.omega)), state.eta
+        before = state.eta
         state, quadratic = find_mode(target, state, quadratic, NEAR_MODE)
         quadratic = target.expand(state.coef[None], [state.dispersion])
         if np.abs(state.eta - before).max() < _SETTLED:

@@ -4,6 +4,8 @@ Tags and field names belong to the format, and never change. A class or an attri
 freely; see `Field.attribute`. A new field needs a default, which earlier files then get.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -89,6 +91,14 @@ _TEXTS, _LEVELS, _EFFECTS = many(TEXT), many(LEVEL), many(of(Effect))
 _PER_ROW, _CODES = array("rows"), array("rows", kinds="iu")
 _PER_EFFECT, _PER_DRAW = array("effects"), array("chains", "draws")
 
+
+def _hyper(rate: Any, has_line: Any, **others: Any) -> Hyper:
+    """In earlier files no effect has the learned prior."""
+    none = np.zeros(len(others["slab"]), dtype=np.int64)
+    rate, has_line = none if rate is None else rate, none > 0 if has_line is None else has_line
+    return Hyper(rate=rate, has_line=has_line, **others)
+
+
 _FIT = [
     Record(
         "fit",
@@ -108,6 +118,7 @@ _FIT = [
         goodness=Field(maybe(keyed(NUMBER)), default=lambda: None),
         averages=Field(keyed(ANY_ARRAY), default=dict),
         plan=Field(keyed(WHOLE), default=dict),
+        rates=Field(maybe(array("chains", "draws", "effects")), default=lambda: None),
     ),
     Record("settings", Settings, draws=WHOLE, warmup=WHOLE, chains=WHOLE, seed=WHOLE, sampler=TEXT),
     Record(
@@ -141,6 +152,7 @@ _FIT = [
     Record(
         "hyper",
         Hyper,
+        _hyper,
         kind=_PER_EFFECT,
         a=_PER_EFFECT,
         b=_PER_EFFECT,
@@ -148,6 +160,8 @@ _FIT = [
         slab=_PER_EFFECT,
         weight=Field(_PER_EFFECT, attribute="prior_inclusion"),
         shared=array("effects", kinds="b"),
+        rate=Field(maybe(array("effects", kinds="i")), default=lambda: None),
+        has_line=Field(maybe(array("effects", kinds="b")), default=lambda: None),
         omega=many(NUMBER),
     ),
     Record(

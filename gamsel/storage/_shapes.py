@@ -14,6 +14,8 @@ def check_shapes(fit: Fit) -> None:
     _require("coef", fit.coef.shape, (fit.settings.chains, fit.settings.draws, design.width))
     _require("edf", fit.edf.shape, (len(design.effects),))
     _require("the prior", fit.spec.hyper.slab.shape, (len(design.effects),))
+    if fit.spec.hyper.rate.any() and fit.rates is None:
+        raise ValueError("the learned prior has no rates")
     for other in design.further:
         if other.further or not (other.name and other.effects):
             raise ValueError("a further predictor is empty, unnamed or nested")

@@ -67,6 +67,10 @@ class Joint(Interaction):
             label, axes, (effect,), mains, margins, (transition,), Support.fit(axes, columns)
         )
 
+    @property
+    def is_modifier(self) -> bool:
+        return True
+
     def supported(self, points: Columns) -> Array | None:
         return self.support.covers(self.axes, points)
 

@@ -72,6 +72,15 @@ class Term(ABC):
         return None
 
     @property
+    def is_modifier(self) -> bool:
+        """Whether it lets another term's effect vary, as an interaction does."""
+        return self.modifies is not None or self.is_random_slope
+
+    @property
+    def is_selectable(self) -> bool:
+        return any(effect.prior == "select" for effect in self.effects)
+
+    @property
     def is_map(self) -> bool:
         """Whether both axes are lengths on one scale."""
         return False

@@ -13,6 +13,11 @@ from gamsel.families.base._registry import FAMILIES
 
 RELEASES = {folder.name: folder for folder in sorted((HERE / "saved").glob("version*"))}
 FIRST = RELEASES["version1"]
+# The manual's page on upgrading says how to get each earlier one.
+IMPROVED_DEFAULTS = {
+    ("gamsel.Prior", "omega"): "'auto'",
+    ("gamsel.priors.Prior", "omega"): "'auto'",
+}
 VARIETY = {
     (release, name): expected
     for release, folder in RELEASES.items()
@@ -43,6 +48,7 @@ def test_released_calls_still_bind(release):
         current = signatures.parameters(signatures.resolve(path))
         if released is None:
             continue
+        released = [[*p[:2], IMPROVED_DEFAULTS.get((path, p[0]), p[2])] for p in released]
         positional = [p for p in released if p[1].startswith("POSITIONAL")]
         assert current[: len(positional)] == positional, path
         assert all(parameter in current for parameter in released), path

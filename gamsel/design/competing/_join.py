@@ -46,6 +46,7 @@ def joined_fit(spec: Specification, settings: Settings, parts: Sequence[Fit]) ->
         settings=settings,
         coef=joined("coef"),
         variance=joined("variance"),
+        rates=joined("omegas") if hyper.rate.any() else None,
         acceptance=joined("acceptance"),
         thinning=max(part.thinning for part in parts),
         edf=joined("edf"),

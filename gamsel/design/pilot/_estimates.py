@@ -43,9 +43,7 @@ def at_zero(target: Target, variance: Array) -> tuple[State, Quadratic]:
     coef = np.zeros(target.size)
     with np.errstate(all="ignore"):
         dispersion = target.likelihood.best_dispersion(target.predictor(coef))
-        return target.state(coef, variance, 0.5, dispersion), target.expand(
-            coef[None], [dispersion]
-        )
+        return target.state(coef, variance, dispersion), target.expand(coef[None], [dispersion])
 
 
 def ridge_pilot(
@@ -158,6 +156,6 @@ def sampled_pilot(
     trace, _ = transition.run(np.random.default_rng(0), state, _FEWEST_DRAWS, draws, no_tick)
     sigma = max(float(np.sqrt(np.median(trace.dispersion))), 1e-5 * scale)
     variance = np.median(trace.variance, axis=0)
-    state = target.state(trace.coef.mean(axis=0), variance, state.omega, sigma**2)
+    state = target.state(trace.coef.mean(axis=0), variance, sigma**2)
     quadratic = Quadratic(state.coef, quadratic.linear, quadratic.curvature)
     return Pilot(state, quadratic, rows / sigma**2, sigma)

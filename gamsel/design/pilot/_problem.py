@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
+from gamsel.design._candidates import candidates_of
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
 from gamsel.design.pilot._arrays import build_target
@@ -53,7 +54,7 @@ class Problem:
         With `check`, effects that cannot be told apart are refused. For `sparse_map`, see
         `build_target`.
         """
-        scaler, family = Scaler(prior, design.effects), design.family
+        scaler, family = Scaler(prior, design.effects, candidates_of(design, prior)), design.family
         effects, target = build_target(design, training, prior, sparse_map)
         order = np.array([design.effects.index(effect) for effect in effects])
         scale = family.scale(training.outcome)

@@ -12,6 +12,7 @@ from scipy.special import ndtri, stdtrit
 from gamsel.core._arrays import Array
 from gamsel.core._rounding import SINGULAR, UNINFORMED
 from gamsel.core._settings import Settings
+from gamsel.design._candidates import candidates_of
 from gamsel.design._edf import effective_df
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
@@ -79,6 +80,9 @@ def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: 
     coef[..., levels] -= (drawn - coef[..., own]) @ scores.following.T
     coef[..., own] = drawn
     variance[..., order[~settled]] = run.trace.variance[..., ~settled]
+    rates = None if fit.rates is None else fit.rates[kept].copy()
+    if rates is not None:
+        rates[..., order] = run.trace.omega[..., ordered.rate]
     edf[order[~settled]] = effective_df(run)[~settled]
     return replace(
         fit,
@@ -86,7 +90,8 @@ def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: 
         settings=settings,
         coef=coef,
         variance=variance,
-        omega=run.trace.omega,
+        omega=run.trace.omega[..., 0],
+        rates=rates,
         dispersion=fit.dispersion[kept],
         thinning=run.thinning,
         edf=edf,
@@ -112,7 +117,9 @@ def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Ar
     design_effects = np.ones(len(fit.design.effects))
     design_effects[order] = (usual + 1e-300) / (robust + 1e-300)
     factors = np.maximum(design_effects / _CAUTION, np.minimum(design_effects, 1))
-    return Scaler(fit.spec.prior, fit.design.effects).with_less_information(fit.spec.hyper, factors)
+    prior = fit.spec.prior
+    scaler = Scaler(prior, fit.design.effects, candidates_of(fit.design, prior))
+    return scaler.with_less_information(fit.spec.hyper, factors)
 
 
 def _robust_quadratic(scores: Scores, noise: Scores, settled: Array, weighted: bool) -> Quadratic:

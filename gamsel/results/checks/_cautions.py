@@ -9,12 +9,14 @@ from scipy.special import betainc
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._rounding import is_fractional, is_whole
+from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit, about
 from gamsel.design._rows import Training
 from gamsel.families.base._coupled import CoupledLikelihood
 from gamsel.families.base._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._basis_size import missed_pattern
+from gamsel.results.checks._correlated import correlated_groups
 from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._residuals import PosteriorMeans
 from gamsel.results.checks._serial import serial_correlation
@@ -50,18 +52,19 @@ def _of_model(fit: Fit) -> tuple[str, ...]:
     if not unbounded:
         found += [_held_effects(fit) or _weak_predictors(fit), _held_dispersion(fit)]
         found += [swing_in_a_gap(fit)]
-    if not (unbounded or advice or misused):
-        found += _patterns_in_the_residuals(fit)
+    if not (unbounded or misused):
+        at = fit.at_mean(_CHECKED_ROWS)
+        found += [correlated_groups(fit, at)]
+        found += [] if advice else _patterns_in_the_residuals(fit, at)
     return tuple(text for text in found if text is not None)
 
 
-def _patterns_in_the_residuals(fit: Fit) -> list[str | None]:
+def _patterns_in_the_residuals(fit: Fit, at: Expansion) -> list[str | None]:
     """Alike neighbours come first, since they would set off the other two checks as well."""
     from gamsel.results.checks._robustness import fragility  # imports numba
 
     if fit.spec.data().outcome.cluster is not None:
         return [missed_pattern(fit)]
-    at = fit.at_mean(_CHECKED_ROWS)
     if dependence := serial_correlation(at) or curve_on_shared_noise(fit, at):
         return [dependence]
     return [None if fit.spec.robust else fragility(fit, at), missed_pattern(fit)]

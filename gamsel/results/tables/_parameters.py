@@ -8,6 +8,7 @@ import pandas as pd
 
 from gamsel.core._arrays import Array
 from gamsel.design._fit import Fit, Specification
+from gamsel.priors._learned import rate_name
 from gamsel.results._intervals import COLUMNS, summarise
 
 
@@ -56,7 +57,17 @@ def auxiliary(fit: Fit) -> dict[str, Array]:
     """Draws (chain, draw) of the parameters that are not coefficients."""
     name = fit.design.dispersion_name
     found = ({} if name is None else {name: fit.dispersion}) | fit.of_all(_auxiliary_of_predictor)
+    found |= fit.of_all(_rates_of_predictor)
     return found | ({"omega": fit.omega} if fit.spec.hyper.shared.any() else {})
+
+
+def _rates_of_predictor(fit: Fit) -> dict[str, Array]:
+    if fit.rates is None:
+        return {}
+    own = len(fit.design.effects) - sum(len(other.effects) for other in fit.design.further)
+    numbers, first = np.unique(fit.spec.hyper.rate[:own], return_index=True)
+    pairs = zip(numbers.tolist(), first, strict=True)
+    return {f"omega_{rate_name(number)}": fit.rates[..., j] for number, j in pairs if number}
 
 
 def _auxiliary_of_predictor(fit: Fit) -> dict[str, Array]:

@@ -1,14 +1,18 @@
 """Inclusion probabilities, verdicts and the sizes of effects."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from scipy.special import expit, log_expit, logit, logsumexp
 
-from gamsel.core._arrays import Array, spaced
+from gamsel.core._arrays import Array, chunks, spaced
 from gamsel.core._errors import GamselError
 from gamsel.design._fit import Fit
 from gamsel.results._intervals import interval
 
 THRESHOLD = 0.5
+_DECIDED = 2 / 3  # odds of two to one
 _MOST_DRAWN = 20_000  # sets of indicators, from which the candidates for top models come
 _PER_MODEL, _SPARE = 20, 500  # candidates; so many, since their counts rank them only roughly
 
@@ -18,25 +22,59 @@ def inclusion(fit: Fit) -> pd.Series:
     return pd.Series(fit.conditional().mean(axis=(0, 1)), names, name="inclusion")
 
 
-def selection(fit: Fit) -> pd.DataFrame:
-    probability, rows = inclusion(fit).to_dict(), {}
-    for key, term in fit.design.all_terms:
-        p = {
-            e.part: probability[key.beside(e.name).text]
-            for e in term.effects
-            if e.prior == "select"
+def places_of_terms(fit: Fit) -> dict[str, dict[str, int]]:
+    """For each selectable term, where each of its parts is among the selectable effects."""
+    place = {effect.name: j for j, effect in enumerate(fit.selectable)}
+    return {
+        key.text: {
+            e.part: place[key.beside(e.name).text] for e in term.effects if e.prior == "select"
         }
-        if p:
-            parts = (
-                part for part in ("nonlinear", "linear", "group") if p.get(part, 0) >= THRESHOLD
-            )
-            verdict = next(parts, "none").replace("group", "present")
-            rows[key.text] = [
-                verdict,
-                *(p.get(k, np.nan) for k in ("linear", "nonlinear", "group")),
-            ]
+        for key, term in fit.design.all_terms
+        if term.is_selectable
+    }
+
+
+def selection(fit: Fit) -> pd.DataFrame:
+    probability, has_line, rows = inclusion(fit).to_numpy(), fit.selectable_hyper.has_line, {}
+    for label, places in places_of_terms(fit).items():
+        p = {part: probability[j] for part, j in places.items()}
+        parts = (part for part in ("nonlinear", "linear", "group") if p.get(part, 0) >= THRESHOLD)
+        verdict = next(parts, "none").replace("group", "present")
+        is_one_choice = has_line[list(places.values())].any()  # as under the learned prior
+        if verdict == "none" and is_one_choice:
+            matters = chance_to_matter(fit, list(places.values()))
+            verdict = "linear" if matters >= THRESHOLD else verdict
+        rows[label] = [verdict, *(p.get(k, np.nan) for k in ("linear", "nonlinear", "group"))]
     columns = ["verdict", "p_linear", "p_nonlinear", "p_group"]
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns)
+
+
+def chance_to_matter(fit: Fit, places: Sequence[int]) -> float:
+    """That any of these selectable effects is in its slab.
+
+    Under fixed prior chances, that of several effects is near one before any data are seen. So
+    their Bayes factor then multiplies the prior odds of the likeliest single one.
+    """
+    hyper, of_draws = fit.selectable_hyper.take(np.array(places)), fit.log_chance_of_none(places)
+    none = min(logsumexp(of_draws) - np.log(of_draws.size), 0.0)
+    if hyper.is_inferred.any():
+        return float(-np.expm1(none))
+    with np.errstate(divide="ignore"):
+        after, before = (
+            np.log(-np.expm1(x)) - x for x in (none, np.log1p(-hyper.prior_inclusion).sum())
+        )
+    return float(expit(after - before + logit(hyper.prior_inclusion.max())))
+
+
+def with_doubts(fit: Fit) -> pd.DataFrame:
+    """`selection` with `p_matters`, and the `doubt` about each verdict in words."""
+    table, places = selection(fit), places_of_terms(fit)
+    matters = np.array([chance_to_matter(fit, list(own.values())) for own in places.values()])
+    is_in = (table["verdict"] != "none").to_numpy()
+    of_shape = is_in & table["p_nonlinear"].between(1 - _DECIDED, _DECIDED).to_numpy()
+    of_all = np.where(is_in, matters, 1 - matters) < _DECIDED
+    doubt = np.select([of_all, of_shape], ["undecided", "shape undecided"], "")
+    return table.assign(p_matters=matters, doubt=doubt)
 
 
 def anova(fit: Fit, errors: pd.Series, alpha: float) -> pd.DataFrame:
@@ -60,7 +98,7 @@ def anova(fit: Fit, errors: pd.Series, alpha: float) -> pd.DataFrame:
 def _bayes_factors(fit: Fit) -> Array:
     """Of slab against spike, averaged over the other effects.
 
-    Each draw's prior odds are divided out. Under a global omega they are what the other effects
+    Each draw's prior odds are divided out. Under a shared omega they are what the other effects
     have taught it, and so no evidence about this one.
     """
     prior = fit.prior_inclusion
@@ -94,14 +132,14 @@ def top_models(fit: Fit, number: int) -> pd.DataFrame:
     names = np.array([effect.name for effect in fit.selectable], dtype=object)
     if not len(names):
         raise GamselError("The model has no selectable effects, so there is only one model.")
-    slab, spike = (fit.conditional(side).reshape(-1, len(names)) for side in (True, False))
+    slab = fit.conditional().reshape(-1, len(names))
     some = slab[spaced(len(slab), _MOST_DRAWN)]
     drawn = np.random.default_rng(0).random(some.shape) < some
     models, counts = np.unique(drawn, axis=0, return_counts=True)
     models = models[np.argsort(-counts, kind="stable")[: _PER_MODEL * number + _SPARE]]
     models = np.unique(np.vstack([models, slab.mean(axis=0) >= THRESHOLD]), axis=0)
-    logs = np.log(slab + 1e-300), np.log(spike + 1e-300)
-    probability = np.array([np.exp(logs[0] @ m + logs[1] @ ~m).mean() for m in models])
+    batches = chunks(len(models), fit.dispersion.size)
+    probability = np.concatenate([_probabilities_of(fit, models[some]) for some in batches])
     best = np.argsort(-probability, kind="stable")[:number]
     return pd.DataFrame(
         {
@@ -111,3 +149,14 @@ def top_models(fit: Fit, number: int) -> pd.DataFrame:
         },
         pd.RangeIndex(1, len(best) + 1, name="rank"),
     )
+
+
+def _probabilities_of(fit: Fit, models: Array) -> Array:
+    """Of each row of indicators. A line's chance is taken given the indicator of its curve."""
+    is_before_curve = np.roll(fit.selectable_hyper.has_line, -1)
+    logs = np.zeros((fit.dispersion.size, len(models)))
+    for curves in (False, True):
+        odds = fit.log_odds(curves).reshape(-1, models.shape[1]).clip(-700, 700)
+        applies = (is_before_curve & np.roll(models, -1, axis=1)) == curves
+        logs += log_expit(odds) @ (models & applies).T + log_expit(-odds) @ (~models & applies).T
+    return np.exp(logs).mean(axis=0)

@@ -8,8 +8,9 @@ import pandas as pd
 from gamsel.core._errors import count, listing
 from gamsel.core._key import Key
 from gamsel.design._fit import Fit, Specification
+from gamsel.priors._learned import MANY_TERMS
 from gamsel.priors._scaling import NORMAL
-from gamsel.results.tables import _parameters, _selection
+from gamsel.results.tables import _importance, _parameters, _selection
 from gamsel.results.tables._meanings import meanings
 from gamsel.results.tables._render import Summary, TextTable
 
@@ -31,8 +32,9 @@ def summarise_fit(
     if goodness:
         measures = ", ".join(f"{name} {value:.3f}" for name, value in goodness.items())
         facts["Fit"] = f"{measures}, on the training rows"
-    verdicts, smooths = _selection.selection(fit), _selection.smooths(fit, alpha)
+    verdicts, smooths = _selection.with_doubts(fit), _selection.smooths(fit, alpha)
     coefficients = _parameters.estimates(fit, _parameters.parameters(fit), alpha)
+    notes += _of_negligible_shares(fit, verdicts)
     if len(fit.selectable) > _MANY_EFFECTS:
         shown, coefficients, note = _abridge(fit, verdicts, coefficients)
         smooths = smooths.drop(verdicts.index.difference(shown.index), errors="ignore")
@@ -58,11 +60,8 @@ def summarise_fit(
             "A line has an edf of 1. Size is a term's root mean square over the rows, on the "
             f"scale of {scale}."
         )
-    if fit.selectable and spec.prior.omega == "effect":
-        notes.append(
-            "A verdict needs a probability of 0.5. An absent effect can well have 0.1 to 0.3, "
-            "not 0: data cannot rule out a very small one."
-        )
+    if fit.selectable:
+        notes.append(_how_to_read_verdicts(fit))
     tables = [
         _verdict_table(verdicts),
         *_coefficient_tables(fit, coefficients, alpha, bent),
@@ -72,6 +71,28 @@ def summarise_fit(
         ),
     ]
     return Summary("Additive model with Bayesian effect selection", facts, tables, notes)
+
+
+def _how_to_read_verdicts(fit: Fit) -> str:
+    text = "A verdict needs a probability of 0.5, and is undecided between 1/3 and 2/3."
+    if fit.selectable_hyper.is_inferred.all():
+        return f"{text} The probabilities allow for the share of the terms that matter."
+    return (
+        f"{text} P(matters) gives the whole term the prior odds of one effect, so it can be below "
+        "P(linear). An absent effect can well have 0.1 to 0.3, not 0: data cannot rule out a very "
+        "small one."
+    )
+
+
+def _of_negligible_shares(fit: Fit, verdicts: pd.DataFrame) -> list[str]:
+    terms, curves = _importance.sure_but_negligible(fit, verdicts)
+    share = f"under {_importance.NEGLIGIBLE:.0%} of the predictor's variance"
+    findings = [f"the effect of {listing(terms)} is {share}"] * bool(terms)
+    findings += [f"a straight line in {listing(curves)} would lose {share}"] * bool(curves)
+    if not findings:
+        return []
+    each = ", each by itself" * (len(terms) > 1 or len(curves) > 1)
+    return [f"Sure but small: {', and '.join(findings)}{each}. See importance()."]
 
 
 def _coefficient_tables(
@@ -97,6 +118,7 @@ def describe_model(spec: Specification) -> Summary:
             prior = [normal if np.isfinite(hyper.slab[j]) else "flat", "", ""]
         elif effect.prior == "select":
             chance = "omega" if hyper.shared[j] else f"{hyper.prior_inclusion[j]:g}"
+            chance = "learned" if hyper.rate[j] else chance
             prior = [f"in with P = {chance}", _number(hyper.spike[j]), slab]
         else:
             prior = ["always in", "", slab]
@@ -107,7 +129,6 @@ def describe_model(spec: Specification) -> Summary:
 
 def _facts(spec: Specification) -> dict[str, str]:
     prior = spec.prior
-    omega = "one global omega" if prior.omega == "global" else "an omega per effect"
     changed = [k for k, v in vars(prior).items() if v != getattr(type(prior)(), k)]
     chosen = [name for name in changed if name not in ("kind", "omega")]
     pairs = zip(spec.design.effects, spec.hyper.slab, strict=True)
@@ -122,17 +143,32 @@ def _facts(spec: Specification) -> dict[str, str]:
         "Formula": spec.formula,
         "Family": spec.design.family.name,
         **spec.facts,
-        "Prior": f"{prior.kind.upper()}, {omega}"
+        "Prior": f"{prior.kind.upper()}, {_omega(spec)}"
         + (f"; own {', '.join(chosen)}" if chosen else "")
         + (f"; widened for {', '.join(widened)}" if widened else ""),
     }
 
 
+def _omega(spec: Specification) -> str:
+    if not spec.hyper.rate.any():
+        return "one global omega" if spec.prior.omega == "global" else "an omega per effect"
+    rates = dict(zip((e.name for e in spec.design.effects), spec.hyper.rate, strict=True))
+    is_learned: dict[str, bool] = {}
+    for key, term in spec.design.all_terms:
+        if term.is_selectable:
+            own = any(rates[key.beside(effect.name).text] for effect in term.effects)
+            is_learned[key.predictor] = own or is_learned.get(key.predictor, False)
+    others = [name or "the first formula" for name, learned in is_learned.items() if not learned]
+    why = f", for {MANY_TERMS} or more selectable terms" * (spec.prior.omega == "auto")
+    return f"omega learned{why}" + f"; an omega per effect for {', '.join(others)}" * bool(others)
+
+
 def _abridge(
     fit: Fit, verdicts: pd.DataFrame, coefficients: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    strength = verdicts.iloc[:, 1:].max(axis=1).sort_values(ascending=False, kind="stable")
-    selected = int((strength >= _selection.THRESHOLD).sum())
+    is_in = verdicts["verdict"] != "none"
+    strength = (is_in + verdicts["p_matters"]).sort_values(ascending=False, kind="stable")
+    selected = int(is_in.sum())
     hidden = strength.index[min(max(selected, 5), _MOST_ROWS) :]
     slopes = [
         key.beside(name).text
@@ -144,21 +180,24 @@ def _abridge(
         f"{selected} of {count(len(verdicts), 'term')} selected. The {len(hidden)} least probable "
         "are not shown; selection() and params list all."
     )
-    if fit.spec.prior.omega == "effect":
+    if not fit.spec.hyper.is_inferred.any():
         note += (
             " Among so many effects some are selected by chance: "
-            "prior=gamsel.Prior(omega='global') learns how rare real ones are."
+            "prior=gamsel.Prior(omega='learned') learns how rare real ones are."
         )
     return verdicts.drop(hidden), coefficients.drop(slopes), note
 
 
 def _verdict_table(verdicts: pd.DataFrame) -> TextTable:
-    shown = verdicts.dropna(axis=1, how="all")
+    shown = verdicts.dropna(axis=1, how="all").drop(columns="doubt", errors="ignore")
     header = ["term", "verdict", *(f"P({name[2:]})" for name in shown.columns[1:])]
     rows = [
         [label, verdict, *("" if np.isnan(p) else f"{p:.2f}" for p in probabilities)]
         for label, verdict, *probabilities in shown.itertuples()
     ]
+    if any(verdicts["doubt"]):
+        header.append("note")
+        rows = [[*row, doubt] for row, doubt in zip(rows, verdicts["doubt"], strict=True)]
     return TextTable("Verdicts", header, rows, left=2)
 
 

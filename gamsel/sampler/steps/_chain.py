@@ -7,12 +7,13 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._kernel import Addresses, call, inner
+from gamsel.sampler.steps._variances import prior_inclusion
 from gamsel.sampler.steps._vectors import assign
 
 
 class Priors(NamedTuple):
-    """`omega` are the parameters of a global omega's prior, and `variance` the shape and scale
-    that a quadratic likelihood's variance has without its sum of squares. Either may be empty."""
+    """`omega` is as in `Hyper.omega_priors`, and `variance` has the shape and scale that a
+    quadratic likelihood's variance has without its sum of squares. Either may be empty."""
 
     starts: Array
     table: Array
@@ -33,6 +34,7 @@ class Chain(NamedTuple):
 
     coef: Array
     variance: Array
+    omega: Array
     eta: Array
     now: Any
     trial: Array
@@ -42,7 +44,7 @@ class Chain(NamedTuple):
     kernels: Addresses
 
 
-NOW = np.dtype([("omega", float), ("dispersion", float), ("value", float)])
+NOW = np.dtype([("dispersion", float), ("value", float)])
 
 
 @inner
@@ -68,6 +70,11 @@ def move_to(chain: Chain, coef: Array, eta: Array, value: float) -> None:
 def likelihood_precision(priors: Priors, chain: Chain) -> float:
     """The factor by which the dispersion scales the whole log-likelihood."""
     return 1 / chain.now.dispersion if len(priors.variance) else 1.0
+
+
+@inner
+def chance_of_slab(priors: Priors, chain: Chain, effect: int) -> float:
+    return prior_inclusion(priors.table, effect, chain.variance, chain.omega)
 
 
 @inner

@@ -19,7 +19,7 @@ from gamsel.sampler.steps._banded import (
     log_weight,
     solve_upper,
 )
-from gamsel.sampler.steps._chain import Chain, Priors
+from gamsel.sampler.steps._chain import Chain, Priors, chance_of_slab
 from gamsel.sampler.steps._slice import log_uniform
 from gamsel.sampler.steps._variances import FIXED, KIND, log_prior
 from gamsel.sampler.steps._vectors import add, assign, dot, normals
@@ -55,8 +55,9 @@ def divide_sum(
         if prior[KIND] != FIXED:
             size = min(_JUMP_IN_SDS * spread[changed], _LONGEST_JUMP) * rng.random()
             new[changed] *= math.exp(size * rng.standard_normal())
-            gain = log_prior(math.log(new[changed]), prior, chain.now.omega)
-            gain -= log_prior(math.log(variance[changed]), prior, chain.now.omega)
+            chance = chance_of_slab(priors, chain, changed)
+            gain = log_prior(math.log(new[changed]), prior, chance)
+            gain -= log_prior(math.log(variance[changed]), prior, chance)
         at, wanted = (
             gaussian(regions, sums, new[of_map], 1 / new[beside], effects),
             normals(rng, number),

@@ -134,14 +134,15 @@ def iterate(
                 damped = to_linear(linear, sweep, scale, anchor, first, noisy, damping)
 
             if used == batch:
-                coef, variance, omega, used = chain.coef, chain.variance, now.omega, 0
+                coef, variance, omega, used = chain.coef, chain.variance, chain.omega, 0
                 sharper = scale * (1 + damping)
                 for k in range(batch):
                     assign(ahead.coefs[k], coef)
                     assign(ahead.variances[k], variance)
-                    coef, variance = ahead.coefs[k], ahead.variances[k]
+                    assign(ahead.omegas[k], omega)
+                    coef, variance, omega = ahead.coefs[k], ahead.variances[k], ahead.omegas[k]
                     sweeps = 2 + int(rng.random() * (schedule.sweeps - 1))
-                    omega = ahead.omegas[k] = propose(
+                    propose(
                         rng, sweep, priors, segment, damped, sharper, sweeps, coef, variance, omega
                     )
                 if batch > 1:
@@ -162,7 +163,8 @@ def iterate(
             if is_exact or log_ratio > log_uniform(rng):
                 move_to(chain, coef, chain.trial, value)
                 assign(chain.variance, ahead.variances[used])
-                now.omega, used = ahead.omegas[used], used + 1
+                assign(chain.omega, ahead.omegas[used])
+                used += 1
                 draws.accepted[segment] += 1
             else:
                 used = batch
@@ -183,7 +185,7 @@ def iterate(
         is_due = schedule.tail_period > 0 and iteration % schedule.tail_period == 0
         if is_due or schedule.anchored:
             but_map = chain.variance[: len(chain.variance) - has_map]
-            draw_variances(rng, chain.coef, but_map, now.omega, priors.starts, priors.table)
+            draw_variances(rng, chain.coef, but_map, chain.omega, priors.starts, priors.table)
         always = schedule.always_rescaled
         for place in range(len(always) + schedule.rescaled * is_due):
             effect = always[place] if place < len(always) else _pick(rng, schedule.rescaling)
@@ -199,7 +201,8 @@ def iterate(
             kept = iteration // every
             assign(draws.coef[kept], chain.coef)
             assign(draws.variance[kept], chain.variance)
-            draws.omega[kept], draws.dispersion[kept] = now.omega, now.dispersion
+            assign(draws.omega[kept], chain.omega)
+            draws.dispersion[kept] = now.dispersion
 
 
 @inner

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from gamsel.core._arrays import Array
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._chain import Priors, prior_precisions
-from gamsel.sampler.steps._variances import variance_collapsed
+from gamsel.sampler.steps._variances import prior_inclusion, variance_collapsed
 from gamsel.sampler.steps._vectors import (
     add,
     assign,
@@ -78,7 +78,7 @@ def draw_jointly(
     lines: Array,
     coef: Array,
     variance: Array,
-    omega: float,
+    omega: Array,
 ) -> None:
     """A segment's strong columns, and its effects `lines` with their variances, given the rest."""
     precisions, last = prior_precisions(priors, variance, len(linear)), lines.copy()
@@ -136,7 +136,7 @@ def _draw_lines(
     curvature: Array,
     linear: Array,
     variance: Array,
-    omega: float,
+    omega: Array,
 ) -> bool:
     """Each variance with all slopes integrated out, and then the slopes in place of `linear`."""
     lower, sound = factorise(_with_priors(curvature, lines, variance))
@@ -155,8 +155,9 @@ def _draw_lines(
             follows[k] = covariance[i, k] / before
         score[0], information[0] = dot(follows, linear), max(dot(follows, curvature[i]), 0.0)
         shrinkage[0] = 1 / (1 + variance[effect] * information[0])
+        chance = prior_inclusion(table, effect, variance, omega)
         variance[effect] = variance_collapsed(
-            rng, variance[effect], table[effect], omega, score, information, shrinkage, len(score)
+            rng, variance[effect], table[effect], chance, score, information, shrinkage, len(score)
         )
         after = 1 / (information[0] + 1 / variance[effect])
         for k in range(len(lines)):

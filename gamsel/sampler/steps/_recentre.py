@@ -16,7 +16,7 @@ from numpy.random import Generator
 from gamsel.core._arrays import Array
 from gamsel.core._elementary import log
 from gamsel.core._kernel import inner
-from gamsel.sampler.steps._chain import Chain, Priors
+from gamsel.sampler.steps._chain import Chain, Priors, chance_of_slab
 from gamsel.sampler.steps._slice import MOST_SHRINKS, open_slice, shrunk
 from gamsel.sampler.steps._variances import FIXED, KIND, log_prior, variance_collapsed
 from gamsel.sampler.steps._vectors import dot
@@ -47,7 +47,7 @@ class Nests(NamedTuple):
 
 @inner
 def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None:
-    coef, variance, pointers, omega = chain.coef, chain.variance, nests.pointers, chain.now.omega
+    coef, variance, pointers = chain.coef, chain.variance, nests.pointers
     for nest, effect in enumerate(nests.outer):
         first, last, group = priors.starts[effect], priors.starts[effect + 1], nests.inner[nest]
         levels, width = coef[priors.starts[group] : priors.starts[group + 1]], last - first
@@ -66,8 +66,9 @@ def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None
                     length += entry * entry
             position[a], pull[a], squares[a] = along, against, length
         if width > _NOTABLE * len(levels) and priors.table[group, KIND] != FIXED:
+            chance = chance_of_slab(priors, chain, group)
             variance[group] = _variance_of_levels(
-                rng, variance[group], priors.table[group], omega, variance[effect], levels, work
+                rng, variance[group], priors.table[group], chance, variance[effect], levels, work
             )
 
         score, information, shrinkage = work[3], work[4], work[5]
@@ -80,7 +81,7 @@ def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None
                 rng,
                 variance[effect],
                 priors.table[effect],
-                omega,
+                chance_of_slab(priors, chain, effect),
                 score,
                 information,
                 shrinkage,
@@ -99,7 +100,7 @@ def _variance_of_levels(
     rng: Generator,
     old: float,
     prior: Array,
-    omega: float,
+    chance: float,
     outer: float,
     levels: Array,
     moves: Array,
@@ -125,7 +126,7 @@ def _variance_of_levels(
     others, current = len(levels) - count, math.log(old)
     rest = max(rest, 0.0) if others else 0.0
 
-    floor, left, right = open_slice(rng, current, log_prior(current, prior, omega), _BRACKET)
+    floor, left, right = open_slice(rng, current, log_prior(current, prior, chance), _BRACKET)
     for _ in range(MOST_SHRINKS):
         log_new = left + (right - left) * rng.random()
         new = math.exp(log_new)
@@ -133,7 +134,7 @@ def _variance_of_levels(
         for a in range(count):
             before, after = old + added[a], new + added[a]
             change += log(before / after) + components[a] * (new - old) / (before * after)
-        if log_prior(log_new, prior, omega) + change / 2 > floor:
+        if log_prior(log_new, prior, chance) + change / 2 > floor:
             return new
         left, right = shrunk(left, right, log_new, current)
     return old

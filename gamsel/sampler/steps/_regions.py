@@ -13,7 +13,13 @@ from gamsel.sampler.steps._banded import (
     solve_lower,
     solve_upper,
 )
-from gamsel.sampler.steps._chain import Chain, Priors, evaluate, likelihood_precision
+from gamsel.sampler.steps._chain import (
+    Chain,
+    Priors,
+    chance_of_slab,
+    evaluate,
+    likelihood_precision,
+)
 from gamsel.sampler.steps._hamiltonian import decide, rotate, trajectory
 from gamsel.sampler.steps._rows import RowArrays, sums_by_level, try_out
 from gamsel.sampler.steps._variances import FIXED, KIND, variance_given_coefficients
@@ -40,8 +46,9 @@ def move_regions(
     accepted = _hamiltonian_step(rng, rows, regions, chain, at, size)
     if prior[KIND] != FIXED:
         squares = dot(effects, penalised(regions, effects))
+        chance = chance_of_slab(priors, chain, len(chain.variance) - 1)
         chain.variance[-1] = variance_given_coefficients(
-            rng, chain.variance[-1], prior, chain.now.omega, number - 1, squares
+            rng, chain.variance[-1], prior, chance, number - 1, squares
         )
     return accepted
 

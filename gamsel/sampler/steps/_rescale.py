@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gamsel.core._kernel import inner
-from gamsel.sampler.steps._chain import Chain, Priors, evaluate, move_to
+from gamsel.sampler.steps._chain import Chain, Priors, chance_of_slab, evaluate, move_to
 from gamsel.sampler.steps._rows import RowArrays, predict
 from gamsel.sampler.steps._slice import MOST_SHRINKS, bracket_for, open_slice, shrunk
 from gamsel.sampler.steps._variances import log_prior
@@ -33,8 +33,8 @@ def rescale(
     contribution = np.zeros(len(eta))
     predict(rows, chain.coef, coef, contribution, contribution)
 
-    current = math.log(chain.variance[effect])
-    height = chain.now.value + log_prior(current, prior, chain.now.omega)
+    current, chance = math.log(chain.variance[effect]), chance_of_slab(priors, chain, effect)
+    height = chain.now.value + log_prior(current, prior, chance)
     bracket = bracket_for(spread, _WIDE if rng.random() < 0.5 else _NARROW)
     floor, left, right = open_slice(rng, current, height, bracket)
     for _ in range(MOST_SHRINKS):
@@ -45,7 +45,7 @@ def rescale(
         for i in range(len(eta)):
             trial[i] = eta[i] + (factor - 1) * contribution[i]
         value = evaluate(chain, chain.kernels.total, trial, coef)
-        if value + log_prior(log_new, prior, chain.now.omega) > floor:
+        if value + log_prior(log_new, prior, chance) > floor:
             move_to(chain, coef, trial, value)
             chain.variance[effect] = math.exp(log_new)
             return

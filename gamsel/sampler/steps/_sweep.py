@@ -17,7 +17,8 @@ from gamsel.core._arrays import Array
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._chain import Priors
 from gamsel.sampler.steps._joint import draw_jointly
-from gamsel.sampler.steps._variances import draw_omega, variance_collapsed
+from gamsel.sampler.steps._omega import draw_omega
+from gamsel.sampler.steps._variances import prior_inclusion, variance_collapsed
 from gamsel.sampler.steps._vectors import add, dot, shuffled
 
 EFFECT, FIRST, LAST, FREE, ROTATION = range(5)
@@ -82,7 +83,7 @@ def _sweep(
     scale: float,
     coef: Array,
     variance: Array,
-    omega: float,
+    omega: Array,
 ) -> None:
     """Draw each piece's tau2 and coefficients given the rest of the segment, in a random order."""
     (start, stop), pieces = columns_of(sweep, segment), sweep.pieces
@@ -109,8 +110,9 @@ def _sweep(
             shrinkage[i] = 1 / (1 + variance[j] * information[i])
 
         if pieces[piece, FREE]:
+            chance = prior_inclusion(table, j, variance, omega)
             variance[j] = variance_collapsed(
-                rng, variance[j], table[j], omega, score, information, shrinkage, width
+                rng, variance[j], table[j], chance, score, information, shrinkage, width
             )
 
         # Given tau2 the directions are independent. Draw each, and rotate back.
@@ -132,11 +134,11 @@ def propose(
     sweeps: int,
     coef: Array,
     variance: Array,
-    omega: float,
-) -> float:
-    """Sweeps with a middle step between each two, which together are reversible. Returns omega.
+    omega: Array,
+) -> None:
+    """Sweeps with a middle step between each two, which together are reversible.
 
-    The middle step draws a global omega, and the strong columns jointly. `coef` and `variance`
+    The middle step draws omega, and the strong columns jointly. `coef`, `variance` and `omega`
     change in place.
     """
     start, stop = columns_of(sweep, segment)
@@ -145,10 +147,9 @@ def propose(
         _sweep(rng, sweep, priors.table, segment, linear, scale, coef, variance, omega)
         if left == 0:
             break
-        omega = draw_omega(rng, omega, variance, priors.table, priors.omega)
+        draw_omega(rng, priors, variance, omega)
         draw_jointly(
             rng, priors, sweep.curvature, linear, scale, start, stop, lines, coef, variance, omega
         )
         if len(lines):  # variances have moved, so omega must mirror its first draw
-            omega = draw_omega(rng, omega, variance, priors.table, priors.omega)
-    return omega
+            draw_omega(rng, priors, variance, omega)
