@@ -36,6 +36,7 @@ plugins:
 nav:
   - Guide: index.md
   - Manual:
+      - How sure, and how large?: verdicts.md
       - Formulas: formulas.md
       - Families: families.md
       - Data: data.md

@@ -50,9 +50,19 @@ def respond(rng: np.random.Generator, family: str, eta: np.ndarray) -> tuple[Any
     return {"t": np.minimum(times, END), "d": times < END}, own, settings
 
 
-def draw_effects(rng: np.random.Generator, x: np.ndarray, z: np.ndarray) -> tuple[Any, Any, Any]:
+def learned_indicators(rng: np.random.Generator) -> np.ndarray:
+    """Of x's line and curve, and of z."""
+    (x_matters, z_matters), curved = rng.random(2) < rng.uniform(0, 0.7), rng.uniform(0.1, 0.7)
+    is_curved = x_matters and rng.random() < curved
+    return 1 * np.array([rng.random() < 0.8 if is_curved else x_matters, is_curved, z_matters])
+
+
+def draw_effects(
+    rng: np.random.Generator, x: np.ndarray, z: np.ndarray, omega: str = "effect"
+) -> tuple[Any, Any, Any]:
     """The indicators; each effect's variance and coefficients; and their sum in each row."""
     spline, slab = gamsel.smooths.smooth(x, k=7), rng.integers(2, size=3)
+    slab = learned_indicators(rng) if omega == "learned" else slab
     columns = [spline.linear(x), spline.nonlinear(x), stats.zscore(z)[:, None]]
     drawn = [
         from_prior(rng, c[g], m.shape[1])
@@ -61,12 +71,12 @@ def draw_effects(rng: np.random.Generator, x: np.ndarray, z: np.ndarray) -> tupl
     return slab, drawn, np.hstack(columns) @ np.concatenate([coef for _, coef in drawn])
 
 
-def calibrate(seed: int, family: str) -> list[float]:
+def calibrate(seed: int, family: str, omega: str) -> list[float]:
     """The ranks of five true values among 99 draws, then the indicators and their probabilities."""
     rng = np.random.default_rng(seed)
     x, z = rng.random((2, ROWS))
     while True:  # a condition on the data alone leaves the posterior calibrated
-        (slab, drawn, eta), level = draw_effects(rng, x, z), rng.normal(0, 0.5)
+        (slab, drawn, eta), level = draw_effects(rng, x, z, omega), rng.normal(0, 0.5)
         eta += level
         response, own, settings = respond(rng, family, eta)
         if np.ptp(response.get("y", response.get("d")) * 1) > 0:  # so the knots end at END
@@ -75,7 +85,7 @@ def calibrate(seed: int, family: str) -> list[float]:
         f"{'y' if 'y' in response else 'Surv(t, d)'} ~ sel(x, bs='ps', k=7) + lin(z)",
         {"x": x, "z": z} | response,
         gamsel.Cox("linear", ties="exact", baseline="spline") if family == "cox" else family,
-        prior=gamsel.Prior(**{"scales": SCALES, "intercept": (0, 0.5)} | settings),
+        prior=gamsel.Prior(omega=omega, **{"scales": SCALES, "intercept": (0, 0.5)} | settings),
         seed=seed,
         chains=1,
         draws=990,
@@ -125,12 +135,15 @@ def calibration_row(family: str, found: np.ndarray) -> dict[str, str]:
 if __name__ == "__main__":
     args = options(__doc__, replicates=200, parts=["ranks", "coverage"])
     if "ranks" in args.only:
-        seeds = np.arange(6 * args.replicates).reshape(6, -1).tolist()
+        models = [(family, "effect") for family in FAMILIES]
+        models += [(family, "learned") for family in ("gaussian", "binomial", "cox")]
+        seeds = np.arange(len(models) * args.replicates).reshape(len(models), -1).tolist()
         rows = (
             calibration_row(
-                family, np.array(each(calibrate, ((s, family) for s in own), args.jobs))
+                family + ", learned prior" * (omega == "learned"),
+                np.array(each(calibrate, ((s, family, omega) for s in own), args.jobs)),
             )
-            for family, own in zip(FAMILIES, seeds, strict=True)
+            for (family, omega), own in zip(models, seeds, strict=True)
         )
         show("p-values for uniform ranks", rows)
     if "coverage" in args.only:

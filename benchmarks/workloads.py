@@ -23,8 +23,7 @@ def simulated(family: str, n: int, p: int = 8) -> dict[str, Any]:
     formula = data.attrs["formula"]
     if n >= 10_000 or p > 8:
         formula = formula.removesuffix(" + spat(sx, sy)")
-    prior = gamsel.Prior(omega="global" if p > 8 else "effect")
-    return {"formula": formula, "data": data, "family": family, "prior": prior}
+    return {"formula": formula, "data": data, "family": family}
 
 
 def lattice(side: int) -> dict[str, Any]:

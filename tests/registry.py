@@ -110,6 +110,12 @@ MODELS = {
         families=("zip", "zinb"),
         further=("zi ~ lin(x) + sex",),
     ),
+    "learned prior": Model(
+        "sel(x, k=5) + lin(z) + sel(g) + re(site) + sel(x, by=sex, k=4)",
+        ("z", "g", "site"),
+        families=("gaussian", "cox"),
+        options=(("prior", gamsel.Prior(omega="learned")),),
+    ),
     "cycles and slopes": Model(
         "sel(u, period=1, k=5) + x + re(site) + re(site, slope=z) + s(v, by=w, k=4)",
         ("u", "x", "site"),
@@ -217,6 +223,7 @@ METHODS = {
     ),
     "posterior": Method(lambda res, data, label: res.posterior["params"]),
     "k_check": plain("k_check"),
+    "importance": plain("importance", per="training"),
     "effect": Method(lambda res, data, label: res.effect(label, simultaneous=True)),
     "effect, response": Method(lambda res, data, label: res.effect(label, scale="response")),
     "plot": Method(lambda res, data, label: drawn(res.plot())),
@@ -275,6 +282,7 @@ METHODS = {
 NOT_COMPARED = {
     "save": "it makes the loaded fits",
     "prior_sensitivity": "it refits, and is tested against refitting",
+    "stability": "it refits, and is tested against refitting and in tests/truth",
     "plan": "it depends on how the rows are written, and no result does",
     "to_arviz": "it repackages posterior and loo",
     "design": "it is tested against predict",

@@ -79,7 +79,7 @@ def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panel
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         return [_inclusion(fit)], ""
     if kind == "importance":
-        return _shares(fit, view.alpha), ""
+        return _shares(fit, view.alpha)
     if kind == "baseline":
         hazards = list(fit.models.values())
         warn_of_strata(hazards[0], None, None)
@@ -162,7 +162,7 @@ def _inclusion(fit: Fit) -> panels.Panel:
     return panels.Bars(title, "probability", "", inclusion.reset_index(), _selection.THRESHOLD)
 
 
-def _shares(fit: Fit, alpha: float) -> list[panels.Panel]:
+def _shares(fit: Fit, alpha: float) -> tuple[list[panels.Panel], str]:
     """One panel for each predictor."""
     table, found = _importance.importance(fit, None, alpha), list[panels.Panel]()
     owners = [fit.owner_of(label)[0] for label in table.index]
@@ -173,7 +173,9 @@ def _shares(fit: Fit, alpha: float) -> list[panels.Panel]:
         if len(own):
             frame = own.nlargest(_MOST_BARS, "mean").reset_index()
             found.append(panels.Shares(title, "share of the predictor's variance", "", frame, None))
-    return found
+    return found, "A share can pass 100% where correlated terms offset it" * bool(
+        table["mean"].max() > 1.01
+    )
 
 
 def _traces(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]:

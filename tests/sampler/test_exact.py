@@ -26,6 +26,13 @@ SCALES = {
     "nbpss": {"lin(x)": (0.05, 6.0), "nonlin(x)": (0.05, 4.0)},
     "ssgl": {"lin(x)": (0.02, 0.5), "nonlin(x)": (0.02, 0.4)},
 }
+# The prior of the line's and the curve's indicators. A uniform global omega makes equal ones twice
+# as likely as unequal ones. Under the learned prior, the two rates have the means 0.35 and 0.4.
+PAIRS = {
+    "effect": np.ones((2, 2)),
+    "global": 1 + np.eye(2),
+    "learned": np.array([[0.65, 0.35 * 0.4 * 0.2], [0.35 * 0.6, 0.35 * 0.4 * 0.8]]),
+}
 
 
 @cache
@@ -90,8 +97,7 @@ def integrate(case, kind):
 def exact(case, kind, omega):
     """The probability of each pair of indicators, and the posterior means."""
     found = integrate(case, kind)
-    # A uniform global omega makes equal indicators twice as likely as unequal ones.
-    mass = {g: e * (1 + (omega == "global" and g[0] == g[1])) for g, (e, _) in found.items()}
+    mass = {g: e * PAIRS[omega][g] for g, (e, _) in found.items()}
     chance = {g: value / sum(mass.values()) for g, value in mass.items()}
     inclusion = [sum(p for g, p in chance.items() if g[j]) for j in (0, 1)]
     return chance, np.concatenate([inclusion, sum(chance[g] * found[g][1] for g in found)])
@@ -110,7 +116,7 @@ def errors(res, case, kind, omega):
 
 
 @pytest.mark.parametrize("sampler", ["surrogate", "iwls"])
-@pytest.mark.parametrize("omega", ["effect", "global"])
+@pytest.mark.parametrize("omega", list(PAIRS))
 @pytest.mark.parametrize("kind", ["nbpss", "ssgl"])
 @pytest.mark.parametrize("case", ["gaussian", "binomial", "poisson"])
 def test_posterior_matches_integration(case, kind, omega, sampler):
@@ -129,13 +135,27 @@ def test_poor_quadratic_needs_the_correction():
     assert errors(uncorrected, *setting).max() > 10
 
 
-def test_top_models_match_integration():
-    table = sample("poisson", "nbpss", "global").top_models(4)
-    chance = exact("poisson", "nbpss", "global")[0]
+@pytest.mark.parametrize("omega", ["global", "learned"])
+def test_top_models_match_integration(omega):
+    table = sample("poisson", "nbpss", omega).top_models(4)
+    chance = exact("poisson", "nbpss", omega)[0]
     assert table.probability.sum() == pytest.approx(1)
     for effects, probability in zip(table.effects, table.probability, strict=True):
         pair = int("lin(x)" in effects), int("nonlin(x)" in effects)
         assert probability == pytest.approx(chance[pair], abs=0.035)  # four Monte Carlo errors
+
+
+@pytest.mark.parametrize("omega", list(PAIRS))
+def test_the_chance_to_matter_and_bayes_factors_match_integration(omega):
+    res, chance = sample("poisson", "nbpss", omega), exact("poisson", "nbpss", omega)[0]
+    odds = (1 - chance[0, 0]) / chance[0, 0] / (3 if omega == "effect" else 1)
+    assert res.importance().p_matters["x"] == pytest.approx(odds / (1 + odds), abs=0.03)
+    if omega != "learned":
+        return
+    # The factor compares the line's spike and slab under the curve's own prior.
+    evidence, of_curve = integrate("poisson", "nbpss"), PAIRS[omega].sum(axis=0)
+    spike, slab = (sum(evidence[g, h][0] * of_curve[h] for h in (0, 1)) for g in (0, 1))
+    assert res.anova().bayes_factor["lin(x)"] == pytest.approx(slab / spike, rel=0.25)
 
 
 PLANS = {

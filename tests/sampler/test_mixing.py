@@ -111,7 +111,7 @@ def test_wide_model_runs_in_blocks_and_reads_well():
     text = res.summary().as_text()
     assert len(res.acceptance) > 1
     assert len(text.splitlines()) < 80  # the three tables would take over 170 in full
-    assert "omega='global'" in text
+    assert "omega learned" in text
     assert res.selection().verdict["x2"] != "none"
 
 

@@ -138,6 +138,7 @@ OPTIONS = {
     "offset": ["none", "offset"],
     "noise": ["model", "robust", "cluster"],
     "interface": ["fit", "saved", "scikit-learn"],
+    "omega": ["auto", "learned"],
 }
 Case = NamedTuple("Case", [(name, str) for name in OPTIONS])
 

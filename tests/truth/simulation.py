@@ -128,6 +128,7 @@ def fit(rows, case, seed):
     counts = rows.w if case.weights == "frequency" else None
     family, (first, *further) = FAMILIES[case.family].argument, right_sides(case)
     common = RUN | {"context": CONTEXT, "robust": case.noise == "robust"}
+    common["prior"] = gamsel.Prior(omega=case.omega)
     if case.interface == "scikit-learn":
         kind, y = GamselClassifier if rows.y.nunique() == 2 else GamselRegressor, rows.y
         if case.family in TIMED:
@@ -187,6 +188,9 @@ def _wrong_verdicts(res, case):
     present = [first + label for label in ("x", "u", TERMS[case.term].selected) if label]
     faults = [f"{label} is not selected" for label in present if verdicts[label] == "none"]
     faults += ["u is not found to bend"] * (verdicts[first + "u"] != "nonlinear")
+    shares, again = res.importance()["mean"], res.stability(1, fraction=0.9, n_jobs=1)
+    faults += ["z has a larger share than u"] * (not shares[first + "z"] < shares[first + "u"])
+    faults += ["u is lost in a resample"] * bool(again.none[first + "u"])
     absent = res.inclusion.filter(regex=r"lin\(z\)|nonlin\(x\)|^2~")
     return faults + [f"{name} is all but sure" for name in absent.index[absent > SURE]]
 

@@ -54,7 +54,7 @@ def test_the_other_pairs_are_named(case):
 @pytest.mark.parametrize("ignored", ["offset", "weights", "entry"])
 def test_a_fit_that_ignored_a_feature_would_be_caught(ignored, monkeypatch):
     plain = FITTED[0]._make(
-        ["cox", "line", "one", "none", "exact", "at zero", "none", "none", "model", "fit"]
+        ["cox", "line", "one", "none", "exact", "at zero", "none", "none", "model", "fit", "auto"]
     )
     case = plain._replace(
         **{ignored: {"weights": "frequency", "entry": "delayed"}.get(ignored, ignored)}
