@@ -118,13 +118,13 @@ def planted(replicates: int, jobs: int, methods: tuple[str, ...] = ("auto", "eff
 
 
 def beside_mgcv(replicates: int, jobs: int) -> None:
-    planted(replicates // 3, jobs, ("mgcv",))
+    planted(replicates // 4, jobs, ("mgcv",))
 
 
 def crossing(replicates: int, jobs: int) -> None:
     rows = []
-    for decoys in (0, 4, 8, 12, 20):
-        found = [verdicts("gaussian", decoys, omega, 3 * replicates, jobs) for omega in PRIORS[:2]]
+    for decoys in (0, 4, 8, 20):
+        found = [verdicts("gaussian", decoys, omega, 2 * replicates, jobs) for omega in PRIORS[:2]]
         effect, learned = ((one.verdict != one.truth).groupby(one.seed).sum() for one in found)
         rows.append(
             {
@@ -141,7 +141,7 @@ def probabilities(replicates: int, jobs: int) -> None:
     rows = []
     for decoys in (0, 20):
         for omega in PRIORS:
-            found = verdicts("gaussian", decoys, omega, 3 * replicates, jobs)
+            found = verdicts("gaussian", decoys, omega, 2 * replicates, jobs)
             real = (found.truth != "none").groupby(pd.cut(found.p, BINS), observed=True)
             cells = {
                 f"{span.left:g} to {span.right:g}": f"{own.mean():.0%} of {len(own):,}"
@@ -168,7 +168,7 @@ def groups(replicates: int, jobs: int) -> None:
     rows: list[dict[str, Any]] = []
     for family in INFORMATION:
         (hidden, told), (_, alarms) = (
-            np.transpose(each(block, ((s, family, errors) for s in range(4 * replicates)), jobs))
+            np.transpose(each(block, ((s, family, errors) for s in range(3 * replicates)), jobs))
             for errors in (5.0, 0.0)
         )
         rows.append(
@@ -191,6 +191,6 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    args = options(__doc__, replicates=36, parts=PARTS)
+    args = options(__doc__, replicates=24, parts=PARTS)
     for part in args.only:
         PARTS[part](args.replicates, args.jobs)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gamsel.core._blas import single_blas_thread
+from gamsel.core._boundary import keeping_time_outs
 from gamsel.core._errors import GamselError
 from gamsel.core._options import check_running, choice, flag, whole
 from gamsel.core._settings import Settings
@@ -116,7 +117,7 @@ class GAM:
         choice("missing", missing, ("drop", "raise"))
         robust = flag("robust", robust) or cluster is not None or sampling_weights is not None
         given = PerRow(weights, subject, cluster, sampling_weights)
-        with single_blas_thread():
+        with single_blas_thread(), keeping_time_outs():
             assembled = assemble(formula, data, family, given, prior, missing, scope)
             return cls(*prepare(assembled, robust))
 
@@ -168,7 +169,7 @@ class GAM:
         problem, self._problem = self._problem, None
         (drawn,) = draw_fits(self._spec, settings, [self._spec.hyper], n_jobs, progress, problem)
         del problem
-        with single_blas_thread():
+        with single_blas_thread(), keeping_time_outs():
             drawn = replace(drawn, k_check=basis_scores(drawn))
             return announce(results_of(replace(drawn, cautions=cautions(drawn)), self))
 

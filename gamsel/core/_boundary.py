@@ -10,11 +10,12 @@ import _thread
 import atexit
 import ctypes
 import pickle
+import signal
 import sys
 import threading
 import zlib
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from pathlib import Path
@@ -112,6 +113,35 @@ def checkpoint() -> None:
     """Stop here if the caller of this protected work has left."""
     if (call := _CALL.get()) is not None and call.is_abandoned:
         raise _Abandoned
+
+
+@contextmanager
+def keeping_time_outs() -> Iterator[None]:
+    """Raise at the end what an alarm's handler raised, if that was lost on the way.
+
+    pandas and NumPy clear any exception that arises while they try an object as a dtype.
+    """
+    alarm, raised = getattr(signal, "SIGALRM", None), list[BaseException]()
+    is_main = threading.current_thread() is threading.main_thread()
+    if alarm is None or not is_main or not callable(handler := signal.getsignal(alarm)):
+        yield
+        return
+
+    def recording(number: int, frame: Any) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    try:
+        signal.signal(alarm, recording)
+        yield
+    finally:
+        if signal.getsignal(alarm) is recording:
+            signal.signal(alarm, handler)
+    if raised:
+        raise raised[0]
 
 
 def in_parallel(jobs: int) -> Callable[[Callable[..., T], Sequence[tuple[Any, ...]]], list[T]]:

@@ -85,7 +85,7 @@ class Specification:
         if self.training is None:
             raise GamselError(
                 "This needs the training rows, and the fit was saved with remove_data=True. "
-                "Pass data where the method takes it, or use a fit saved with its rows."
+                "Use a fit saved with its rows, or pass data if the method takes it."
             )
         return self.training
 

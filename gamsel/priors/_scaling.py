@@ -197,7 +197,9 @@ class Scaler:
                 if prior.kind == "ssgl"
                 else (size.quantile(_MOST) / size.quantile(_FEW)) ** 2
             )
-            slab[j] = chosen_slab or max(slab[j], gap * spike[j] / self._spike_factor(effect))
+            # Scales that were moved on purpose, to see what that changes, keep their smaller gap.
+            gap = min(gap / self._spike_factor(effect), hyper.slab[j] / hyper.spike[j])
+            slab[j] = chosen_slab or max(slab[j], gap * spike[j])
         return replace(hyper, spike=np.minimum(spike, slab), slab=slab)
 
     def _negligible(self, effect: Effect) -> float | None:
@@ -273,3 +275,9 @@ def check_names(prior: Prior, effects: Sequence[Effect]) -> None:
                     f"Prior({setting}=...) names {name!r}, which is not an effect that it "
                     f"applies to. {suggest(name, names)}"
                 )
+
+
+def negligible_size(prior: Prior, effect: Effect, spike: float) -> float:
+    """The size that a spike of this scale stands for."""
+    size = size_of(effect.spectrum(), prior.shapes if prior.kind == "nbpss" else None)
+    return float(np.sqrt(spike) * size.quantile(_MOST))

@@ -18,12 +18,12 @@ from gamsel.results._survival_panels import (
     schoenfeld_panels,
     survival_panel,
 )
-from gamsel.results.checks import _diagnostics
+from gamsel.results.checks import _diagnostics, _importance
 from gamsel.results.predictions._catalogue import Catalogue, by_level, find_in
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import Focus
 from gamsel.results.predictions._survival import warn_of_strata
-from gamsel.results.tables import _importance, _selection
+from gamsel.results.tables import _selection
 
 PLOT_KINDS = (
     "effects",
@@ -37,7 +37,7 @@ PLOT_KINDS = (
     "incidence",
 )
 _MOST_PANELS, _MOST_BARS, _MOST_TRACES = 14, 30, 9  # what stays legible in one figure
-_MOST_POINTS = 3000
+_MOST_SHARES, _MOST_POINTS = 15, 3000
 
 
 class Request(NamedTuple):
@@ -169,9 +169,9 @@ def _shares(fit: Fit, alpha: float) -> tuple[list[panels.Panel], str]:
     for name, part in fit.predictors.items():
         own, title = table[[owner is part for owner in owners]], "importance"
         title += f" for {name}" * bool(name)
-        title += f" (top {_MOST_BARS} of {len(own)})" * (len(own) > _MOST_BARS)
+        title += f" (top {_MOST_SHARES} of {len(own)})" * (len(own) > _MOST_SHARES)
         if len(own):
-            frame = own.nlargest(_MOST_BARS, "mean").reset_index()
+            frame = own.nlargest(_MOST_SHARES, "mean").reset_index()
             found.append(panels.Shares(title, "share of the predictor's variance", "", frame, None))
     return found, "A share can pass 100% where correlated terms offset it" * bool(
         table["mean"].max() > 1.01

@@ -22,6 +22,7 @@ from gamsel.results._matrices import DesignMatrices
 from gamsel.results._selection_methods import SelectionMethods
 from gamsel.results._survival_methods import SurvivalMethods
 from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
+from gamsel.results.checks._negligible import negligible_shares, variance_to_save
 from gamsel.results.predictions import _effects, _predict
 from gamsel.results.predictions._catalogue import averages_to_save, by_level, find_in
 from gamsel.results.predictions._excluding import excluding
@@ -29,7 +30,6 @@ from gamsel.results.predictions._jumps import jumps_to_save
 from gamsel.results.predictions._predictor import rows_of
 from gamsel.results.predictions._replicate import replicate
 from gamsel.results.tables import _parameters, _selection, _summary, _tidy
-from gamsel.results.tables._importance import variance_to_save
 from gamsel.results.tables._render import Summary
 from gamsel.storage import _file
 
@@ -92,7 +92,12 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods):
         """
         notes = [judgement.text for judgement in self._judgements]
         return _summary.summarise_fit(
-            self._fit, notes, self.k_check(), self._goodness, level(alpha)
+            self._fit,
+            notes,
+            negligible_shares(self._fit),
+            self.k_check(),
+            self._goodness,
+            level(alpha),
         )
 
     @property

@@ -10,8 +10,8 @@ from gamsel.core._errors import GamselError
 from gamsel.core._options import between, check_running, level, whole
 from gamsel.core._settings import as_seed
 from gamsel.design._fit import Fit
-from gamsel.results.checks import _diagnostics
-from gamsel.results.tables import _importance, _selection
+from gamsel.results.checks import _diagnostics, _importance
+from gamsel.results.tables import _selection
 
 
 class SelectionMethods:
@@ -115,7 +115,8 @@ class SelectionMethods:
         DataFrame
             A row for each term, plain ones included, or else for each group. `p_matters` is the
             probability that any selectable part of it matters, and NaN if it has none. Under
-            `omega="effect"` that starts from even odds, however many parts there are. `mean`,
+            `omega="effect"` a term starts from even odds, and a group has the probability of its
+            likeliest term or of their joint effect, whichever is the larger. `mean`,
             `mean_se`, `mean_ci_lower` and `mean_ci_upper` give its share. `nonlinear` and its three
             like columns give the share that straight lines would lose, and are NaN where there is
             no nonlinear effect.

@@ -129,3 +129,14 @@ def test_proper_intercept_and_plain_sd_are_used(frame):
 def test_bad_priors(frame, options, message):
     with pytest.raises(gamsel.GamselError, match=message):
         GAM.from_formula("hit ~ sel(x)", frame, "binomial", prior=Prior(**options))
+
+
+def test_a_robust_fits_sensitivity_is_to_the_scales_that_it_names(rng):
+    columns = np.linalg.qr(np.column_stack([np.ones(200), rng.normal(size=(200, 2))]))[0] * 200**0.5
+    data = {"x": columns[:, 1], "y": columns[:, 1] / 20 + columns[:, 2]}
+    res = quick("y ~ lin(x)", data, robust=True, draws=1000)
+    spike, slab = res.prior_scales.loc["lin(x)"]
+    prior = gamsel.Prior(scales={"lin(x)": (spike, slab / 36)})
+    by_hand = quick("y ~ lin(x)", data, robust=True, draws=1000, prior=prior).inclusion["lin(x)"]
+    assert by_hand > res.inclusion["lin(x)"] + 0.15
+    assert res.prior_sensitivity(6).narrow_slab["lin(x)"] == pytest.approx(by_hand, abs=0.04)

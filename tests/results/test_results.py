@@ -145,7 +145,7 @@ def test_summary(res):
     verdicts = text.partition("Verdicts")[2].partition("Coefficients")[0].splitlines()
     shown = {line.split()[0]: line.split()[1:] for line in verdicts[3:-1]}
     assert [shown[term][0] for term in "xzg"] == ["nonlinear", "none", "present"]
-    assert shown["z"][1:] == [f"{res.inclusion[e]:.2f}" for e in ("lin(z)", "nonlin(z)")]
+    assert shown["z"][1:3] == [f"{res.inclusion[e]:.2f}" for e in ("lin(z)", "nonlin(z)")]
     assert "nonlin(x)" in repr(res.model)
 
 

@@ -1,5 +1,6 @@
 """Signals, exceptions, threads and caches, at the boundary with compiled code."""
 
+import contextlib
 import ctypes
 import os
 import signal
@@ -35,6 +36,25 @@ def python(code, **environment):
 def test_time_outs_at_random_moments_all_raise_and_change_no_later_draws():
     code = "import runpy; print(runpy.run_path('benchmarks/interruptions.py')['interrupt'](120))"
     assert python(code).stdout.strip() == "Tally(raised=120, lost=0, changed=0, threads_left=0)"
+
+
+@posix
+def test_a_time_out_that_a_library_swallows_is_raised_all_the_same(frame):
+    def too_late(*_):
+        raise TimeoutError
+
+    def careless(x):
+        with contextlib.suppress(TimeoutError):
+            signal.raise_signal(signal.SIGALRM)
+        return x
+
+    before = signal.signal(signal.SIGALRM, too_late)
+    try:
+        with pytest.raises(TimeoutError):
+            quick("y ~ careless(x)", frame, context={"careless": careless})
+        assert signal.getsignal(signal.SIGALRM) is too_late
+    finally:
+        signal.signal(signal.SIGALRM, before)
 
 
 @posix

@@ -9,6 +9,7 @@ from scipy.special import expit
 from support import HERE, assert_same_posterior, quick
 
 import gamsel
+from gamsel.families.base._registry import FAMILIES
 from gamsel.sampler import _plan
 
 
@@ -85,7 +86,7 @@ def test_merging_equal_rows_changes_no_posterior(family, rng, monkeypatch):
         "negbin": rng.poisson(rng.gamma(2, mean / 2)),
         "gamma": rng.gamma(2, mean / 2),
     }[family]
-    model = "y ~ sel(age) + sel(sex) + offset(log(years))", data, family
+    model = "y ~ sel(age) + sel(sex) + offset(log(years))", data, FAMILIES.built_in[family]()
     merged = quick(*model, weights="w", draws=1000, warmup=50)
     monkeypatch.setattr(_plan, "MOST_MERGED", 1)
     plain = quick(*model, weights="w", draws=1000, warmup=50, seed=2)

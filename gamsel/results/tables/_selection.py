@@ -12,7 +12,7 @@ from gamsel.design._fit import Fit
 from gamsel.results._intervals import interval
 
 THRESHOLD = 0.5
-_DECIDED = 2 / 3  # odds of two to one
+DECIDED = 2 / 3  # odds of two to one
 _MOST_DRAWN = 20_000  # sets of indicators, from which the candidates for top models come
 _PER_MODEL, _SPARE = 20, 500  # candidates; so many, since their counts rank them only roughly
 
@@ -71,8 +71,8 @@ def with_doubts(fit: Fit) -> pd.DataFrame:
     table, places = selection(fit), places_of_terms(fit)
     matters = np.array([chance_to_matter(fit, list(own.values())) for own in places.values()])
     is_in = (table["verdict"] != "none").to_numpy()
-    of_shape = is_in & table["p_nonlinear"].between(1 - _DECIDED, _DECIDED).to_numpy()
-    of_all = np.where(is_in, matters, 1 - matters) < _DECIDED
+    of_shape = is_in & table["p_nonlinear"].between(1 - DECIDED, DECIDED).to_numpy()
+    of_all = np.where(is_in, matters, 1 - matters) < DECIDED
     doubt = np.select([of_all, of_shape], ["undecided", "shape undecided"], "")
     return table.assign(p_matters=matters, doubt=doubt)
 

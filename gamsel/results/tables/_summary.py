@@ -10,7 +10,7 @@ from gamsel.core._key import Key
 from gamsel.design._fit import Fit, Specification
 from gamsel.priors._learned import MANY_TERMS
 from gamsel.priors._scaling import NORMAL
-from gamsel.results.tables import _importance, _parameters, _selection
+from gamsel.results.tables import _parameters, _selection
 from gamsel.results.tables._meanings import meanings
 from gamsel.results.tables._render import Summary, TextTable
 
@@ -20,10 +20,12 @@ _MANY_EFFECTS, _MOST_ROWS = 100, 40
 def summarise_fit(
     fit: Fit,
     notes: Sequence[str],
+    remarks: Sequence[str],
     k_check: pd.DataFrame,
     goodness: Mapping[str, float],
     alpha: float,
 ) -> Summary:
+    """The fit's warnings are repeated between the `notes` and the `remarks`."""
     spec, settings, notes = fit.spec, fit.settings, [*notes, *fit.cautions]
     sampler = settings.sampler + (" (approximate)" if fit.efficiency is not None else "")
     length = f"{count(settings.chains, 'chain')} of {settings.draws:,} draws"
@@ -34,7 +36,7 @@ def summarise_fit(
         facts["Fit"] = f"{measures}, on the training rows"
     verdicts, smooths = _selection.with_doubts(fit), _selection.smooths(fit, alpha)
     coefficients = _parameters.estimates(fit, _parameters.parameters(fit), alpha)
-    notes += _of_negligible_shares(fit, verdicts)
+    notes += remarks
     if len(fit.selectable) > _MANY_EFFECTS:
         shown, coefficients, note = _abridge(fit, verdicts, coefficients)
         smooths = smooths.drop(verdicts.index.difference(shown.index), errors="ignore")
@@ -82,17 +84,6 @@ def _how_to_read_verdicts(fit: Fit) -> str:
         "P(linear). An absent effect can well have 0.1 to 0.3, not 0: data cannot rule out a very "
         "small one."
     )
-
-
-def _of_negligible_shares(fit: Fit, verdicts: pd.DataFrame) -> list[str]:
-    terms, curves = _importance.sure_but_negligible(fit, verdicts)
-    share = f"under {_importance.NEGLIGIBLE:.0%} of the predictor's variance"
-    findings = [f"the effect of {listing(terms)} is {share}"] * bool(terms)
-    findings += [f"a straight line in {listing(curves)} would lose {share}"] * bool(curves)
-    if not findings:
-        return []
-    each = ", each by itself" * (len(terms) > 1 or len(curves) > 1)
-    return [f"Sure but small: {', and '.join(findings)}{each}. See importance()."]
 
 
 def _coefficient_tables(

@@ -28,7 +28,7 @@ def test_shares_are_those_of_the_rows(frame, rng):
         weights="w2",
     )
     table = res.importance(alpha=0.2)
-    assert table.index.tolist() == ["g", "x", "z", "re(site)", "re(site, u)"]
+    assert table.index.tolist() == ["g", "x", "z", "re(site)", "re(site, u)", "u"]
     terms = {"x": ["lin(x)", "nonlin(x)"], "g": ["plain"], "re(site, u)": ["re(site, u)"]}
     for label, effects in terms.items():
         draws = shares_from_rows(res, effects, data.w2)
@@ -36,8 +36,8 @@ def test_shares_are_those_of_the_rows(frame, rng):
         np.testing.assert_allclose(table.loc[label].iloc[1:5], expected, rtol=1e-7)
     lost = shares_from_rows(res, ["nonlin(x)"], data.w2).mean()
     assert table.nonlinear["x"] == pytest.approx(lost)
-    assert table.nonlinear.isna().tolist() == [True, False, False, True, True]
-    assert table.p_matters.isna().tolist() == [True, False, False, False, False]
+    assert table.nonlinear.isna().tolist() == [True, False, False, True, True, True]
+    assert table.p_matters.isna().tolist() == [True, False, False, False, False, False]
 
     grouped = res.importance({"both": ["x", "z"], "all": table.index})
     together = shares_from_rows(res, [*terms["x"], "lin(z)", "nonlin(z)"], data.w2).mean()
@@ -81,7 +81,7 @@ def test_the_summary_names_sure_but_negligible_effects_even_without_its_rows(rng
     assert res.selection().verdict.tolist() == ["nonlinear", "nonlinear", "linear", "linear"]
     for one in (res, gamsel.load(tmp_path / "fit")):
         text = " ".join(one.summary().as_text().split())
-        assert "the effect of 'tiny' is under 1%" in text
+        assert "'tiny' accounts for under 1%" in text
         assert "a straight line in 'flat' would lose under 1%" in text
     assert res.importance().nonlinear_ci_upper["flat"] < 0.01
 
@@ -112,8 +112,11 @@ def test_measures_that_matter_only_together_are_warned_of(effect, omega):
             quick, "y ~ sel(.)", measures(seed, effect), prior=gamsel.Prior(omega=omega), draws=400
         )
         is_told = any("'m0', 'm1'" in text and "matter together" in text for text in warnings)
-        if (res.selection().verdict[:8] == "none").all():
+        if res.importance().p_matters[:8].max() < 2 / 3:
             told.append(is_told)
+            assert (
+                not is_told or res.importance({"m": res.selection().index[:8]}).p_matters["m"] > 0.8
+            )
         else:
             assert not is_told
     assert told
@@ -121,10 +124,20 @@ def test_measures_that_matter_only_together_are_warned_of(effect, omega):
 
 
 def test_measures_without_an_effect_are_not():
-    said = [
-        caught(quick, "y ~ sel(.)", measures(s, np.zeros_like), draws=200)[1] for s in range(10)
-    ]
-    assert not any("matter together" in text for texts in said for text in texts)
+    fits = [caught(quick, "y ~ sel(.)", measures(s, np.zeros_like), draws=200) for s in range(10)]
+    assert not any("matter together" in text for _, texts in fits for text in texts)
+    group = {"m": [f"m{j}" for j in range(8)]}
+    assert np.median([res.importance(group).p_matters["m"] for res, _ in fits]) < 0.5
+
+
+@pytest.mark.parametrize("terms", ["x * sex", "x + I(x^2) + z", "sel(x) + sex + x:sex"])
+def test_shares_of_plain_terms_do_not_depend_on_a_covariates_zero(terms, frame):
+    near, far = (
+        caught(quick, f"y ~ {terms}", frame.assign(x=frame.x + shift), draws=400)[0].importance()
+        for shift in (-50, 2000)
+    )
+    assert np.all(np.abs(near["mean"] - far["mean"]) < near.mean_se / 2 + 1e-3)
+    assert far["mean"].max() < 1.1
 
 
 def test_the_plot_shows_the_table_and_keeps_text_as_text(frame):

@@ -11,15 +11,16 @@ from gamsel.core._arrays import Array, chunks, dense, spaced
 from gamsel.core._column import Columns, take
 from gamsel.core._errors import GamselError, listing, suggest
 from gamsel.core._key import Key
+from gamsel.design._design import Design
 from gamsel.design._fit import Fit
+from gamsel.design._rows import Training
 from gamsel.results._intervals import COLUMNS, summarise
-from gamsel.results.predictions._predictor import mean_predictor
+from gamsel.results.checks._correlated import chance_together
 from gamsel.results.tables import _selection
+from gamsel.terms._plain import Plain
 
 NONLINEAR = tuple(name.replace("mean", "nonlinear") for name in COLUMNS)
-SURE, NEGLIGIBLE = 0.95, 0.01  # a probability, and a share of the predictor's variance
-_MOST_DRAWS, _SAMPLED_ROWS = 1000, 10_000
-_VARIANCE = "variance of the predictor"  # its name among a file's averages
+_MOST_DRAWS = 1000
 
 
 def importance(fit: Fit, groups: Any, alpha: float) -> pd.DataFrame:
@@ -32,12 +33,26 @@ def importance(fit: Fit, groups: Any, alpha: float) -> pd.DataFrame:
     members = members if groups is None else _checked(groups, keys)
     places, rows = _selection.places_of_terms(fit), []
     for own in members.values():
-        selectable = [j for key in own for j in places.get(key.text, {}).values()]
-        matters = _selection.chance_to_matter(fit, selectable) if selectable else np.nan
+        matters = _chance_to_matter(fit, own, places)
         shares = variances[own[0].predictor].shares([key.name for key in own])
         rows.append([matters, *summarise(shares, alpha).ravel()])
     index = pd.Index(members, name="term" if groups is None else "group")
     return pd.DataFrame(rows, index, ["p_matters", *COLUMNS, *NONLINEAR])
+
+
+def _chance_to_matter(
+    fit: Fit, keys: Sequence[Key], places: Mapping[str, Mapping[str, int]]
+) -> float:
+    """Under fixed prior chances, some one of many terms is all but sure to be in its slab. So a
+    group then has the chance of its likeliest term, or that of their joint effect."""
+    each = [list(places[key.text].values()) for key in keys if key.text in places]
+    if not each:
+        return np.nan
+    together = [j for own in each for j in own]
+    if fit.selectable_hyper.is_inferred[together].any():
+        return _selection.chance_to_matter(fit, together)
+    joint = chance_together(fit.predictors[keys[0].predictor], [key.name for key in keys])
+    return max(joint, *(_selection.chance_to_matter(fit, own) for own in each))
 
 
 def _checked(groups: Any, keys: Mapping[str, Key]) -> dict[Any, list[Key]]:
@@ -65,8 +80,7 @@ def _checked(groups: Any, keys: Mapping[str, Key]) -> dict[Any, list[Key]]:
 class Variances:
     """Of sums of one predictor's terms over the rows, for each of some draws.
 
-    A plain term is taken in its own columns, and not in those that the sampler has. A term that
-    varies over time counts with its mean square, as if it were unrelated to the rest.
+    A term that varies over time counts with its mean square, as if it were unrelated to the rest.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -75,8 +89,13 @@ class Variances:
         # The levels of re() come last, since their columns are sparse.
         self.terms = sorted(design.static, key=lambda term: term.effects[0].is_grouped)
         blocks: list[tuple[str, str, Array]] = []  # each with its term's label, and its part
+        training = fit.spec.data()
         if plain is not None:
-            raw = draws[:, design.positions(plain.effects)] @ plain.transition.T
+            self.apart = _apart(design, plain, training)
+            raw = (
+                draws[:, design.positions(plain.effects)]
+                @ np.linalg.solve(self.apart, plain.transition).T
+            )
             blocks += [(":".join(one.variables), "", raw[:, at]) for one, at in plain.positions()]
         for term in self.terms:
             blocks += [(term.label, e.part, draws[:, design.part(e)]) for e in term.effects]
@@ -87,7 +106,6 @@ class Variances:
             term.label: sum(e.size(draws[:, design.part(e)]) ** 2 for e in term.effects)
             for term in design.varying
         }
-        training = fit.spec.data()
         self._moments(training.rows.columns, training.outcome.shares)
         everything = self._variance(np.arange(len(self.label)), self.coef)
         self.total = everything + sum(self.over_time.values())
@@ -142,7 +160,7 @@ class Variances:
 
     def _matrices(self, columns: Columns) -> Iterator[Any]:
         if (plain := self.design.plain) is not None:
-            yield plain.raw(columns) - plain.centre
+            yield (plain.raw(columns) - plain.centre) @ self.apart
         for term in self.terms:
             for effect, matrix in zip(term.effects, term.matrices(columns), strict=True):
                 yield sparse.csr_array(matrix) if effect.is_grouped else dense(matrix)
@@ -155,37 +173,23 @@ class Variances:
         return (squares - (coef @ self.means[columns]) ** 2).clip(0)
 
 
-def sure_but_negligible(fit: Fit, verdicts: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """The terms that surely matter, and the others that surely bend, but by a negligible share.
+def _apart(design: Design, plain: Plain, training: Training) -> Array:
+    """Takes from each plain term's columns what earlier terms of its own covariates explain.
 
-    A term's size needs no rows, so that a summary stays quick, and is the same once loaded.
+    Otherwise the shares of `x + I(x^2)` or of `x * g` would depend on where x has its zero.
     """
-    terms, curves = [], []
-    for predictor, part in fit.predictors.items():
-        for term in part.design.terms:
-            label = Key(predictor, term.label).text
-            if label not in verdicts.index or verdicts.at[label, "p_matters"] < SURE:
-                continue
-            squares = {
-                e.part: e.size(part.draws[:, part.design.part(e)]) ** 2 for e in term.effects
-            }
-            limit = NEGLIGIBLE * variance_to_save(part).get(_VARIANCE, 0.0)
-            if np.quantile(sum(squares.values()), SURE) < limit:
-                terms.append(label)
-            elif verdicts.at[label, "p_nonlinear"] >= SURE:
-                curves += [label] * bool(np.quantile(squares["nonlinear"], SURE) < limit)
-    return terms, curves
-
-
-def variance_to_save(fit: Fit) -> dict[str, Array]:
-    """Of the mean predictor over a sample of rows. An earlier file without rows has none."""
-
-    def compute() -> Array:
-        training = fit.spec.data()
-        chosen = spaced(training.rows.number, _SAMPLED_ROWS)
-        rows, shares = training.rows.take(chosen), training.outcome.shares[chosen]
-        eta = mean_predictor(fit, rows) - fit.design.offset(rows.columns, rows.number)
-        return np.array([np.cov(eta, aweights=shares, ddof=0)])
-
-    is_known = fit.spec.training is not None or _VARIANCE in fit.averages
-    return {_VARIANCE: fit.remembered(_VARIANCE, compute)} if is_known and fit.design.terms else {}
+    shares, width = training.outcome.shares / training.outcome.shares.sum(), len(plain.names)
+    means, products = np.zeros(width), np.zeros((width, width))
+    for some in chunks(len(shares), width):
+        raw = plain.raw(take(training.rows.columns, some)) - plain.centre
+        means, products = means + shares[some] @ raw, products + (raw.T * shares[some]) @ raw
+    covariance, apart, earlier = products - np.outer(means, means), np.eye(width), list[set[str]]()
+    sds = np.sqrt(np.diag(covariance).clip(1e-300))
+    correlation = covariance / np.outer(sds, sds)
+    for product, own in plain.positions():
+        inputs = {name for label in product.variables for name in design.expressions[label].inputs}
+        below = np.flatnonzero([theirs <= inputs for theirs in earlier])
+        slopes = np.linalg.pinv(correlation[np.ix_(below, below)]) @ correlation[below, own]
+        apart[below, own] = -slopes * sds[own] / sds[below, None]
+        earlier += [inputs] * len(product.names)
+    return apart
