@@ -191,6 +191,8 @@ PARTS = {
 }
 
 if __name__ == "__main__":
+    import candidates  # workers can import its cached functions, but not a script's own
+
     args = options(__doc__, replicates=24, parts=PARTS)
     for part in args.only:
-        PARTS[part](args.replicates, args.jobs)
+        candidates.PARTS[part](args.replicates, args.jobs)

@@ -79,6 +79,8 @@ def refuse_repeats(formula: Formula) -> None:
             raise FormulaError(
                 f"{written_as[claim]} and {written} put the same covariate into the model twice, "
                 "so their effects cannot be told apart. Keep one of them."
+                + " To let the strata modify x, write x + x:g."
+                * written.startswith("strata(")
             )
         written_as[claim] = written
     used = {

@@ -177,7 +177,8 @@ def _plain(
     if not products:
         return None
     if intercept:
-        special = under_special_terms(formula, labels, table.columns)
+        # The strata supply a matching variable's main effect, as a special term would.
+        special = [*under_special_terms(formula, labels, table.columns), *absorbed]
         products = centre_partners(products, special, table.columns, outcome.shares)
     response = None
     if family.has_scale:

@@ -275,9 +275,3 @@ def check_names(prior: Prior, effects: Sequence[Effect]) -> None:
                     f"Prior({setting}=...) names {name!r}, which is not an effect that it "
                     f"applies to. {suggest(name, names)}"
                 )
-
-
-def negligible_size(prior: Prior, effect: Effect, spike: float) -> float:
-    """The size that a spike of this scale stands for."""
-    size = size_of(effect.spectrum(), prior.shapes if prior.kind == "nbpss" else None)
-    return float(np.sqrt(spike) * size.quantile(_MOST))

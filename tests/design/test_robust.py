@@ -226,3 +226,20 @@ def test_a_warning_from_a_sample_of_the_rows_gives_the_robust_fits_widths():
     assert claims
     for name, ratio in claims:
         assert float(ratio) == pytest.approx(ratios[name], rel=0.25)
+
+
+@pytest.mark.parametrize("omega", ["effect", "learned"])
+def test_absent_terms_leave_the_other_estimates_alone(omega, rng):
+    """Few clusters of skewed counts, whose scores' chance correlations lean one way."""
+    g = np.repeat(np.arange(60), 4)
+    data = pd.DataFrame(rng.normal(size=(len(g), 12))).add_prefix("n")
+    data = data.assign(x=rng.normal(size=60)[g], g=g)
+    data["y"] = rng.poisson(np.exp(1.5 + 0.7 * data.x + 0.8 * rng.normal(size=60)[g]))
+    options = {"cluster": "g", "draws": 400, "prior": gamsel.Prior(omega=omega)}
+    alone, beside = (
+        caught(quick, formula, data, "poisson", **options)[0]
+        for formula in ("y ~ x", "y ~ x + sel(.)")
+    )
+    assert beside.params["x"] == pytest.approx(alone.params["x"], abs=alone.bse["x"] / 2)
+    assert 0.65 < beside.bse["x"] / alone.bse["x"] < 1.35
+    assert beside.predict().mean() == pytest.approx(alone.predict().mean(), rel=0.07)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import HERE, caught, real_data
+from support import HERE, caught, quick, real_data
 
 import gamsel
 
@@ -175,3 +175,20 @@ def test_a_case_cohort_study(family):
     res = gamsel.fit(formula, case_cohort(), family, sampling_weights="w", seed=1, chains=2)
     assert np.all(np.abs(res.params.to_numpy() - r.estimate) < 0.3 * r.se)
     np.testing.assert_allclose(res.bse, r.se, rtol=0.15)
+
+
+@pytest.mark.parametrize("response", ["Surv(t, d)", "hit"])
+def test_a_matching_variable_modifies_a_covariate_that_is_far_from_zero(response, frame):
+    data = frame.assign(male=1 * (frame.sex == "m"))
+    near, far = (
+        caught(
+            quick,
+            f"{response} ~ z + z:male + strata(male, arm)",
+            data.assign(z=data.z + shift),
+            draws=400,
+        )[0]
+        for shift in (0, 2000)
+    )
+    np.testing.assert_allclose(far.params, near.params, atol=near.bse.min() / 4)
+    np.testing.assert_allclose(far.bse, near.bse, rtol=0.15)
+    np.testing.assert_allclose(far.importance()["mean"], near.importance()["mean"], atol=0.15)

@@ -41,28 +41,39 @@ def robust_fit(
     the scores are taken again, at the mean of a first, short robust chain. `plain` are those
     of `at` alone, if they are at hand.
     """
-    around = draws_to_average(fit, at)
+    around, precision = draws_to_average(fit, at), None
     scores = again = plain if plain and around is None else Scores(fit, at, around)
     if any(effect.has_slab for effect in scores.effects):
         draws = min(_FIRST_DRAWS, settings.draws)
         short = replace(settings, draws=draws, warmup=_FIRST_WARMUP, chains=1)
-        first = _drawn(fit, scores, scores, short, 1)
+        first = _drawn(fit, scores, scores, None, short, 1)
         moved = at.moved_to(first.mean)
         with np.errstate(all="ignore"):
             before, after = (np.abs(point.derivatives[1]).sum() for point in (at, moved))
         # A likelihood that is far from quadratic may say next to nothing at that mean.
         if 1 / _ASTRAY < after / before < _ASTRAY:
             again = Scores(first, moved, around)
+            precision = again.precision
     # The gradient of a sample of rows is known at the model-based mean alone.
-    return _drawn(fit, scores if scores.is_sample else again, again, settings, n_jobs)
+    return _drawn(fit, scores if scores.is_sample else again, again, precision, settings, n_jobs)
 
 
-def _drawn(fit: Fit, scores: Scores, noise: Scores, settings: Settings, n_jobs: int | None) -> Fit:
+def _drawn(
+    fit: Fit,
+    scores: Scores,
+    noise: Scores,
+    precision: Array | None,
+    settings: Settings,
+    n_jobs: int | None,
+) -> Fit:
+    """`precision` is that of each coefficient's prior in a robust fit, once there has been one."""
     design, weighted = fit.design, fit.spec.data().outcome.sampling is not None
     # These priors count as part of the likelihood. A normal one bounds what the data leave open,
     # and a baseline that was shrunk anew would drag the covariates along.
     settled = np.array([effect.prior in ("normal", "given") for effect in scores.effects])
-    quadratic = _robust_quadratic(scores, noise, np.repeat(settled, scores.widths), weighted)
+    quadratic = _robust_quadratic(
+        scores, noise, precision, np.repeat(settled, scores.widths), weighted
+    )
     order = np.array([design.effects.index(effect) for effect in scores.effects])
     hyper = _with_wider_spikes(fit, scores, quadratic, order)
 
@@ -122,7 +133,9 @@ def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Ar
     return scaler.with_less_information(fit.spec.hyper, factors)
 
 
-def _robust_quadratic(scores: Scores, noise: Scores, settled: Array, weighted: bool) -> Quadratic:
+def _robust_quadratic(
+    scores: Scores, noise: Scores, precision: Array | None, settled: Array, weighted: bool
+) -> Quadratic:
     """Worked in coordinates in which the model's variance is the identity.
 
     `settled` marks the columns whose priors count as part of the likelihood.
@@ -139,7 +152,14 @@ def _robust_quadratic(scores: Scores, noise: Scores, settled: Array, weighted: b
         _UNITS_PER_CURVE_COLUMN * reach[~settled].sum(),
         _UNITS_PER_LINE * reach[~settled & ~is_curve].sum(),
     )
-    spread = _averaged_with_diagonal(units, scores.frequencies, reach, needed * ~settled)
+    sizes = (units**2).sum(axis=1)
+    effective = sizes.sum() ** 2 / (sizes**2 @ (1 / scores.frequencies) + 1e-300)
+    spread = _averaged_with_diagonal(units, effective, reach, needed * ~settled)
+    free = 1.0 * settled
+    if precision is not None:
+        information = np.diag(scores.curvature) * reach / np.diag(spread).clip(1e-300)
+        free = np.where(settled, 1.0, 1 - 1 / (1 + information / precision.clip(1e-300)))
+    spread *= _kept_between_effects(scores.widths, free, effective, reach[~settled].sum())
     spread += (whiten.T * penalty) @ whiten
     variances, axes = np.linalg.eigh(vectors.T @ spread @ vectors)
     axes = vectors @ axes
@@ -181,17 +201,32 @@ def _coordinates(curvature: Array, settled: Array) -> tuple[Array, Array, Array]
     return apart @ whiten, together.T @ colour, vectors
 
 
-def _averaged_with_diagonal(units: Array, frequencies: Array, reach: Array, needed: Array) -> Array:
+def _averaged_with_diagonal(units: Array, effective: float, reach: Array, needed: Array) -> Array:
     """The scores' variance. From few units, its smallest directions would be far too small.
 
     `reach` is the model's own diagonal, which is below one where columns depend on each other.
     With `needed` units, a column's correlations get half their weight.
     """
-    spread, sizes = units.T @ units, (units**2).sum(axis=1)
-    effective = sizes.sum() ** 2 / (sizes**2 @ (1 / frequencies) + 1e-300)
+    spread = units.T @ units
     share = effective / (effective + needed + 1e-300)
     kept = np.sqrt(np.outer(share, share)) * spread
     return kept + np.diag((1 - share) * np.diag(spread) / reach.clip(SINGULAR))
+
+
+def _kept_between_effects(
+    widths: list[int], free: Array, effective: float, columns: float
+) -> Array:
+    """Factors on the scores' covariances. `free` is how little its prior shrinks each coefficient.
+
+    As an effect shrinks away, it moves every estimate whose score is correlated with its own. Under
+    skewed noise those correlations come from the very residuals that they are applied to, which
+    biases the others by about columns / sqrt(units) standard errors (Altonji and Segal, 1996).
+    """
+    effect = np.repeat(np.arange(len(widths)), widths)
+    free = (np.bincount(effect, free) / widths)[effect]
+    harmless = effective**0.5 / (effective**0.5 + _UNITS_PER_CURVE_COLUMN * columns + 1e-300)
+    kept = free + (1 - free) * harmless
+    return np.where(effect == effect[:, None], 1.0, np.outer(kept, kept))
 
 
 def _support(scores: Scores, axes: Array) -> Array:

@@ -10,12 +10,12 @@ from gamsel.core._errors import listing
 from gamsel.core._key import Key
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
-from gamsel.priors._scaling import negligible_size
 from gamsel.results.tables._selection import DECIDED, with_doubts
 from gamsel.terms._term import Term
 
 _CORRELATED = 0.5  # the mean correlation between two sets that join
 _ROWS = 10_000
+_CLEAR = 2.0  # posterior sds
 _FALSE_ALARMS = 0.02  # among fits in which no group has an effect
 
 
@@ -41,7 +41,7 @@ def correlated_groups(fit: Fit, at: Expansion) -> str | None:
 
 
 def chance_together(fit: Fit, labels: Sequence[str]) -> float:
-    """That these terms' sum is more than negligible along their first principal component.
+    """That these terms' sum stands clear of its uncertainty, along their first principal component.
 
     Several spikes can carry between them an effect that none could alone, so the indicators need
     not show it.
@@ -49,10 +49,8 @@ def chance_together(fit: Fit, labels: Sequence[str]) -> float:
     terms = _with_lines([term for term in fit.design.static if term.label in labels])
     if len(terms) < 2:
         return 0.0
-    spikes = dict(zip(fit.design.effects, fit.spec.hyper.spike, strict=True))
-    lines = [term.effects[0] for term in terms]
-    limit = max(negligible_size(fit.spec.prior, line, spikes[line]) for line in lines)
-    return float((np.abs(_joint_sizes(fit, fit.at_mean(_ROWS), terms)) > limit).mean(axis=0).max())
+    sizes = _joint_sizes(fit, fit.at_mean(_ROWS), terms)
+    return float((np.abs(sizes) > _CLEAR * sizes.std(axis=0)).mean(axis=0).max())
 
 
 def _with_lines(terms: Sequence[Term]) -> list[Term]:

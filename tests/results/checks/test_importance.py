@@ -37,7 +37,7 @@ def test_shares_are_those_of_the_rows(frame, rng):
     lost = shares_from_rows(res, ["nonlin(x)"], data.w2).mean()
     assert table.nonlinear["x"] == pytest.approx(lost)
     assert table.nonlinear.isna().tolist() == [True, False, False, True, True, True]
-    assert table.p_matters.isna().tolist() == [True, False, False, False, False, False]
+    assert table.p_matters.isna().tolist() == [True, False, False, False, False, True]
 
     grouped = res.importance({"both": ["x", "z"], "all": table.index})
     together = shares_from_rows(res, [*terms["x"], "lin(z)", "nonlin(z)"], data.w2).mean()
