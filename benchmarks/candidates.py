@@ -6,6 +6,7 @@ Needs Rscript with mgcv, and the extra `dev`.
 import subprocess
 import tempfile
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +85,8 @@ def mgcv(seed: int, family: str, decoys: int, _: str) -> pd.DataFrame:
         data.to_csv(f"{folder}/data.csv", index=False)
         command = ["Rscript", str(Path(__file__).with_name("verdicts.R")), folder, family]
         printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    if printed.split() == ["failed"]:
+        return pd.DataFrame()
     return pd.DataFrame({"verdict": printed.split(), "truth": truth, "seed": seed})
 
 
@@ -98,6 +101,7 @@ def scores(found: pd.DataFrame) -> dict[str, str]:
     is_curve = found.verdict == "nonlinear"
     wrong = (found.verdict != found.truth).groupby(found.seed).sum()
     return {
+        "Fits": str(len(wrong)),
         "Wrong in a fit": f"{wrong.mean():.2f} ± {wrong.sem():.2f}",
         "Selected, false": f"{(~real)[selected].mean():.0%}",
         "Nonlinear, false": f"{(found.truth != found.verdict)[is_curve].mean():.0%}",
@@ -142,11 +146,12 @@ def probabilities(replicates: int, jobs: int) -> None:
     for decoys in (0, 20):
         for omega in PRIORS:
             found = verdicts("gaussian", decoys, omega, 2 * replicates, jobs)
-            real = (found.truth != "none").groupby(pd.cut(found.p, BINS), observed=True)
-            cells = {
-                f"{span.left:g} to {span.right:g}": f"{own.mean():.0%} of {len(own):,}"
-                for span, own in real
-            }
+            place, cells = np.digitize(found.p, BINS[1:-1], right=True), {}
+            for k, (low, high) in enumerate(pairwise(BINS)):
+                real = found.truth[place == k] != "none"
+                cells[f"{low:g} to {high:g}"] = f"{real.mean():.0%} of {len(real):,}" * bool(
+                    len(real)
+                )
             rows.append({"Decoys": decoys, "omega": omega} | cells)
     show("Covariates that really matter, by p_matters", rows)
 
@@ -168,8 +173,10 @@ def groups(replicates: int, jobs: int) -> None:
     rows: list[dict[str, Any]] = []
     for family in INFORMATION:
         (hidden, told), (_, alarms) = (
-            np.transpose(each(block, ((s, family, errors) for s in range(3 * replicates)), jobs))
-            for errors in (5.0, 0.0)
+            np.transpose(
+                each(block, ((s, family, errors) for s in range(number * replicates)), jobs)
+            )
+            for errors, number in ((5.0, 5), (0.0, 10))
         )
         rows.append(
             {
