@@ -35,6 +35,7 @@ def describe_robust(design: Design, training: Training, cluster: str) -> tuple[s
     number, effective = frequencies.sum(), (frequencies @ sizes) ** 2 / (frequencies @ sizes**2)
     weighted = ", with sampling weights" * (outcome.sampling is not None)
     line = f"verdicts and intervals by the sandwich, over {number:,.10g} {noun}{weighted}"
+    line += "; not those of re()" * any(effect.is_grouped for effect in design.effects)
     if number >= FEW_UNITS and effective >= _FEW_EFFECTIVE:
         return line, [] if outcome.cluster is None else _few_informative(design, training)
     uneven = f", which are so uneven that they count as {effective:.0f}" * bool(number >= FEW_UNITS)

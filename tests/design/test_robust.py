@@ -243,3 +243,40 @@ def test_absent_terms_leave_the_other_estimates_alone(omega, rng):
     assert beside.params["x"] == pytest.approx(alone.params["x"], abs=alone.bse["x"] / 2)
     assert 0.65 < beside.bse["x"] / alone.bse["x"] < 1.35
     assert beside.predict().mean() == pytest.approx(alone.predict().mean(), rel=0.07)
+
+
+@pytest.mark.parametrize("terms", ["", " + sel(.)"])
+def test_a_contrast_within_clusters_keeps_its_small_error_beside_absent_terms(terms, rng):
+    """The model's own error is four times the sandwich's."""
+    g, after = np.divmod(np.arange(600), 6)
+    data = pd.DataFrame(rng.normal(size=(600, 8))).add_prefix("n").assign(g=g, after=after % 2)
+    data["y"] = 0.3 * data.after + 4 * rng.normal(size=100)[g] + rng.normal(size=600)
+    reference = smf.ols("y ~ after", data).fit(cov_type="cluster", cov_kwds={"groups": g})
+    res = quick(f"y ~ after{terms}", data, cluster="g", draws=800)
+    assert res.bse["after"] == pytest.approx(reference.bse["after"], rel=0.25)
+
+
+def test_noise_that_passes_for_a_random_effect_warns_and_each_remedy_works(rng):
+    data = pd.DataFrame({"g": np.arange(1500) % 75, "w": np.exp(rng.normal(size=1500))})
+    data["y"], data["count"] = rng.normal(size=1500), rng.poisson(3 * rng.gamma(1, 1, 1500))
+    for response, options, cause in (
+        ("y", {"sampling_weights": "w"}, "Uneven sampling weights"),
+        ("count", {"family": "poisson", "robust": True}, "There is more noise"),
+    ):
+        with pytest.warns(GamselWarning, match=rf"sd of re\(g\) are not robust. {cause}"):
+            res = quick(f"{response} ~ re(g)", data, draws=400, **options)
+        assert "not those of re()" in " ".join(res.summary().as_text().split())
+    for formula, options in (
+        ("y ~ re(g)", {}),
+        ("y ~ sel(C(g))", {"sampling_weights": "w"}),
+        ("count ~ re(g)", {"family": "negbin", "robust": True}),
+    ):
+        assert quick(formula, data, draws=400, **options).selection().p_group.item() < 0.6
+
+
+def test_a_random_effect_that_dwarfs_the_weights_noise_is_quiet(rng):
+    g = np.arange(1500) % 30
+    data = {"g": g, "y": rng.normal(size=30)[g] + rng.normal(size=1500)}
+    weights = np.exp(0.8 * rng.normal(size=1500))
+    _, warnings = caught(quick, "y ~ re(g)", data, sampling_weights=weights, draws=400)
+    assert not any("not robust" in text for text in warnings)

@@ -157,17 +157,17 @@ def _robust_quadratic(
     spread = _averaged_with_diagonal(units, effective, reach, needed * ~settled)
     free = 1.0 * settled
     if precision is not None:
-        information = np.diag(scores.curvature) * reach / np.diag(spread).clip(1e-300)
-        free = np.where(settled, 1.0, 1 - 1 / (1 + information / precision.clip(1e-300)))
+        of_data, of_prior = np.diag(scores.curvature) * reach, np.diag(spread) * precision
+        free = np.where(settled, 1.0, of_data / (of_data + of_prior + 1e-300))
     spread *= _kept_between_effects(scores.widths, free, effective, reach[~settled].sum())
     spread += (whiten.T * penalty) @ whiten
+    # Weights that depend on the outcome can rightly put every variance below the model's.
+    usual = np.median(np.linalg.eigvalsh(vectors.T @ spread @ vectors)) if weighted else 1.0
+    floor = min(usual, 1.0) * vectors @ vectors.T
+    spread += _unseen_noise(scores, whiten, spread, floor, settled)
     variances, axes = np.linalg.eigh(vectors.T @ spread @ vectors)
     axes = vectors @ axes
-    # Weights that depend on the outcome can rightly put every variance below the model's.
-    floor = min(np.median(variances), 1.0) if weighted else 1.0
     support = _support(scores, whiten @ axes)
-    trust = support / (support + _DOUBT * len(variances))
-    variances = np.maximum(variances, trust * variances + (1 - trust) * floor)
     # A variance from few units calls for Student's quantile (Bell and McCaffrey, 2002).
     variances *= (stdtrit(support.clip(_FEWEST_DEGREES), 0.975) / ndtri(0.975)) ** 2
 
@@ -227,6 +227,28 @@ def _kept_between_effects(
     harmless = effective**0.5 / (effective**0.5 + _UNITS_PER_CURVE_COLUMN * columns + 1e-300)
     kept = free + (1 - free) * harmless
     return np.where(effect == effect[:, None], 1.0, np.outer(kept, kept))
+
+
+def _unseen_noise(
+    scores: Scores, whiten: Array, spread: Array, floor: Array, settled: Array
+) -> Array:
+    """What to add to `spread` where too few units show that it lies below the `floor`.
+
+    Each curve with its line, each other effect and the settled columns are taken by themselves,
+    so that unrelated terms add no doubt. A variance that is small by chance misleads a prior, which
+    weighs by its inverse. The settled columns meet no further prior, so they need less caution.
+    """
+    starts_a_block = [effect.part != "nonlinear" for effect in scores.effects]
+    block_of = np.where(settled, -1, np.repeat(np.cumsum(starts_a_block), scores.widths))
+    added = np.zeros_like(spread)
+    for block in np.unique(block_of):
+        within = np.ix_(block_of == block, block_of == block)
+        variances, axes = np.linalg.eigh(spread[within])
+        shortfall = (np.einsum("ij,ij->j", axes, floor[within] @ axes) - variances).clip(0)
+        doubt = _DOUBT * len(variances)
+        share = doubt / (doubt + _support(scores, whiten[:, block_of == block] @ axes))
+        added[within] = (axes * shortfall * (share**2 if block < 0 else share)) @ axes.T
+    return added
 
 
 def _support(scores: Scores, axes: Array) -> Array:

@@ -18,6 +18,7 @@ from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._correlated import correlated_groups
 from gamsel.results.checks._gaps import swing_in_a_gap
+from gamsel.results.checks._group_spreads import inflated_spread
 from gamsel.results.checks._residuals import PosteriorMeans
 from gamsel.results.checks._serial import serial_correlation
 from gamsel.results.checks._shared_values import curve_on_shared_noise
@@ -55,6 +56,7 @@ def _of_model(fit: Fit) -> tuple[str, ...]:
     if not (unbounded or misused):
         at = fit.at_mean(_CHECKED_ROWS)
         found += [correlated_groups(fit, at)]
+        found += [inflated_spread(fit, fit.at_mean())] if fit.spec.robust else []
         found += [] if advice else _patterns_in_the_residuals(fit, at)
     return tuple(text for text in found if text is not None)
 

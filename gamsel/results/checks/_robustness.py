@@ -26,6 +26,7 @@ _WIDEST = 1000  # columns; with more, the check would take about as long as the 
 _NOTABLE = 1.2  # times the model's variance
 _TOO_NARROW = 1.4  # times as wide as it should be, a 95% interval covers 84%
 _LOST = 0.1  # a fall in a probability that is well beyond the short chain's error
+_SHAKEN = 0.2  # a fall that deserves a warning even if the verdict stands
 _DRAWS, _WARMUP, _MOST_NAMES = 600, 50, 4
 
 
@@ -124,13 +125,19 @@ def _relative_scatter(seen: Array, due: Array) -> float:
 def _lost_verdicts(fit: Fit, robust: Fit, noisy: list[Effect]) -> list[str]:
     before, after = (_selection.selection(one)["verdict"] for one in (fit, robust))
     usual, lower = (_selection.inclusion(one) for one in (fit, robust))
-    lost = usual.index[(usual >= _selection.THRESHOLD) & (usual - lower > _LOST)]
-    return [
-        f"{term.label} would be {after[term.label]!r} and not {before[term.label]!r}"
-        for term in fit.design.terms
-        if any(effect.name in lost and effect in noisy for effect in term.effects)
-        and after[term.label] != before[term.label]
-    ]
+    falls, found = (usual - lower)[usual >= _selection.THRESHOLD], []
+    for term in fit.design.terms:
+        own = falls.reindex([effect.name for effect in term.effects if effect in noisy]).dropna()
+        if (own > _LOST).any() and after[term.label] != before[term.label]:
+            found.append(
+                f"{term.label} would be {after[term.label]!r} and not {before[term.label]!r}"
+            )
+        else:
+            found += [
+                f"P({name}) would be {lower[name]:.2f} and not {usual[name]:.2f}"
+                for name in own.index[own > _SHAKEN]
+            ]
+    return found
 
 
 def _narrow_intervals(fit: Fit, robust: Fit, noisy: list[Effect]) -> list[str]:
