@@ -52,24 +52,31 @@ def _in_place_of_clusters(design: Design, training: Training) -> str:
     assert cluster is not None
     for term in (term for term in design.static if term.spread_name is not None):
         groups = columns[term.variables[0]]
-        codes = groups.codes(groups.categories())
+        codes, name = groups.codes(groups.categories()), quoted(groups.label)
         if is_constant_within(cluster, codes) and is_constant_within(codes, cluster):
             return (
                 "re() has these groups already, so fit without cluster=. If they differ in more "
-                f"than their level, add a term such as sel(time, by=C({quoted(groups.label)}))."
+                f"than their level, add a slope such as re({name}, slope=time). A curve for each, "
+                f"sel(time, by=C({name})), gives results for these groups alone."
             )
     return "With so few, fit without cluster= and model them by re() instead."
 
 
 def _few_informative(design: Design, training: Training) -> list[str]:
     """A cluster that alone sets a coefficient leaves no residual to show its own noise."""
-    outcome, names = training.outcome, []
+    outcome = training.outcome
+    names: list[str] = []
+    dummies: list[str] = []
     assert outcome.cluster is not None
     for owner in design.owners:
         for name, x in owner.contrast_columns(training.rows.columns):
             squares = outcome.shares * (x - np.average(x, weights=outcome.shares)) ** 2
             parts = np.bincount(outcome.cluster, squares)
-            names += [name] * bool(parts.sum() ** 2 < _FEW_INFORMATIVE * (parts @ parts))
+            if parts.sum() ** 2 >= _FEW_INFORMATIVE * (parts @ parts):
+                continue
+            is_dummy = np.array_equal(x != 0, outcome.cluster == outcome.cluster[np.argmax(x)])
+            (dummies if is_dummy else names).append(name)
+    names += dummies  # last, so that they hide no other
     if not names:
         return []
     more = f" and {len(names) - 4} more" * (len(names) > 4)

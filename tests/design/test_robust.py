@@ -280,3 +280,22 @@ def test_a_random_effect_that_dwarfs_the_weights_noise_is_quiet(rng):
     weights = np.exp(0.8 * rng.normal(size=1500))
     _, warnings = caught(quick, "y ~ re(g)", data, sampling_weights=weights, draws=400)
     assert not any("not robust" in text for text in warnings)
+
+
+@pytest.mark.parametrize("seed", range(3, 8))
+def test_excess_zeros_that_are_not_there_leave_a_clustered_fits_mean_alone(seed):
+    rng, g = np.random.default_rng(seed), np.repeat(np.arange(100), 8)
+    data = pd.DataFrame({"g": g, "x": rng.normal(size=800)})
+    data["y"] = rng.poisson(np.exp(0.5 + 0.3 * data.x) * rng.gamma(2, 0.5, 100)[g])
+    poisson = smf.glm("y ~ x", data, family=POISSON)
+    reference = poisson.fit(cov_type="cluster", cov_kwds={"groups": g})
+    res = quick("y ~ x", data, "zinb", cluster="g", draws=500, warmup=200)
+    assert res.predict().mean() == pytest.approx(data.y.mean(), rel=0.03)
+    np.testing.assert_allclose(res.bse, reference.bse, rtol=0.3)
+
+
+def test_the_clusters_dummies_do_not_hide_a_treatment_that_few_have(rng):
+    g, time = np.divmod(np.arange(240), 6)
+    data = {"g": g, "treated": 1.0 * (g < 2) * (time > 2), "y": rng.normal(size=240)}
+    with pytest.warns(GamselWarning, match="nearly all the variation in 'treated', "):
+        quick("y ~ C(g) + lin(treated)", data, cluster="g")

@@ -344,7 +344,10 @@ def test_numeric_identifier_under_the_dot_and_weights_that_sum_to_one(frame):
 
 
 def test_near_copies(frame):
-    with pytest.warns(GamselWarning, match=r"share their inclusion.*lin\(x\) and lin\(copy\)"):
+    with (
+        pytest.warns(GamselWarning, match="'x', 'copy' matter together"),
+        pytest.warns(GamselWarning, match=r"share their inclusion.*lin\(x\) and lin\(copy\)"),
+    ):
         quick("y ~ sel(x) + sel(copy) + sel(z)", frame.assign(copy=frame.x + frame.u))
 
 

@@ -35,7 +35,8 @@ _DOUBT = 3.0  # for each column, the units' worth of belief that no variance is 
 def robust_fit(
     fit: Fit, at: Expansion, settings: Settings, n_jobs: int | None, plain: Scores | None = None
 ) -> Fit:
-    """`fit` is the model-based one, and `at` its mean. It keeps its dispersion and sds of re().
+    """`fit` is the model-based one, and `at` its mean. It keeps its dispersion and sds of re(),
+    and any constant that the data barely determine.
 
     A false curve absorbs the very noise that would expose it. So where effects can shrink away,
     the scores are taken again, at the mean of a first, short robust chain. `plain` are those
@@ -52,7 +53,7 @@ def robust_fit(
             before, after = (np.abs(point.derivatives[1]).sum() for point in (at, moved))
         # A likelihood that is far from quadratic may say next to nothing at that mean.
         if 1 / _ASTRAY < after / before < _ASTRAY:
-            again = Scores(first, moved, around)
+            again = Scores(first, moved, around, scores.held)
             precision = again.precision
     # The gradient of a sample of rows is known at the model-based mean alone.
     return _drawn(fit, scores if scores.is_sample else again, again, precision, settings, n_jobs)
@@ -84,10 +85,10 @@ def _drawn(
     coef, variance, edf = fit.coef[kept].copy(), fit.variance[kept].copy(), fit.edf.copy()
     own, levels = design.positions(scores.effects), design.positions(scores.groups)
     drawn = run.trace.coef + (scores.expansion.coef[own] - scores.centre)
-    if scores.groups:
+    if scores.groups or scores.held:
         # As far as the data, and not its prior, decide a coefficient.
         strength = np.repeat(run.trace.variance, scores.widths, -1) * np.diag(quadratic.curvature)
-        drawn += _due_to_spreads(fit, scores)[kept] * (1 - 1 / (1 + strength))
+        drawn += _due_to_the_known(fit, scores)[kept] * (1 - 1 / (1 + strength))
     coef[..., levels] -= (drawn - coef[..., own]) @ scores.following.T
     coef[..., own] = drawn
     variance[..., order[~settled]] = run.trace.variance[..., ~settled]
@@ -109,16 +110,17 @@ def _drawn(
     )
 
 
-def _due_to_spreads(fit: Fit, scores: Scores) -> Array:
-    """The part of the coefficients' draws that follows the sds of re().
+def _due_to_the_known(fit: Fit, scores: Scores) -> Array:
+    """The part of the coefficients' draws that follows the sds of re() and the held constants.
 
-    The quadratic takes those sds as known. But a logistic coefficient, for one, grows with them.
+    The quadratic takes those as known. But a logistic coefficient, for one, grows with the sds.
     """
-    sds = np.stack([np.sqrt(fit.variance_of(effect)) for effect in scores.groups], axis=-1)
-    sds -= sds.mean(axis=(0, 1))
+    sds = [np.sqrt(fit.variance_of(effect)) for effect in scores.groups]
+    known = np.dstack([*sds, fit.coef[..., fit.design.positions(scores.held)]])
+    known -= known.mean(axis=(0, 1))
     own = fit.design.positions(scores.effects)
     coef = fit.draws[:, own] - fit.mean[own]
-    return sds @ np.linalg.lstsq(sds.reshape(len(coef), -1), coef, rcond=None)[0]
+    return known @ np.linalg.lstsq(known.reshape(len(coef), -1), coef, rcond=None)[0]
 
 
 def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Array) -> Hyper:

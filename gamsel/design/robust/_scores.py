@@ -21,6 +21,7 @@ from gamsel.sampler._target import semidefinite
 _FEWEST_DRAWS, _MOST_DRAWS, _ROWS_TO_AVERAGE = 48, 400, 200_000
 _LEAST_LEFT = 1e-8  # of a score's variance; with less, the score is rounding
 _UNSEEN = 0.1  # a curvature, as a share of the prior's
+_VAGUE = 0.35  # a constant's posterior sd, on its log or logit scale
 _LEVERAGE_STEPS = 20  # of the series for 1 / (1 - h), which they also keep finite at h = 1
 
 
@@ -34,6 +35,8 @@ class Scores:
 
     Attributes
     ----------
+    held
+        Constants that are taken as known, and so are not among `effects`.
     centre
         The coefficients less their prior means.
     of_units : (units, width)
@@ -44,12 +47,16 @@ class Scores:
         The levels fall by this times a change in the coefficients.
     """
 
-    def __init__(self, fit: Fit, at: Expansion, around: Array | None = None) -> None:
+    def __init__(
+        self, fit: Fit, at: Expansion, around: Array | None = None, held: list[Effect] | None = None
+    ) -> None:
         design, rows = fit.design, at.training.rows.number
         self.expansion = at
         self.groups = [effect for effect in design.effects if effect.is_grouped]
         dense = [effect for effect in at.matrices if not effect.is_grouped]
-        self.effects = [*dense, *design.direct_effects]
+        self.held = _vague_constants(fit) if held is None else held
+        every = [*dense, *design.direct_effects]
+        self.effects = [effect for effect in every if effect not in self.held]
         self.widths = [effect.width for effect in self.effects]
         room(6.0 * rows * sum(self.widths), "The sandwich", "Use fewer terms, or fewer rows.")
         means = np.repeat([effect.mean for effect in self.effects], self.widths)
@@ -59,6 +66,10 @@ class Scores:
         matrix = np.hstack([np.zeros((rows, 0)), *(at.matrices[effect] for effect in dense)])
         points = [at] if around is None else [at.moved_to(at.coef + step) for step in around]
         score, weight, (scores, directions, curvature) = _mean_influence(matrix, points)
+        if self.held:
+            free = np.repeat([e not in self.held for e in every], [e.width for e in every])
+            scores, directions = scores[:, free], directions[:, free]
+            curvature = curvature[np.ix_(free, free)]
         self.unit, self.frequencies = at.unit, at.frequencies
         self.roots = directions * np.sqrt(weight)[:, None]
         self.following = np.zeros((0, len(self.centre)))
@@ -181,8 +192,9 @@ class Scores:
         if not plain.any():
             return self._restored
         excess = (self.gradient - self.precision * self.centre)[plain]
-        step = solver(self.curvature[np.ix_(plain, plain)], self.precision[plain])(excess)
-        taken = self.by_unit @ (self.roots * (self.roots[:, plain] @ step)[:, None])
+        roots = self.roots[:, plain]  # by these, and not the curvature, which they can overstate
+        step = solver(roots.T @ roots, self.precision[plain])(excess)
+        taken = self.by_unit @ (self.roots * (roots @ step)[:, None])
         return self._restored - taken / np.sqrt(self.frequencies)[:, None]
 
 
@@ -197,6 +209,14 @@ def draws_to_average(fit: Fit, at: Expansion) -> Array | None:
     number = int(np.clip(_ROWS_TO_AVERAGE // len(at.eta), _FEWEST_DRAWS, _MOST_DRAWS))
     draws = fit.draws[spaced(len(fit.draws), number)]
     return draws - draws.mean(axis=0)
+
+
+def _vague_constants(fit: Fit) -> list[Effect]:
+    """Those whose likelihood no quadratic can follow, as that of zi levels off towards zero."""
+    blocks = [block.effects for block in fit.design.blocks if block.may_lie_at_limit]
+    alone = [own[0] for own in (*blocks, *fit.design.effects_of.values()) if len(own) == 1]
+    constants = [effect for effect in alone if effect.width == 1 and effect.prior == "normal"]
+    return [effect for effect in constants if fit.draws[:, fit.design.part(effect)].std() > _VAGUE]
 
 
 def _mean_influence(matrix: Array, points: list[Expansion]) -> tuple[Array, Array, Influence]:

@@ -25,8 +25,7 @@ _FAR = 2.0  # sds of a covariate, beyond which a row counts for no more
 _WIDEST = 1000  # columns; with more, the check would take about as long as the fit
 _NOTABLE = 1.2  # times the model's variance
 _TOO_NARROW = 1.4  # times as wide as it should be, a 95% interval covers 84%
-_LOST = 0.1  # a fall in a probability that is well beyond the short chain's error
-_SHAKEN = 0.2  # a fall that deserves a warning even if the verdict stands
+_LOST = 0.15  # a fall in a probability; no verdict that was decided is lost by less
 _DRAWS, _WARMUP, _MOST_NAMES = 600, 50, 4
 
 
@@ -128,14 +127,12 @@ def _lost_verdicts(fit: Fit, robust: Fit, noisy: list[Effect]) -> list[str]:
     falls, found = (usual - lower)[usual >= _selection.THRESHOLD], []
     for term in fit.design.terms:
         own = falls.reindex([effect.name for effect in term.effects if effect in noisy]).dropna()
-        if (own > _LOST).any() and after[term.label] != before[term.label]:
-            found.append(
-                f"{term.label} would be {after[term.label]!r} and not {before[term.label]!r}"
-            )
+        lost = own.index[own > _LOST]
+        if len(lost) and after[term.label] != before[term.label]:
+            found += [f"{term.label} would be {after[term.label]!r} and not {before[term.label]!r}"]
         else:
             found += [
-                f"P({name}) would be {lower[name]:.2f} and not {usual[name]:.2f}"
-                for name in own.index[own > _SHAKEN]
+                f"P({name}) would be {lower[name]:.2f} and not {usual[name]:.2f}" for name in lost
             ]
     return found
 
