@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import special
+from scipy import optimize, special, stats
 from scipy.signal import lfilter
+from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from support import caught, mixed_frame, quick, real_data
 
 import gamsel
@@ -299,3 +300,68 @@ def test_the_clusters_dummies_do_not_hide_a_treatment_that_few_have(rng):
     data = {"g": g, "treated": 1.0 * (g < 2) * (time > 2), "y": rng.normal(size=240)}
     with pytest.warns(GamselWarning, match="nearly all the variation in 'treated', "):
         quick("y ~ C(g) + lin(treated)", data, cluster="g")
+
+
+def mixed_responses(rng):
+    """A true model of each kind, with a random intercept and an arm that is constant within it."""
+    g, n = np.repeat(np.arange(80), 10), 800
+    arm, x = g % 2, rng.normal(size=n)
+    eta = 0.5 + 0.5 * arm + 0.3 * x + 0.6 * rng.normal(size=80)[g]
+    share, amounts = special.expit(eta - 1), rng.poisson(2 * np.exp(eta / 2))
+    responses = {
+        "heavy": eta + 0.5 * rng.standard_t(3, n),
+        "uneven": eta + np.exp(0.4 * x - 0.5) * rng.normal(size=n),
+        "zeros": rng.poisson(np.exp(eta)) * (rng.random(n) > special.expit(0.3 - 1.5 * arm)),
+        "amount": rng.gamma(amounts + 1e-300, np.exp(eta / 2) / 2) * (amounts > 0),
+        "share": rng.beta(8 * share, 8 * (1 - share)),
+        "grade": np.digitize(eta + rng.logistic(size=n), [0, 1, 2]),
+        "t": rng.exponential(np.exp(-eta)),
+    }
+    return pd.DataFrame({"g": g, "arm": arm, "x": x, "d": 1} | responses)
+
+
+@pytest.mark.parametrize("options", [{"cluster": "g"}, {"robust": True}])
+@pytest.mark.parametrize(
+    ("family", "response", "further"),
+    [
+        ("t", "heavy", []),
+        ("gaussian", "uneven", ["sigma ~ x"]),
+        ("tweedie", "amount", []),
+        ("beta", "share", ["phi ~ arm"]),
+        ("ordinal", "grade", []),
+        ("weibull", "Surv(t, d)", []),
+    ],
+)
+def test_a_true_mixed_model_with_further_parameters_keeps_its_errors(
+    family, response, further, options, rng
+):
+    """A sandwich over 80 groups has a relative error of about 8%."""
+    formula, data = [f"{response} ~ arm + x + re(g)", *further], mixed_responses(rng)
+    usual, robust = (
+        caught(quick, formula, data, family, draws=300, warmup=150, **k)[0] for k in ({}, options)
+    )
+    np.testing.assert_allclose(robust.bse, usual.bse, rtol=0.3)
+
+
+def test_a_zero_inflated_mixed_model_has_the_errors_of_its_marginal_likelihood(rng):
+    data, nodes = mixed_responses(rng), np.linspace(-5, 5, 61)
+    y, arm, x = (data[[name]].to_numpy() for name in ("zeros", "arm", "x"))
+
+    def of_groups(b):
+        mean, zi = (
+            np.exp(b[0] + b[1] * arm + b[2] * x + b[5] * nodes),
+            special.expit(b[3] + b[4] * arm),
+        )
+        rows = np.log(zi * (y == 0) + (1 - zi) * stats.poisson.pmf(y, mean) + 1e-300)
+        return special.logsumexp(rows.reshape(80, 10, -1).sum(axis=1) - nodes**2 / 2, axis=1)
+
+    best = optimize.minimize(lambda b: -of_groups(b).sum(), [0.5, 0.5, 0.3, 0.3, -1.5, 0.6]).x
+    covariance = np.linalg.inv(approx_hess(best, lambda b: -of_groups(b).sum()))
+    pulls = approx_fprime(best, of_groups, centered=True) @ covariance
+    formula = ["zeros ~ arm + x + re(g)", "zi ~ arm"]
+    for options, variances in (
+        ({"cluster": "g"}, (pulls**2).sum(axis=0)),
+        ({"robust": True}, np.diag(covariance)),
+    ):
+        res = quick(formula, data, "zip", draws=300, warmup=150, **options)
+        np.testing.assert_allclose(res.bse, np.sqrt(variances[:5]), rtol=0.25)

@@ -65,19 +65,20 @@ class Scores:
 
         matrix = np.hstack([np.zeros((rows, 0)), *(at.matrices[effect] for effect in dense)])
         points = [at] if around is None else [at.moved_to(at.coef + step) for step in around]
-        score, weight, (scores, directions, curvature) = _mean_influence(matrix, points)
-        if self.held:
-            free = np.repeat([e not in self.held for e in every], [e.width for e in every])
-            scores, directions = scores[:, free], directions[:, free]
-            curvature = curvature[np.ix_(free, free)]
+        score, weight, influence = _mean_influence(matrix, points)
+        scores, curvature = influence.scores, influence.curvature
         self.unit, self.frequencies = at.unit, at.frequencies
-        self.roots = directions * np.sqrt(weight)[:, None]
-        self.following = np.zeros((0, len(self.centre)))
+        self.roots = influence.directions * np.sqrt(np.abs(weight))[:, None]
+        self.following = np.zeros((0, len(curvature)))
         self._left_by_levels = np.ones(rows)
         if self.groups:
-            scores, curvature = self._without_levels(
-                fit, score, weight, Influence(scores, directions, curvature)
+            scores, curvature = self._without_levels(fit, matrix, score, weight, influence)
+        if self.held:
+            free = np.repeat([e not in self.held for e in every], [e.width for e in every])
+            scores, self.roots, self.following = (
+                m[:, free] for m in (scores, self.roots, self.following)
             )
+            curvature = curvature[np.ix_(free, free)]
         self.curvature, self.gradient = semidefinite(curvature), scores.sum(axis=0)
         entries = np.ones(len(self.unit)), (self.unit, np.arange(len(self.unit)))
         self.by_unit = sparse.csr_array(entries)
@@ -103,28 +104,32 @@ class Scores:
         self._restored = np.sqrt(factor) * self._restored
 
     def _without_levels(
-        self, fit: Fit, score: Array, weight: Array, influence: Influence
+        self, fit: Fit, dense: Array, score: Array, weight: Array, influence: Influence
     ) -> tuple[Array, Array]:
-        at, (scores, directions, curvature) = self.expansion, influence
+        """The scores and the curvature. A row's `weight` can be negative, as an outlier's is."""
+        at, (scores, directions, curvature, of_direct) = self.expansion, influence
         indicators = sparse.hstack([at.matrices[effect] for effect in self.groups], format="csr")
         precision, levels = (
             _typical_precision(fit, self.groups),
             at.coef[fit.design.positions(self.groups)],
         )
-        within = indicators.T @ sparse.diags_array(weight) @ indicators + sparse.diags_array(
-            precision
-        )
-        across = indicators.T @ (directions * weight[:, None])
+        lacking = (indicators.power(2).T @ -weight).clip(0)  # a level adds no negative curvature
+        within = indicators.T @ sparse.diags_array(weight) @ indicators
+        within += sparse.diags_array(precision + lacking)
+        if of_direct is None:
+            across = indicators.T @ (directions * weight[:, None])
+        else:
+            across = indicators.T @ np.hstack([dense * weight[:, None], of_direct])
         self.following = splu(sparse.csc_array(within)).solve(across)
         taken = indicators @ self.following
         self.roots = np.vstack(
             [
-                self.roots - taken * np.sqrt(weight)[:, None],
+                self.roots - taken * np.sqrt(np.abs(weight))[:, None],
                 self.following * np.sqrt(precision)[:, None],
             ]
         )
         # A level that is a unit of its own has absorbed some of its rows' noise, and they of its.
-        of_one_row, left_of_priors = weight / at.frequencies[at.unit].clip(1), []
+        of_one_row, left_of_priors = weight.clip(0) / at.frequencies[at.unit].clip(1), []
         ends = np.cumsum([effect.width for effect in self.groups])
         for effect, end in zip(self.groups, ends, strict=True):
             matrix, span = at.matrices[effect], slice(end - effect.width, end)
@@ -221,17 +226,23 @@ def _vague_constants(fit: Fit) -> list[Effect]:
 
 def _mean_influence(matrix: Array, points: list[Expansion]) -> tuple[Array, Array, Influence]:
     """After the rows' mean scores and weights in the predictor."""
-    sums: list[Any] = [0.0] * 5
+    sums: list[Any] = [0.0] * 7
     for at in points:
-        score, weight = at.derivatives[0], np.abs(at.derivatives[1])
+        score, weight = at.derivatives
         with np.errstate(all="ignore"):
             found = at.likelihood.influence(matrix, at.eta, at.direct, at.dispersion)
         if len(points) == 1:
             return score, weight, found
-        terms = score, weight, found.scores, found.directions * weight[:, None], found.curvature
+        size, across = np.abs(weight)[:, None], 0.0 if found.across is None else found.across
+        terms = score, weight, size, found.scores, found.directions * size, found.curvature, across
         sums = [total + term / len(points) for total, term in zip(sums, terms, strict=True)]
-    score, weight, scores, weighted, curvature = sums
-    return score, weight, Influence(scores, weighted / weight.clip(1e-300)[:, None], curvature)
+    score, weight, size, scores, weighted, curvature, across = sums
+    directions = weighted / size.clip(1e-300)
+    return (
+        score,
+        weight,
+        Influence(scores, directions, curvature, None if found.across is None else across),
+    )
 
 
 def _typical_precision(fit: Fit, effects: list[Effect]) -> Array:

@@ -20,11 +20,15 @@ class Influence(NamedTuple):
         A row's curvature is about its weight in eta, times this vector's outer product.
     curvature : (width, width)
         Of all the rows, exactly.
+    across : (n, direct)
+        A row's curvature between eta and the direct coefficients, exactly. It is None where
+        rows are coupled, and the weight times `directions` must serve.
     """
 
     scores: Array
     directions: Array
     curvature: Array
+    across: Array | None = None
 
 
 class Kernels(NamedTuple):
@@ -151,9 +155,9 @@ class Likelihood(ABC):
         across, within = self.direct_curvature(eta, direct, dispersion)
         scores = np.hstack([matrix * score[:, None], self.direct_scores(eta, direct, dispersion)])
         directions = np.hstack([matrix, across / np.abs(weight).clip(1e-300)[:, None]])
-        across = matrix.T @ across
-        curvature = np.block([[(matrix.T * weight) @ matrix, across], [across.T, within]])
-        return Influence(scores, directions, curvature)
+        mixed = matrix.T @ across
+        curvature = np.block([[(matrix.T * weight) @ matrix, mixed], [mixed.T, within]])
+        return Influence(scores, directions, curvature, across)
 
     def precision(self, dispersion: float) -> float:
         """The factor by which the dispersion scales the whole log-likelihood."""
