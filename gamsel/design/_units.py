@@ -3,12 +3,14 @@
 import numpy as np
 
 from gamsel.core._arrays import Array
+from gamsel.core._effect import Effect
 from gamsel.core._errors import DataError, quoted
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
 from gamsel.design._strata import is_constant_within
 from gamsel.families.base._coupled import stratum_frequencies
 from gamsel.families.base._outcome import Outcome
+from gamsel.terms._mrf import Regions
 
 FEW_UNITS, _FEW_EFFECTIVE = 30, 15  # below which a sandwich's intervals fall well short
 _FEW_INFORMATIVE = 5  # with one treated cluster, intervals cover half the time; with three, 84%
@@ -20,6 +22,24 @@ def independent_units(design: Design, outcome: Outcome) -> tuple[Array, Array]:
         return outcome.strata, stratum_frequencies(outcome.unweighted())
     unit, frequencies, _ = outcome.units()
     return unit, frequencies
+
+
+def effects_of_groups(design: Design, training: Training) -> list[Effect]:
+    """Those that model the units' dependence themselves, so that no sandwich can judge them.
+
+    They are each re(), and a map with under two units in a region, in any predictor.
+    """
+    unit, frequencies = independent_units(design, training.outcome)
+    known_as, found = {"": design.effects} | design.effects_of, []
+    for name, predictor in design.predictors.items():
+        for term in predictor.terms:
+            is_of_groups = term.effects[0].is_grouped
+            if isinstance(term, Regions):
+                units, regions = np.unique([unit, term.codes(training.rows.columns)], axis=1)
+                is_of_groups = bool(frequencies[units].sum() < 2 * len(np.unique(regions)))
+            if is_of_groups:
+                found.append(known_as[name][predictor.effects.index(term.effects[0])])
+    return found
 
 
 def describe_robust(design: Design, training: Training, cluster: str) -> tuple[str, list[str]]:
@@ -35,7 +55,8 @@ def describe_robust(design: Design, training: Training, cluster: str) -> tuple[s
     number, effective = frequencies.sum(), (frequencies @ sizes) ** 2 / (frequencies @ sizes**2)
     weighted = ", with sampling weights" * (outcome.sampling is not None)
     line = f"verdicts and intervals by the sandwich, over {number:,.10g} {noun}{weighted}"
-    line += "; not those of re()" * any(effect.is_grouped for effect in design.effects)
+    if as_usual := [effect.name for effect in effects_of_groups(design, training)]:
+        line += f"; not those of {', '.join(as_usual)}"
     if number >= FEW_UNITS and effective >= _FEW_EFFECTIVE:
         return line, [] if outcome.cluster is None else _few_informative(design, training)
     uneven = f", which are so uneven that they count as {effective:.0f}" * bool(number >= FEW_UNITS)

@@ -266,7 +266,7 @@ def test_noise_that_passes_for_a_random_effect_warns_and_each_remedy_works(rng):
     ):
         with pytest.warns(GamselWarning, match=rf"sd of re\(g\) are not robust. {cause}"):
             res = quick(f"{response} ~ re(g)", data, draws=400, **options)
-        assert "not those of re()" in " ".join(res.summary().as_text().split())
+        assert "not those of re(g)" in " ".join(res.summary().as_text().split())
     for formula, options in (
         ("y ~ re(g)", {}),
         ("y ~ sel(C(g))", {"sampling_weights": "w"}),
@@ -365,3 +365,24 @@ def test_a_zero_inflated_mixed_model_has_the_errors_of_its_marginal_likelihood(r
     ):
         res = quick(formula, data, "zip", draws=300, warmup=150, **options)
         np.testing.assert_allclose(res.bse, np.sqrt(variances[:5]), rtol=0.25)
+
+
+def test_a_random_effect_in_the_spread_survives_clustering_by_its_groups(rng):
+    g, x, log_sds = np.repeat(np.arange(60), 12), rng.normal(size=720), rng.normal(0, 0.5, 60)
+    data = {"g": g, "x": x, "y": x + np.exp(log_sds)[g] * rng.normal(size=720)}
+    res = quick(["y ~ x", "sigma ~ re(g)"], data, cluster="g", draws=400, warmup=200)
+    assert res.auxiliary().loc["sigma~sd(g)", "mean"] == pytest.approx(log_sds.std(), rel=0.25)
+    assert res.selection().p_group.item() > 0.99
+
+
+def test_a_map_clustered_by_its_regions_still_adjusts_a_covariate(rng):
+    g, trend = np.repeat(np.arange(48), 6), rng.normal(size=48).cumsum()
+    data = pd.DataFrame({"g": g, "x": trend[g] + rng.normal(size=288)})
+    data["y"] = 2 * trend[g] - 0.5 * data.x + rng.normal(size=288)
+    chain = {i: [j for j in (i - 1, i + 1) if 0 <= j < 48] for i in range(48)}
+    options = {"cluster": "g", "draws": 400, "context": {"chain": chain}}
+    res = quick("y ~ x + mrf(g, neighbors=chain)", data, **options)
+    within = smf.ols("y ~ x + C(g)", data).fit()
+    assert res.params["x"] == pytest.approx(within.params["x"], abs=2 * within.bse["x"])
+    assert res.bse["x"] == pytest.approx(within.bse["x"], rel=0.4)
+    assert np.std(data.y - res.predict()) < 1.1

@@ -10,12 +10,14 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from gamsel.core._arrays import Array
+from gamsel.core._effect import Effect
 from gamsel.core._rounding import SINGULAR, UNINFORMED
 from gamsel.core._settings import Settings
 from gamsel.design._candidates import candidates_of
 from gamsel.design._edf import effective_df
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
+from gamsel.design._units import effects_of_groups
 from gamsel.design.robust._scores import Scores, draws_to_average
 from gamsel.priors._scaling import Hyper, Scaler
 from gamsel.sampler._chains import sample_quadratic
@@ -70,13 +72,15 @@ def _drawn(
     """`precision` is that of each coefficient's prior in a robust fit, once there has been one."""
     design, weighted = fit.design, fit.spec.data().outcome.sampling is not None
     # These priors count as part of the likelihood. A normal one bounds what the data leave open,
-    # and a baseline that was shrunk anew would drag the covariates along.
-    settled = np.array([effect.prior in ("normal", "given") for effect in scores.effects])
+    # and a baseline or a map that was shrunk anew would drag the covariates along.
+    of_groups = effects_of_groups(design, fit.spec.data())
+    follows = np.array([effect in of_groups for effect in scores.effects])
+    settled = follows | [effect.prior in ("normal", "given") for effect in scores.effects]
     quadratic = _robust_quadratic(
         scores, noise, precision, np.repeat(settled, scores.widths), weighted
     )
     order = np.array([design.effects.index(effect) for effect in scores.effects])
-    hyper = _with_wider_spikes(fit, scores, quadratic, order)
+    hyper = _with_wider_spikes(fit, scores, quadratic, order, follows)
 
     ordered = hyper.take(order).flattened(settled)
     start = np.where(settled, ordered.slab, np.median(fit.variance[..., order], axis=(0, 1)))
@@ -85,16 +89,18 @@ def _drawn(
     coef, variance, edf = fit.coef[kept].copy(), fit.variance[kept].copy(), fit.edf.copy()
     own, levels = design.positions(scores.effects), design.positions(scores.groups)
     drawn = run.trace.coef + (scores.expansion.coef[own] - scores.centre)
-    if scores.groups or scores.held:
+    if of_groups or scores.held:
         # As far as the data, and not its prior, decide a coefficient.
         strength = np.repeat(run.trace.variance, scores.widths, -1) * np.diag(quadratic.curvature)
-        drawn += _due_to_the_known(fit, scores)[kept] * (1 - 1 / (1 + strength))
+        drawn += _due_to_the_known(fit, scores, of_groups)[kept] * (1 - 1 / (1 + strength))
+    if follows.any():
+        drawn = _with_followers(scores, np.repeat(follows, scores.widths), drawn, coef[..., own])
     coef[..., levels] -= (drawn - coef[..., own]) @ scores.following.T
     coef[..., own] = drawn
     variance[..., order[~settled]] = run.trace.variance[..., ~settled]
     rates = None if fit.rates is None else fit.rates[kept].copy()
     if rates is not None:
-        rates[..., order] = run.trace.omega[..., ordered.rate]
+        rates[..., order[~follows]] = run.trace.omega[..., ordered.rate[~follows]]
     edf[order[~settled]] = effective_df(run)[~settled]
     return replace(
         fit,
@@ -110,12 +116,21 @@ def _drawn(
     )
 
 
-def _due_to_the_known(fit: Fit, scores: Scores) -> Array:
+def _with_followers(scores: Scores, follows: Array, drawn: Array, usual: Array) -> Array:
+    """These columns keep their `usual` draws, but for how the others' move would move them."""
+    solve = solver(scores.curvature[np.ix_(follows, follows)], scores.precision[follows])
+    following = solve(scores.curvature[np.ix_(follows, ~follows)])
+    drawn = drawn.copy()
+    drawn[..., follows] = usual[..., follows] - (drawn - usual)[..., ~follows] @ following.T
+    return drawn
+
+
+def _due_to_the_known(fit: Fit, scores: Scores, of_groups: list[Effect]) -> Array:
     """The part of the coefficients' draws that follows the sds of re() and the held constants.
 
     The quadratic takes those as known. But a logistic coefficient, for one, grows with the sds.
     """
-    sds = [np.sqrt(fit.variance_of(effect)) for effect in scores.groups]
+    sds = [np.sqrt(fit.variance_of(effect)) for effect in of_groups]
     known = np.dstack([*sds, fit.coef[..., fit.design.positions(scores.held)]])
     known -= known.mean(axis=(0, 1))
     own = fit.design.positions(scores.effects)
@@ -123,12 +138,14 @@ def _due_to_the_known(fit: Fit, scores: Scores) -> Array:
     return known @ np.linalg.lstsq(known.reshape(len(coef), -1), coef, rcond=None)[0]
 
 
-def _with_wider_spikes(fit: Fit, scores: Scores, quadratic: Quadratic, order: Array) -> Hyper:
+def _with_wider_spikes(
+    fit: Fit, scores: Scores, quadratic: Quadratic, order: Array, follows: Array
+) -> Hyper:
     """By each effect's design effect. `order` is where the scores' effects are in the design."""
     starts = np.cumsum([0, *scores.widths[:-1]])
     usual, robust = (np.add.reduceat(np.diag(q.curvature), starts) for q in (scores, quadratic))
     design_effects = np.ones(len(fit.design.effects))
-    design_effects[order] = (usual + 1e-300) / (robust + 1e-300)
+    design_effects[order] = np.where(follows, 1.0, (usual + 1e-300) / (robust + 1e-300))
     factors = np.maximum(design_effects / _CAUTION, np.minimum(design_effects, 1))
     prior = fit.spec.prior
     scaler = Scaler(prior, fit.design.effects, candidates_of(fit.design, prior))
