@@ -27,7 +27,7 @@ def independent_units(design: Design, outcome: Outcome) -> tuple[Array, Array]:
 def effects_of_groups(design: Design, training: Training) -> list[Effect]:
     """Those that model the units' dependence themselves, so that no sandwich can judge them.
 
-    They are each re(), and a map with under two units in a region, in any predictor.
+    They are each re(), and a map whose regions average under two units, in any predictor.
     """
     unit, frequencies = independent_units(design, training.outcome)
     known_as, found = {"": design.effects} | design.effects_of, []
@@ -35,7 +35,9 @@ def effects_of_groups(design: Design, training: Training) -> list[Effect]:
         for term in predictor.terms:
             is_of_groups = term.effects[0].is_grouped
             if isinstance(term, Regions):
-                units, regions = np.unique([unit, term.codes(training.rows.columns)], axis=1)
+                region = term.codes(training.rows.columns)
+                width = np.int64(region.max() + 1)
+                units, regions = np.divmod(np.unique(unit * width + region), width)
                 is_of_groups = bool(frequencies[units].sum() < 2 * len(np.unique(regions)))
             if is_of_groups:
                 found.append(known_as[name][predictor.effects.index(term.effects[0])])

@@ -384,5 +384,12 @@ def test_a_map_clustered_by_its_regions_still_adjusts_a_covariate(rng):
     res = quick("y ~ x + mrf(g, neighbors=chain)", data, **options)
     within = smf.ols("y ~ x + C(g)", data).fit()
     assert res.params["x"] == pytest.approx(within.params["x"], abs=2 * within.bse["x"])
-    assert res.bse["x"] == pytest.approx(within.bse["x"], rel=0.4)
+    assert 0.9 < res.bse["x"] / within.bse["x"] < 1.8  # the manual says that it errs wide
     assert np.std(data.y - res.predict()) < 1.1
+
+
+def test_uneven_weights_that_pass_for_a_random_effect_in_the_spread_warn(rng):
+    data = {"g": np.arange(1500) % 30, "y": rng.normal(size=1500)}
+    weights = np.exp(1.2 * rng.normal(size=1500))
+    with pytest.warns(GamselWarning, match=r"sd of sigma~re\(g\) are not robust"):
+        quick(["y ~ 1", "sigma ~ re(g)"], data, sampling_weights=weights, draws=400, warmup=200)

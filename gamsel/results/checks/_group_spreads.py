@@ -4,8 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from gamsel.core._arrays import Array
+from gamsel.core._effect import Effect
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
+from gamsel.design._units import effects_of_groups
 
 _NOTABLE = 0.2  # an excess of noise, as a share of the model's
 _BEYOND_CHANCE = 3.0  # standard errors
@@ -13,24 +15,35 @@ _BEYOND_CHANCE = 3.0  # standard errors
 
 def inflated_spread(fit: Fit, at: Expansion) -> str | None:
     """Noise beyond the family's, as uneven weights bring, passes for differences between levels."""
-    for term in fit.design.terms:
-        effect, sampling = term.effects[0], at.training.outcome.sampling
-        if not effect.is_grouped:
-            continue
-        matrix, (score, weight) = at.matrices[effect], at.derivatives
-        levels = _Levels(matrix.T @ score, matrix.power(2).T @ abs(weight), fit.variance_of(effect))
-        if sampling is not None and levels.are_misled(matrix.power(2).T @ abs(sampling * weight)):
-            cause = "Uneven sampling weights add noise"
-            remedy = "fit without the weights, and with the covariates that they depend on"
-        elif levels.are_misled(_squared_scores(at, matrix, levels.uncertainty)):
-            cause = "There is more noise than the family assumes"
-            remedy = "use a family, or a further re(), that accounts for the noise"
-        else:
-            continue
+    of_groups = {effect.name for effect in effects_of_groups(fit.design, at.training)}
+    for name, point in at.predictors().items() if of_groups else ():
+        own = fit.further[name] if name else fit
+        for effect in point.matrices:
+            label = own.design.shown(effect.name)
+            if label in of_groups and (found := _noise(own, point, effect)):
+                cause, remedy = found
+                return (
+                    f"The verdict and the sd of {label} are not robust. {cause}, which passes for "
+                    f"differences between the levels, so that sd is too large. To report it, "
+                    f"{remedy}. A factor in sel() gets a robust verdict."
+                )
+    return None
+
+
+def _noise(fit: Fit, at: Expansion, effect: Effect) -> tuple[str, str] | None:
+    """Its cause and a remedy. A map's columns take the place of levels."""
+    matrix, sampling = sparse.csr_array(at.matrices[effect]), at.training.outcome.sampling
+    score, weight = at.derivatives[0], np.abs(at.derivatives[1])
+    levels = _Levels(matrix.T @ score, matrix.power(2).T @ weight, fit.variance_of(effect))
+    if sampling is not None and levels.are_misled(matrix.power(2).T @ (sampling * weight)):
         return (
-            f"The verdict and the sd of {term.label} are not robust. {cause}, which passes for "
-            f"differences between the levels, so that sd is too large. To report it, {remedy}. A "
-            "factor in sel() gets a robust verdict."
+            "Uneven sampling weights add noise",
+            "fit without the weights, and with the covariates that they depend on",
+        )
+    if effect.is_grouped and levels.are_misled(_squared_scores(at, matrix, levels.uncertainty)):
+        return (
+            "There is more noise than the family assumes",
+            "use a family, or a further re(), that accounts for the noise",
         )
     return None
 
@@ -44,12 +57,12 @@ class _Levels:
         self.uncertainty = np.median(variances) * self._shrinkage
 
     def are_misled(self, noise: Array) -> bool:
-        """Whether scores with these variances would lower the sd by more than its own error."""
+        """Whether scores with these variances would lower the sd by over half of its error."""
         excess = self._shrinkage**2 * (noise - self._curvatures)
         notable = _NOTABLE * self._shrinkage**2 @ self._curvatures
         if excess.sum() <= max(notable, _BEYOND_CHANCE * excess.std() * np.sqrt(len(excess))):
             return False
-        return self._sd(self._curvatures) - self._sd(noise) > self._error
+        return self._sd(self._curvatures) - self._sd(noise) > self._error / 2
 
     def _sd(self, noise: Array) -> float:
         """By a step of Fisher scoring on the marginal likelihood."""
