@@ -16,7 +16,9 @@ _BEYOND_CHANCE = 3.0  # standard errors
 def inflated_spread(fit: Fit, at: Expansion) -> str | None:
     """Noise beyond the family's, as uneven weights bring, passes for differences between levels."""
     of_groups = {effect.name for effect in effects_of_groups(fit.design, at.training)}
-    for name, point in at.predictors().items() if of_groups else ():
+    if not of_groups:
+        return None
+    for name, point in at.predictors().items():
         own = fit.further[name] if name else fit
         for effect in point.matrices:
             label = own.design.shown(effect.name)
