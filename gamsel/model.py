@@ -6,16 +6,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from gamsel.core._arrays import Array
 from gamsel.core._blas import single_blas_thread
 from gamsel.core._boundary import keeping_time_outs
 from gamsel.core._errors import GamselError
 from gamsel.core._options import check_running, choice, flag, whole
 from gamsel.core._settings import Settings
-from gamsel.design._assemble import assemble
+from gamsel.design._assemble import Recipe, assemble, read_formulas
 from gamsel.design._fit import Specification
 from gamsel.families.base._contract import BaseFamily
+from gamsel.formula._completed import as_frames
 from gamsel.formula._scope import CallersVariables
 from gamsel.formula._table import PerRow
 from gamsel.priors._prior import Prior
@@ -27,9 +30,12 @@ from gamsel.results.tables import _parameters, _summary
 from gamsel.storage import _file
 
 if TYPE_CHECKING:
+    from gamsel.design.imputation._imputer import Imputer
     from gamsel.design.pilot._problem import Problem
 
 __all__ = ["GAM", "fit", "load"]
+
+_IMPUTATIONS = 20
 
 
 class GAM:
@@ -50,6 +56,9 @@ class GAM:
         # A robust fit's wider spikes belong to its results, and not to the model.
         self._spec = replace(_spec, hyper=_spec.usual_hyper, model_based=None)
         self._problem = _problem
+        # The completed frames as they were given or made, and which of their rows are used.
+        self._frames: tuple[Sequence[pd.DataFrame], Array] | None = None
+        self._imputer: Imputer | None = None
 
     @classmethod
     def from_formula(
@@ -63,8 +72,11 @@ class GAM:
         robust: bool = False,
         cluster: Any = None,
         sampling_weights: Any = None,
+        sampling_strata: Any = None,
         prior: Prior | None = None,
         missing: str = "drop",
+        imputations: int = _IMPUTATIONS,
+        impute_with: Sequence[str] | None = None,
         context: Mapping[str, Any] | None = None,
     ) -> "GAM":
         """Check the data, and build the bases and the prior. The arguments are those of `fit`.
@@ -74,8 +86,9 @@ class GAM:
         formula : str or list of str
             Such as `"y ~ sel(x) + z"`. It is run as Python code. In a list, each further formula
             names a parameter or a cause, as in `["y ~ sel(x)", "sigma ~ sel(x)"]`.
-        data : DataFrame, pyarrow Table or dict of arrays
-            It is not changed.
+        data : DataFrame, pyarrow Table or dict of arrays, or a list of those
+            It is not changed. A list holds the completed frames of a multiple imputation, whose
+            draws are pooled.
         family : str or family, optional
             A name such as "binomial", a gamsel family or the matching statsmodels family. By
             default it follows from the response; `gamsel.fit` has the names and the rule.
@@ -89,10 +102,18 @@ class GAM:
             Groups whose rows may depend on one another. It implies `robust`.
         sampling_weights : str or array, optional
             Survey or inverse-probability weights, on any scale. They imply `robust`.
+        sampling_strata : str or array, optional
+            The strata of a survey, within which the labels of `cluster` are read. They imply
+            `robust`.
         prior : Prior, optional
             Departures from the default prior.
-        missing : {"drop", "raise"}
-            What to do about rows with a missing value in a column that the model uses.
+        missing : {"drop", "raise", "impute"}
+            What to do about rows with a missing value in a column that the model uses. "impute"
+            draws the covariates from the model, and pools; rows without a response are dropped.
+        imputations : int
+            How many completed frames "impute" makes.
+        impute_with : list of str, optional
+            Further columns that tell about the missing values, and are no part of the model.
         context : dict, optional
             Functions and constants that the formula names. By default, the caller's variables.
 
@@ -107,19 +128,29 @@ class GAM:
         >>> model.prior_scales.index.tolist()
         ['lin(x2)', 'nonlin(x2)']
         """
-        from gamsel.design._prepare import prepare  # imports numba
+        from gamsel.design.imputation._imputer import Imputer  # imports numba
 
         scope = _scope(context)
         if prior is None:
             prior = Prior()
         if not isinstance(prior, Prior):
             raise GamselError(f"prior must be a gamsel.Prior, as in Prior('ssgl'), not {prior!r}.")
-        choice("missing", missing, ("drop", "raise"))
-        robust = flag("robust", robust) or cluster is not None or sampling_weights is not None
-        given = PerRow(weights, subject, cluster, sampling_weights)
+        helpers, frames = _helpers(missing, imputations, impute_with), as_frames(data)
+        if missing == "impute" and len(frames) > 1:
+            raise GamselError("A list of frames is imputed already. Leave out missing='impute'.")
+        given = PerRow(weights, subject, cluster, sampling_weights, sampling_strata)
+        of_design = (cluster, sampling_weights, sampling_strata)
+        robust = flag("robust", robust) or any(one is not None for one in of_design)
         with single_blas_thread(), keeping_time_outs():
-            assembled = assemble(formula, data, family, given, prior, missing, scope)
-            return cls(*prepare(assembled, robust))
+            formulas = read_formulas(formula, frames[0], scope, (*given, *helpers))
+            recipe = Recipe(formulas, family, given, prior, robust)
+            if missing != "impute":
+                return cls._of(recipe, frames, missing)
+            if (imputer := Imputer.of(recipe, frames[0], imputations, helpers)) is None:
+                return cls._of(recipe, frames, "drop")
+        model = cls(imputer.start)
+        model._imputer = imputer
+        return model
 
     def fit(
         self,
@@ -165,6 +196,16 @@ class GAM:
 
         settings = Settings.checked(draws, warmup, chains, seed, sampler)
         check_running(n_jobs, progress)
+        if self._imputer is not None:
+            return self._completed(self._imputer, settings.seed, progress).fit(
+                draws,
+                warmup=warmup,
+                chains=chains,
+                seed=settings.seed,
+                sampler=sampler,
+                n_jobs=n_jobs,
+                progress=progress,
+            )
         # Results keep their model, and should not keep its design matrix alive with it.
         problem, self._problem = self._problem, None
         (drawn,) = draw_fits(self._spec, settings, [self._spec.hyper], n_jobs, progress, problem)
@@ -172,6 +213,29 @@ class GAM:
         with single_blas_thread(), keeping_time_outs():
             drawn = replace(drawn, k_check=basis_scores(drawn))
             return announce(results_of(replace(drawn, cautions=cautions(drawn)), self))
+
+    @classmethod
+    def _of(
+        cls,
+        recipe: Recipe,
+        frames: Sequence[pd.DataFrame],
+        missing: str,
+        helpers: Sequence[str] = (),
+    ) -> "GAM":
+        from gamsel.design._prepare import prepare  # imports numba
+
+        assembled = assemble(recipe, frames, missing, helpers)
+        model = cls(*prepare(assembled, recipe.robust))
+        model._frames = (frames, assembled.kept) if len(frames) > 1 else None
+        return model
+
+    def _completed(self, imputer: "Imputer", seed: int, progress: bool | None) -> "GAM":
+        """The model of the imputed frames, with its bases and prior scales chosen anew."""
+        with single_blas_thread(), keeping_time_outs():
+            frames = imputer.frames(seed, progress)
+            model = self._of(imputer.recipe, frames, "drop", imputer.helpers)
+        model._spec = replace(model._spec, facts=model._spec.facts | imputer.facts)
+        return model
 
     @property
     def formula(self) -> Any:
@@ -202,7 +266,7 @@ class GAM:
         return _summary.describe_model(self._spec).as_text()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_spec": self._spec, "_problem": None}
+        return vars(self) | {"_problem": None, "_frames": None}
 
 
 def fit(
@@ -215,8 +279,11 @@ def fit(
     robust: bool = False,
     cluster: Any = None,
     sampling_weights: Any = None,
+    sampling_strata: Any = None,
     prior: Prior | None = None,
     missing: str = "drop",
+    imputations: int = _IMPUTATIONS,
+    impute_with: Sequence[str] | None = None,
     context: Mapping[str, Any] | None = None,
     draws: int = 1000,
     warmup: int = 300,
@@ -233,8 +300,9 @@ def fit(
     formula : str or list of str
         Such as `"Surv(t, d) ~ sel(age) + spat(x, y) + sex"`. It is run as Python code. In a list,
         each further formula names a parameter or a cause, as in `["y ~ sel(x)", "sigma ~ sel(x)"]`.
-    data : DataFrame, pyarrow Table or dict of arrays
-        It is not changed.
+    data : DataFrame, pyarrow Table or dict of arrays, or a list of those
+        It is not changed. A list holds the completed frames of a multiple imputation, whose
+        draws are pooled.
     family : str or family, optional
         "gaussian", "t", "gamma", "tweedie", "beta", "binomial" (or "logistic"), "ordinal",
         "poisson", "negbin", "zip", "zinb", "cox", "weibull", "competing", a gamsel family or the
@@ -252,10 +320,18 @@ def fit(
         Groups whose rows may depend on one another. It implies `robust`.
     sampling_weights : str or array, optional
         Survey or inverse-probability weights, on any scale. They imply `robust`.
+    sampling_strata : str or array, optional
+        The strata of a survey, within which the labels of `cluster` are read. They imply
+        `robust`.
     prior : Prior, optional
         Departures from the default prior.
-    missing : {"drop", "raise"}
-        What to do about rows with a missing value in a column that the model uses.
+    missing : {"drop", "raise", "impute"}
+        What to do about rows with a missing value in a column that the model uses. "impute"
+        draws the covariates from the model, and pools; rows without a response are dropped.
+    imputations : int
+        How many completed frames "impute" makes.
+    impute_with : list of str, optional
+        Further columns that tell about the missing values, and are no part of the model.
     context : dict, optional
         Functions and constants that the formula names. By default, the caller's variables, except
         those functions that are named like one that every formula knows.
@@ -295,8 +371,11 @@ def fit(
         robust=robust,
         cluster=cluster,
         sampling_weights=sampling_weights,
+        sampling_strata=sampling_strata,
         prior=prior,
         missing=missing,
+        imputations=imputations,
+        impute_with=impute_with,
         context=_scope(context),
     )
     return model.fit(
@@ -344,6 +423,19 @@ def load(
         for expression in design.expressions.values():
             expression.supply(_scope({} if context is None else context))
     return results_of(loaded, GAM(loaded.spec))
+
+
+def _helpers(missing: str, imputations: Any, impute_with: Any) -> tuple[str, ...]:
+    """Check the options for missing values. Returns the columns that help to impute."""
+    choice("missing", missing, ("drop", "raise", "impute"))
+    is_default = whole("imputations", imputations, 2, 1000) == _IMPUTATIONS and impute_with is None
+    if missing != "impute" and not is_default:
+        raise GamselError("imputations and impute_with go with missing='impute'.")
+    names = [] if impute_with is None else impute_with
+    names = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+    if not all(isinstance(name, str) for name in names):
+        raise GamselError("impute_with must be a list of the names of columns.")
+    return tuple(dict.fromkeys(names))
 
 
 def _scope(context: Any) -> Mapping[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, suggest
+from gamsel.core._imputed import Imputed
 
 Level: TypeAlias = str | int | float | bool
 DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
@@ -116,6 +117,15 @@ Columns: TypeAlias = Mapping[str, Column]
 
 def take(columns: Columns, rows: Any) -> dict[str, Column]:
     return {label: column.take(rows) for label, column in columns.items()}
+
+
+def completed(
+    columns: Columns, imputed: Mapping[str, Imputed], imputation: int
+) -> dict[str, Column]:
+    return dict(columns) | {
+        label: replace(columns[label], values=own.into(columns[label].values, imputation))
+        for label, own in imputed.items()
+    }
 
 
 def as_level(value: Any) -> Level:

@@ -6,11 +6,14 @@ import functools
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 # functools stands between a cached property and its caller.
 _INTERNAL = (os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__)
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class GamselError(ValueError):
@@ -35,11 +38,23 @@ class ConvergenceWarning(GamselWarning):
 
 def warn(message: str, category: type[Warning] = GamselWarning) -> None:
     """Warn, pointing at the first line outside the package."""
+    if _IS_QUIET.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work that the user never sees. Unlike a filter, it leaves other threads alone."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -31,6 +31,10 @@ class Settings:
         """With a seed of its own, for a part of the model that is drawn apart."""
         return replace(self, seed=self.seed + 2**32 * (place + 1))
 
+    def for_imputation(self, place: int) -> "Settings":
+        """Of one chain of a pooled fit."""
+        return replace(self, chains=1, seed=self.seed + 2**64 * (place + 1))
+
 
 def as_seed(seed: Any) -> int:
     """An integer that reproduces the run, also when the user gave none."""

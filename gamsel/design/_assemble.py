@@ -1,10 +1,10 @@
 """Formulas and a frame -> the design, the training rows, and what to tell the user about them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 
 from gamsel.core._errors import FormulaError, GamselError, listing
 from gamsel.core._key import Key
@@ -14,42 +14,55 @@ from gamsel.design._hierarchy import (
     refuse_repeats,
 )
 from gamsel.design._predictor import Reading, build_predictor
+from gamsel.design._survey import with_design_of_sample
 from gamsel.design.competing._assemble import assemble_causes
 from gamsel.families._interface import FamilyInterface
 from gamsel.families.base._contract import BaseFamily
 from gamsel.families.base._outcome import Outcome, Response
 from gamsel.families.base._registry import resolve
 from gamsel.formula._coding import with_reference_first
+from gamsel.formula._completed import read_completed
 from gamsel.formula._counting import Counting
-from gamsel.formula._frame import as_frame, from_origin
+from gamsel.formula._frame import from_origin
 from gamsel.formula._parse import Formula, parse
 from gamsel.formula._several import Formulas, parse_several
-from gamsel.formula._table import PerRow, Table, read_training
+from gamsel.formula._table import PerRow, Table
 from gamsel.formula._values import warn_of_codes, warn_of_labels
 from gamsel.priors._prior import Prior
 from gamsel.smooths._basis import BASES
 from gamsel.terms._kinds import KINDS, covariates_of, kinds_for
 
 
-def assemble(
-    texts: Any,
-    data: Any,
-    family: Any,
-    given: PerRow,
-    prior: Prior,
-    missing: str,
-    scope: Mapping[str, Any],
-) -> Assembled:
-    frame = as_frame(data)
-    reserved = [name for name in given if isinstance(name, str)]
-    formulas = parse_several(
-        texts, lambda text: parse(text, frame, scope, kinds_for(scope), BASES, reserved)
+class Recipe(NamedTuple):
+    """All that a model is made from, but its data. Assembling one leaves the recipe as it is."""
+
+    formulas: Formulas
+    family: Any
+    given: PerRow
+    prior: Prior
+    robust: bool
+
+
+def read_formulas(
+    texts: Any, frame: pd.DataFrame, scope: Mapping[str, Any], reserved: Iterable[Any]
+) -> Formulas:
+    """`.` leaves out those of `reserved` that are names."""
+    names = [name for name in reserved if isinstance(name, str)]
+    return parse_several(
+        texts, lambda text: parse(text, frame, scope, kinds_for(scope), BASES, names)
     )
-    table = read_training(formulas.whole, frame, given, missing)
+
+
+def assemble(
+    recipe: Recipe, frames: Sequence[pd.DataFrame], missing: str, helpers: Sequence[str] = ()
+) -> Assembled:
+    """`helpers` are the columns that have served to impute, and are no part of the model."""
+    formulas = recipe.formulas.copy()
+    table = read_completed(formulas.whole, frames, recipe.given, missing, helpers)
     formulas.drop_skipped()
-    counting = Counting.of(frame, given, formulas.first)
+    counting = Counting.of(frames[0], recipe.given, formulas.first)
     with table.naming_stray_text():
-        return _assemble(formulas, table, counting, family, prior)
+        return _assemble(formulas, table, counting, recipe.family, recipe.prior)
 
 
 def _assemble(
@@ -59,13 +72,13 @@ def _assemble(
         refuse_repeats(formula)
 
     # The response comes first, because it says how much each row counts in a covariate's mean.
-    formula = formulas.first
-    table.evaluate(formula.response, table.weights)
+    formula, stack = formulas.first, table.stack
+    table.evaluate(formula.response, stack.shared(table.weights[stack.first]))
     response = _response(formula, table)
     public_family = resolve(chosen, response, bool(formula.strata))
     family = FamilyInterface(public_family)
-    outcome = _with_design_of_sample(family.read(response), table)
-    table.evaluate(formula.expressions, outcome.shares)
+    outcome = with_design_of_sample(family.read(response), table)
+    table.evaluate(formula.expressions, stack.shared(outcome.shares))
     _warn_of_codes(formulas.whole, table)
     if prior.variance is not None and (formulas.further or not family.takes_variance_prior):
         other = "one with a formula for it" if family.takes_variance_prior else repr(family.name)
@@ -74,7 +87,7 @@ def _assemble(
     build = assemble_causes if family.causes else _with_parameters
     model = build(formulas, Reading(table, counting, response), public_family, outcome, prior)
     outcome = model.training.outcome.unweighted()
-    facts = row_facts(table, outcome) | family.facts(response, outcome)
+    facts = row_facts(table, outcome, model.training.frames) | family.facts(response, outcome)
     return model._replace(facts=facts | model.facts)
 
 
@@ -119,17 +132,6 @@ def _check_parameters(names: Sequence[str], family: FamilyInterface) -> None:
         raise FormulaError(f"The formulas for {listing(names)} set one parameter twice.")
 
 
-def _with_design_of_sample(outcome: Outcome, table: Table) -> Outcome:
-    """With its clusters and sampling weights."""
-    if table.cluster is not None:
-        outcome = replace(outcome, cluster=table.cluster.codes(table.cluster.categories()))
-    if table.sampling is None:
-        return outcome
-    sampling = table.sampling / np.average(table.sampling, weights=outcome.weights)
-    weights, shares = outcome.weights * sampling, outcome.shares * sampling
-    return replace(outcome, weights=weights, shares=shares, sampling=sampling)
-
-
 def _warn_of_codes(formula: Formula, table: Table) -> None:
     """For the numbers that the model takes as amounts, and not as labels."""
     amounts = [label for term in formula.terms for label in covariates_of(term)]
@@ -145,7 +147,7 @@ def _warn_of_codes(formula: Formula, table: Table) -> None:
         if column.levels is not None:
             warn_of_labels(column, "")
         # A single far value does a curve little harm, and has a warning of its own there.
-        warn_of_codes(column, 2 if name in curves else 1, mentioned)
+        warn_of_codes(column.take(table.stack.first), 2 if name in curves else 1, mentioned)
 
 
 def _response(formula: Formula, table: Table) -> Response:
@@ -156,4 +158,9 @@ def _response(formula: Formula, table: Table) -> Response:
         columns = (*from_origin(times), status)
     has_levels = not formula.form and columns[0].levels is not None
     order = table.declared_order(formula.response[0]) if has_levels else ()
-    return Response(formula.form, columns, table.weights, subject, formula.censoring, order)
+    first = table.stack.first
+    columns, subject = (
+        tuple(c.take(first) for c in columns),
+        None if subject is None else subject[first],
+    )
+    return Response(formula.form, columns, table.weights[first], subject, formula.censoring, order)

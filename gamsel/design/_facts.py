@@ -8,13 +8,15 @@ from gamsel.core._errors import count
 from gamsel.design._design import Design
 from gamsel.families.base._outcome import Outcome, Response
 from gamsel.formula._frame import is_date
+from gamsel.formula._kept_frames import KeptFrames
 from gamsel.formula._parse import Formula, TermSpec
 from gamsel.formula._table import Table
 
 _MOST_NAMES = 30
+_MANY_LOST = 0.2  # of the rows that have a response
 
 
-def row_facts(table: Table, outcome: Outcome) -> dict[str, str]:
+def row_facts(table: Table, outcome: Outcome, frames: KeptFrames | None) -> dict[str, str]:
     used, total = len(outcome.y), float(outcome.weights.sum())
     facts = {"Rows": f"{used:,} used"}
     if np.any(outcome.weights != 1):
@@ -28,7 +30,23 @@ def row_facts(table: Table, outcome: Outcome) -> dict[str, str]:
             facts["Missing"] = ", ".join(causes)
         if table.empty:
             facts["Empty"] = f"{count(table.empty, 'row')} of weight zero or without trials"
+    if (lost := table.recoverable / (used + table.recoverable)) > _MANY_LOST:
+        facts["Gaps"] = (
+            f"{lost:.0%} of the rows were dropped for missing covariates, which costs power and "
+            "can bias the estimates. To keep them, fit with missing='impute', or pass a list of "
+            "completed frames"
+        )
+    if frames is not None:
+        differing = [f"{name} ({len(own.rows):,})" for name, own in frames.imputed.items()]
+        facts["Imputed"] = f"{table.stack.frames} frames, which differ in {shortened(differing)}"
+        if not differing:
+            facts["Imputed"] = f"{table.stack.frames} frames, which do not differ"
     return facts
+
+
+def shortened(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return ", ".join(names[:_MOST_NAMES]) + more
 
 
 def formula_facts(
@@ -56,6 +74,5 @@ def basis_facts(design: Design) -> dict[str, str]:
     terms = [term for _, term in design.all_terms]
     facts, warped = {}, list(dict.fromkeys(name for term in terms for name in term.warped))
     if warped:
-        more = f" and {len(warped) - _MOST_NAMES} more" * (len(warped) > _MOST_NAMES)
-        facts["Skewed"] = f"{', '.join(warped[:_MOST_NAMES])}{more}: curves on a log-like scale"
+        facts["Skewed"] = f"{shortened(warped)}: curves on a log-like scale"
     return facts

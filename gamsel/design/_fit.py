@@ -1,7 +1,7 @@
 """The record of a fit: all that is saved, and all that tables are computed from."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -37,6 +37,8 @@ class Specification:
         Once a robust fit has widened the spikes in `hyper`, the scales before that.
     formulas
         If there were several, each as given. `formula` then joins them.
+    imputations
+        The number of completed frames in a pooled fit, and else 0.
     """
 
     formula: str
@@ -50,6 +52,7 @@ class Specification:
     robust: bool = False
     model_based: Hyper | None = None
     formulas: tuple[str, ...] = ()
+    imputations: int = 0
 
     @property
     def usual_hyper(self) -> Hyper:
@@ -81,6 +84,16 @@ class Specification:
             cautions=(),
         )
 
+    def completed(self, imputation: int) -> "Specification":
+        """Of a pooled fit's model on one of its frames."""
+        alone = f"frame {imputation} of {self.imputations} alone, so nothing allows for the gaps"
+        return replace(
+            self,
+            training=self.training and self.training.completed(imputation),
+            facts=self.facts | {"Imputed": alone},
+            imputations=0,
+        )
+
     def data(self) -> Training:
         if self.training is None:
             raise GamselError(
@@ -93,6 +106,8 @@ class Specification:
 @dataclass(frozen=True, eq=False)
 class Fit:
     """Draws have shape (chain, draw, ...), and follow the order of the design's effects.
+
+    A pooled fit has one chain for each imputation.
 
     Attributes
     ----------
@@ -171,6 +186,45 @@ class Fit:
     def models(self) -> dict[str, "Fit"]:
         """As `predictors`, but only those with a likelihood: itself, or else each cause."""
         return self.further if self.design.family.causes else {"": self}
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.spec.imputations > 0
+
+    def imputation(self, place: int) -> "Fit":
+        """A pooled fit's draws from one of its frames, with that frame's rows."""
+        own = slice(place, place + 1)
+        return replace(
+            self,
+            spec=self.spec.completed(place),
+            settings=self.settings.for_imputation(place),
+            coef=self.coef[own],
+            variance=self.variance[own],
+            omega=self.omega[own],
+            dispersion=self.dispersion[own],
+            rates=None if self.rates is None else self.rates[own],
+            cautions=(),
+            k_check=None if self.spec.training else self.k_check,
+            goodness=None,
+            averages={} if self.spec.training else self.averages,
+        )
+
+    def each_imputation(self, most: int | None = None) -> Iterator["Fit"]:
+        """The first so many of a pooled fit; any other fit is its own only one."""
+        if not self.is_pooled:
+            return iter([self])
+        return map(self.imputation, range(self.spec.imputations)[:most])
+
+    def imputation_of(self, chosen: Any = slice(None)) -> Array:
+        """For each of the draws `chosen`."""
+        return np.arange(self.dispersion.size)[chosen] // self.settings.draws
+
+    def require_one_frame(self, what: str, example: str) -> None:
+        if self.is_pooled:
+            raise GamselError(
+                f"{what} has no meaning for a pooled fit, whose rows differ between its "
+                f"imputations. Look at a few of those in turn, as in res.imputation(0).{example}."
+            )
 
     def owner_of(self, label: str) -> tuple["Fit", str]:
         """The part that a label such as `sigma~x` belongs to, and the label within that part."""
@@ -279,9 +333,11 @@ class Fit:
             check_unchanged(self.design.reader, self.spec.training.rows.columns)
 
     def likelihood(self) -> Likelihood:
+        assert not self.is_pooled
         return self.design.likelihood(self.spec.data(), self.spec.prior)
 
     def at_mean(self, most_rows: int | None = None) -> Expansion:
+        assert not self.is_pooled
         spec, dispersion = self.spec, float(self.dispersion.mean())
         return Expansion(spec.design, spec.data(), spec.prior, self.mean, dispersion, most_rows)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError
@@ -27,6 +28,7 @@ from gamsel.families.survival._baseline import typical_exits
 from gamsel.formula._coding import centre_partners, code_plain, with_reference_first
 from gamsel.formula._counting import Counting
 from gamsel.formula._parse import Formula, TermSpec
+from gamsel.formula._stack import Stack
 from gamsel.formula._table import Table
 from gamsel.priors._prior import Prior
 from gamsel.terms._kinds import build, covariates_of, main_effects
@@ -69,14 +71,18 @@ def build_predictor(
     left_out = leave_to_strata(formula, added, absorbed)
     added = [spec for spec in added if spec in formula.terms]
     offsets = [table.columns[label] for label in formula.offsets]
-    outcome = replace(outcome, offset=sum((c.numbers() for c in offsets), outcome.offset))
-    outcome = outcome if strata.codes is None else replace(outcome, strata=strata.codes)
-    family.check_offsets(offsets, _covariates(formula, table), outcome)
+    stack = table.stack
+    offset = sum((column.numbers() for column in offsets), stack.repeated(outcome.offset))
+    outcome = _with_field(outcome, "offset", offset, stack)
+    if strata.codes is not None:
+        outcome = _with_field(outcome, "strata", strata.codes, stack)
+    covariates = [column.take(stack.first) for column in _covariates(formula, table)]
+    family.check_offsets([column.take(stack.first) for column in offsets], covariates, outcome)
 
     setting = Setting(strata.names or ("",), prior, bool(formula.terms or formula.plain), modelled)
     blocks = family.blocks(outcome, setting)
     level_in_blocks = any(block.replaces_intercept for block in blocks)
-    sample = _sample(response, outcome, family, blocks)
+    sample = _sample(response, outcome, family, blocks, stack.shared(outcome.shares))
 
     terms = _terms(formula.terms, table, sample)
     plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
@@ -111,6 +117,11 @@ def build_predictor(
     )
 
 
+def _with_field(outcome: Outcome, name: str, stacked: Any, stack: Stack) -> Outcome:
+    first = replace(outcome, **{name: stacked[stack.first]})
+    return first.with_imputed(**{name: stack.imputed(stacked)})
+
+
 def _covariates(formula: Formula, table: Table) -> list[Column]:
     groups = (*formula.plain, *(spec.variables for spec in formula.terms))
     labels = dict.fromkeys(label for group in groups for label in group)
@@ -128,12 +139,13 @@ def _sample(
     outcome: Outcome,
     family: FamilyInterface,
     blocks: Sequence[ParameterBlock],
+    shares: Array,
 ) -> Sample:
     if not (family.is_survival and family.baseline(blocks).allows_varying):
-        return Sample(outcome.shares)
+        return Sample(shares)
     events = outcome.y == 1
     return Sample(
-        outcome.shares,
+        shares,
         clock=family.baseline(blocks).clock,
         event_times=typical_exits(outcome)[events],
         event_weights=outcome.weights[events],
@@ -167,8 +179,9 @@ def _plain(
     absorbed: Sequence[str],
 ) -> Plain | None:
     labels = list(dict.fromkeys(label for term in formula.plain for label in term))
+    shares = table.stack.shared(outcome.shares)
     for label in labels:
-        table.check_factor(label, outcome.shares)
+        table.check_factor(label, shares)
     elsewhere = main_effect_elsewhere(formula, labels)
     elsewhere += [
         v for v in labels if v in absorbed and v not in elsewhere and (v,) not in formula.plain
@@ -179,9 +192,9 @@ def _plain(
     if intercept:
         # The strata supply a matching variable's main effect, as a special term would.
         special = [*under_special_terms(formula, labels, table.columns), *absorbed]
-        products = centre_partners(products, special, table.columns, outcome.shares)
+        products = centre_partners(products, special, table.columns, shares)
     response = None
     if family.has_scale:
         mean = np.average(outcome.y - outcome.offset, weights=outcome.shares)
         response = ResponseScale(float(mean), family.scale(outcome))
-    return Plain.fit(products, table.columns, outcome.shares, intercept, response)
+    return Plain.fit(products, table.columns, shares, intercept, response)

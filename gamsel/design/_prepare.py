@@ -1,15 +1,18 @@
 """Makes a design ready for the sampler, with a baseline that the data bear out."""
 
-from gamsel.core._errors import GamselError, warn
+from gamsel.core._errors import DataError, GamselError, warn
 from gamsel.design._assembled import Assembled
+from gamsel.design._design import Design
 from gamsel.design._facts import basis_facts
 from gamsel.design._fit import Specification
+from gamsel.design._rows import Training
 from gamsel.design._units import describe_robust
 from gamsel.design.baseline._check import BaselineCheck, checked
 from gamsel.design.competing._join import joined_specification
 from gamsel.design.competing._rivals import with_rival_hazards
 from gamsel.design.pilot._problem import Problem
 from gamsel.families.survival._parametric import ParametricBaseline
+from gamsel.families.survival._step import StepBaseline
 
 
 def prepare(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
@@ -35,6 +38,7 @@ def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
     if isinstance(baseline, ParametricBaseline):
         problem, check = checked(problem, baseline, training, setting)
     cautions = [check.caution] if check.caution else []
+    _check_imputed_strata(problem.design, training)
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)
         cautions += block.cautions(training.outcome)
@@ -55,5 +59,18 @@ def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
         cautions=tuple(cautions),
         robust=robust,
         formulas=assembled.formulas if len(assembled.formulas) > 1 else (),
+        imputations=assembled.imputations,
     )
     return spec, problem
+
+
+def _check_imputed_strata(design: Design, training: Training) -> None:
+    """Strata that compare their own rows are fixed by them, and so must be in every frame alike."""
+    has_no_level = design.is_matched or isinstance(design.baseline_if_any, StepBaseline)
+    if has_no_level and "strata" in training.outcome.imputed:
+        remedy = ", or fit gamsel.Cox(baseline='spline')" * (not design.is_matched)
+        raise DataError(
+            f"The frames differ in strata({', '.join(design.strata)}), which a partial or "
+            "conditional likelihood cannot pool. Drop the rows whose stratum is unknown, or make "
+            f"it a plain term{remedy}."
+        )

@@ -4,6 +4,7 @@ import ast
 import re
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, cast
@@ -94,6 +95,12 @@ class Expression:
         """Whether all that it borrows is at hand."""
         supplied = {key for key, held in (self._supplied or {}).items() if held.value is not None}
         return _identifiers(self.code) & self.borrowed.keys() <= supplied
+
+    def copy(self) -> "Expression":
+        """One that can learn from other rows, and leave this one as it is."""
+        other = copy(self)
+        other.constants, other.learnt = dict(self.constants), dict(self.learnt)
+        return other
 
     def trust(self) -> None:
         """For an expression that the user has just typed: it may run any code."""

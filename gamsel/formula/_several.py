@@ -29,6 +29,16 @@ class Formulas:
     def each(self) -> list[Formula]:
         return [self.first, *(formula for _, formula in self.further)]
 
+    def copy(self) -> "Formulas":
+        """To build a model from, since that changes them."""
+        expressions = {label: one.copy() for label, one in self.first.expressions.items()}
+
+        def copied(formula: Formula) -> Formula:
+            return replace(formula, terms=list(formula.terms), expressions=expressions)
+
+        first, further = copied(self.first), [(name, copied(one)) for name, one in self.further]
+        return Formulas(self.texts, first, further, copied(self.whole) if further else first)
+
     def drop_skipped(self) -> None:
         """The columns that reading the data took out of `whole`'s sel(.)."""
         for formula in self.each:

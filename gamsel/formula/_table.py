@@ -19,6 +19,7 @@ from gamsel.formula._parse import Formula
 from gamsel.formula._reader import Reader, normalise_rows, raw_columns, unit_of
 from gamsel.formula._rowwise import is_rowwise
 from gamsel.formula._source import Source
+from gamsel.formula._stack import Stack
 from gamsel.formula._values import (
     CORRECT,
     check_factor,
@@ -42,6 +43,7 @@ class PerRow(NamedTuple):
     subject: Any = None
     cluster: Any = None
     sampling_weights: Any = None
+    sampling_strata: Any = None
 
 
 @dataclass
@@ -58,6 +60,10 @@ class Table:
         The number of missing values in each column that had any.
     empty
         The number of complete rows left out for having no weight or no trials.
+    recoverable
+        The number of rows that lack nothing but covariates.
+    stack, frame
+        How several completed frames make up the rows; and if they do, their columns as one frame.
     interval
         The response's columns under Surv(type="interval2").
     contrasts
@@ -76,9 +82,13 @@ class Table:
     sampling: Array | None
     subject: Column | None
     cluster: Column | None
+    sampling_strata: Column | None
     missing: dict[str, int]
     empty: int
+    recoverable: int
     interval: tuple[Column, ...]
+    stack: Stack
+    frame: pd.DataFrame | None = None
     columns: dict[str, Column] = field(default_factory=dict)
     contrasts: dict[str, Any] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)
@@ -95,6 +105,8 @@ class Table:
             self.columns[label] = column
             if expression.computes:
                 expression.rowwise = is_rowwise(expression, self.reader, self.data, column)
+            if not expression.rowwise and self.stack.frames > 1:
+                raise across_rows(label)
             warn_of_lookalikes(column)
             if isinstance(value, Marked):
                 self.contrasts[label] = value.contrasts
@@ -102,7 +114,7 @@ class Table:
                 self.declared.add(label)
         for term in self.formula.terms:
             if term.from_dot and term.arguments[0] in labels:
-                warn_of_identifier(self.columns[term.arguments[0]])
+                warn_of_identifier(self.columns[term.arguments[0]].take(self.stack.first))
 
     def declared_order(self, label: str) -> tuple[Level, ...]:
         """The levels that the user has put in order, unused ones too; none if there is no order."""
@@ -124,7 +136,7 @@ class Table:
     def check_factor(self, label: str, shares: Array) -> None:
         """Check a variable that will be coded as dummies unless it is numeric."""
         if label not in self.contrasts:
-            rows = max(len(shares), shares.sum())
+            rows = max(self.stack.rows, shares.sum())
             check_factor(self.columns[label], label in self.declared, rows)
 
     @contextmanager
@@ -155,9 +167,28 @@ class Table:
         return _ZERO_RESPONSE if label in self.formula.response else _ZERO_COVARIATE
 
 
-def read_training(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str) -> Table:
-    """Choose the rows. No variable is evaluated yet."""
-    _skip_constants(formula, frame)
+def across_rows(label: str) -> DataError:
+    return DataError(
+        f"{label!r} depends on the other rows, so it cannot be computed across imputations. Make "
+        "it a column of the data; if it uses an imputed one, do so in each of a list of frames."
+    )
+
+
+class ChosenRows(NamedTuple):
+    """`extra` holds the arguments in `PerRow`. The other fields are those of `Table`."""
+
+    raw: dict[str, pd.Series]
+    extra: dict[str, pd.Series]
+    interval: Interval | None
+    kept: Array
+    missing: dict[str, int]
+    empty: int
+    recoverable: int
+
+
+def choose_rows(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str) -> ChosenRows:
+    """Under missing="impute", rows that lack only covariates are kept."""
+    _skip_constants(formula, frame, missing != "impute")
     raw = raw_columns(formula.expressions.values(), frame)
     interval = Interval.read(formula, raw, len(frame)) if formula.interval else None
     for name in only_in_interval(formula):
@@ -175,7 +206,10 @@ def read_training(formula: Formula, frame: pd.DataFrame, given: PerRow, missing:
     described = ", ".join(f"{number:,} in {name!r}" for name, number in counts.items())
     if counts and missing == "raise":
         raise DataError(f"Values are missing: {described}. Fill them, or use missing='drop'.")
-    kept = ~np.any(list(gaps.values()), axis=0)
+    needed = {n for label in formula.response for n in formula.expressions[label].columns.values()}
+    covariates = raw.keys() - needed - {str(series.name) for series in extra.values()}
+    answered = ~np.any([gap for name, gap in gaps.items() if name not in covariates], axis=0)
+    kept = answered.copy() if missing == "impute" else ~np.any(list(gaps.values()), axis=0)
     complete = int(kept.sum())
     for name in ("weights", "sampling_weights"):
         if name in extra:
@@ -186,7 +220,15 @@ def read_training(formula: Formula, frame: pd.DataFrame, given: PerRow, missing:
         cause = f" Values are missing: {described}." if counts else ""
         cause += " The other complete rows have zero weight." * (complete > usable)
         raise DataError(f"The data have {count(usable, 'usable row')}; too few.{cause}")
+    recoverable = int(answered.sum()) - complete
+    return ChosenRows(raw, extra, interval, kept, counts, complete - usable, recoverable)
 
+
+def read_training(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str) -> Table:
+    """Choose the rows. No variable is evaluated yet."""
+    raw, extra, interval, kept, counts, empty, recoverable = choose_rows(
+        formula, frame, given, missing
+    )
     index = frame.index[kept]
     data, units = normalise_rows(raw, kept)
     computed = {n for e in formula.expressions.values() if e.computes for n in e.columns.values()}
@@ -205,12 +247,15 @@ def read_training(formula: Formula, frame: pd.DataFrame, given: PerRow, missing:
         data=data,
         kept=kept,
         index=index,
-        weights=numbers.get("weights", np.ones(usable)),
+        weights=numbers.get("weights", np.ones(len(index))),
         sampling=numbers.get("sampling_weights"),
         subject=labels.get("subject"),
         cluster=labels.get("cluster"),
+        sampling_strata=labels.get("sampling_strata"),
         missing=counts,
-        empty=complete - usable,
+        empty=empty,
+        recoverable=recoverable,
+        stack=Stack(len(index)),
         interval=() if interval is None else interval.columns(kept),
     )
 
@@ -251,7 +296,7 @@ def read_weights(series: pd.Series, index: pd.Index, name: str = "weights") -> A
     return weights
 
 
-def _skip_constants(formula: Formula, frame: pd.DataFrame) -> None:
+def _skip_constants(formula: Formula, frame: pd.DataFrame, drops_rows: bool) -> None:
     """Take out of sel(.) the columns that are empty, or constant on the complete rows."""
     dotted = {term.arguments[0] for term in formula.terms if term.from_dot}
     dotted -= {name for term in formula.terms if not term.from_dot for name in term.variables}
@@ -272,7 +317,7 @@ def _skip_constants(formula: Formula, frame: pd.DataFrame) -> None:
     may_lack, complete = skipped | only_in_interval(formula), np.ones(len(frame), dtype=bool)
     for name in raw.keys() - may_lack:
         complete &= ~_frame.is_missing(raw[name])
-    if complete.sum() >= 2 and not complete.all():
+    if drops_rows and complete.sum() >= 2 and not complete.all():
         skipped |= constant(complete)
     if skipped:
         warn(f"sel(.) leaves out {listing(sorted(skipped))}: constant in the rows used.")

@@ -8,7 +8,7 @@ from gamsel.core._errors import GamselError, listing, warn
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
 from gamsel.results._results import Results
-from gamsel.results.checks._loo import loo, total_and_error, unreliable
+from gamsel.results.checks._loo import loo, refuse_if_pooled, total_and_error, unreliable
 
 _IDENTIFYING = 0.9  # values that tell this share of the rows apart show that they are the same rows
 
@@ -44,6 +44,8 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
         raise GamselError("compare takes two or more fits, as in compare(a, b).")
     first, *others = models
     fits = {name: result._fit for name, result in models.items()}
+    for fit in fits.values():
+        refuse_if_pooled(fit, "compare()")
     coupled = {
         name: len(fit.models) == 1 and fit.likelihood().ignores_level for name, fit in fits.items()
     }

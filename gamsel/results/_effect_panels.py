@@ -224,7 +224,8 @@ def _rug(fit: Fit, axis: Axis) -> Array | None:
         return None
     columns, outcome = fit.spec.training.rows.columns, fit.spec.training.outcome
     if axis.key in columns:
-        values = np.unique(axis.folded(columns[axis.key].numbers()))
+        values, imputed = columns[axis.key].numbers(), fit.spec.training.rows.imputed.get(axis.key)
+        values = np.unique(axis.folded(np.delete(values, [] if imputed is None else imputed.rows)))
     else:
         assert outcome.stop is not None
         values = np.unique(outcome.stop[outcome.y == 1])

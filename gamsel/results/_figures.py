@@ -107,6 +107,8 @@ def _effect_panels(
 ) -> tuple[list[panels.Panel], str]:
     view = request.view
     wants_points = request.residuals is not None and flag("residuals", request.residuals)
+    if wants_points:
+        fit.require_one_frame("A partial residual", "plot(residuals=True)")
     if wants_points and (view.scale == "response" or view.derivative):
         raise GamselError("Partial residuals go with a curve on the scale 'link' or 'ratio'.")
     if names is not None:
@@ -189,6 +191,10 @@ def _traces(fit: Fit, names: Sequence[str] | None) -> list[panels.Panel]:
             raise GamselError(
                 f"There is no quantity {name!r} to trace. {suggest(name, quantities)}"
             )
+    if fit.is_pooled:  # so many short chains are easier to tell apart end to end
+        axis = "draw, with the imputations in turn"
+        frames = {name: pd.DataFrame(quantities[name].ravel()) for name in names}
+        return [panels.TracePanel(name, axis, "", frame, None) for name, frame in frames.items()]
     return [
         panels.TracePanel(name, "draw", "", pd.DataFrame(quantities[name].T), None)
         for name in names

@@ -1,5 +1,6 @@
 """The groups that `by=` divides rows into."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,19 +9,25 @@ import pandas as pd
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column, Level
 from gamsel.core._errors import DataError, GamselError, count, suggest
+from gamsel.core._imputed import Imputed
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import is_missing, read_values
+from gamsel.formula._stack import Stack
 from gamsel.formula._table import per_row
 
 _MOST_GROUPS = 100
 
 
 class Groups(NamedTuple):
-    """`name` is that of their column in a result, and empty for one group of all the rows."""
+    """`name` is that of their column in a result, and empty for one group of all the rows.
+
+    `imputed` has the codes that differ between a pooled fit's imputations.
+    """
 
     name: str
     levels: tuple[Level, ...]
     codes: Array
+    imputed: Imputed | None = None
 
     @classmethod
     def of(cls, column: Column) -> "Groups":
@@ -36,6 +43,15 @@ class Groups(NamedTuple):
     def single(cls, rows: int) -> "Groups":
         return cls("", ("",), np.zeros(rows, dtype=np.intp))
 
+    def codes_in(self, imputation: int) -> Array:
+        return self.codes if self.imputed is None else self.imputed.into(self.codes, imputation)
+
+    def members(self, code: int, imputation: int) -> Array:
+        rows = np.flatnonzero(self.codes_in(imputation) == code)
+        if not len(rows):
+            raise DataError(f"Imputation {imputation} has no row of {self.label(code)}. Merge it.")
+        return rows
+
     def label(self, code: int) -> str:
         """For a legend."""
         level = self.levels[code]
@@ -48,7 +64,8 @@ def training_groups(fit: Fit, by: Any) -> Groups:
     if by is None:
         if not design.strata or design.is_matched or training.outcome.strata is None:
             return Groups.single(training.rows.number)
-        return Groups("stratum", design.baseline.strata, training.outcome.strata)
+        imputed = training.outcome.imputed.get("strata")
+        return Groups("stratum", design.baseline.strata, training.outcome.strata, imputed)
     columns = training.rows.columns
     if not isinstance(by, str):
         return Groups.of(_aligned(by, training.rows.index))
@@ -57,7 +74,28 @@ def training_groups(fit: Fit, by: Any) -> Groups:
             f"The model has no variable {by!r}. {suggest(by, columns)} For another column, pass "
             f"it as a Series: by=data[{by!r}]."
         )
-    return Groups.of(columns[by])
+    if by not in training.rows.imputed:
+        return Groups.of(columns[by])
+    stack, stacked = Stack.of({by: columns[by]}, {by: training.rows.imputed[by]})
+    groups = Groups.of(stacked[by])
+    return groups._replace(codes=groups.codes[stack.first], imputed=stack.imputed(groups.codes))
+
+
+def shares_in_group(shares: Array, is_member: Array) -> tuple[Array, Array]:
+    """The rows that are ever in a group, and their shares there.
+
+    `is_member` has a column for each imputation if those differ in it, as `shares` may have.
+    """
+    rows = np.flatnonzero(is_member.any(axis=1))
+    if is_member.shape[1] == 1:
+        return rows, shares[rows]
+    return rows, shares[rows].reshape(len(rows), -1) * is_member[rows]
+
+
+def codes_by_imputation(fit: Fit, each: Sequence[Groups]) -> Array:
+    """Of shape (groupings, rows, imputations); with one imputation if none differs."""
+    number = fit.spec.imputations if any(groups.imputed for groups in each) else 1
+    return np.array([np.column_stack([one.codes_in(k) for k in range(number)]) for one in each])
 
 
 def groups_in(frame: pd.DataFrame, by: Any, kept: Array) -> Groups:

@@ -25,6 +25,7 @@ _MOST_REPLICATES = 50
 
 
 def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> list[panels.Panel]:
+    fit.require_one_frame("A residual", "plot(kind='residuals')")
     if len(fit.models) > 1:
         return [
             replace(panel, title=f"cause {name}")

@@ -19,6 +19,7 @@ from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
 from gamsel.results._average_methods import AverageMethods
 from gamsel.results._matrices import DesignMatrices
+from gamsel.results._pooling_methods import PoolingMethods
 from gamsel.results._selection_methods import SelectionMethods
 from gamsel.results._survival_methods import SurvivalMethods
 from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Results(SelectionMethods, AverageMethods, SurvivalMethods):
+class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods):
     """A fitted model. `gamsel.fit` and `gamsel.load` make one.
 
     Intervals are equal-tailed posterior intervals of level 1 - `alpha`. Where a method takes
@@ -154,7 +155,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods):
             and `mean_ci_upper` come `ratio`, `ratio_ci_lower` and `ratio_ci_upper`, as in the
             summary: NaN for an intercept, for the trend of a curve, and where the family has no
             ratios. `inclusion` is that of the coefficient's own effect, and 1 if it is always in.
-            `verdict` is that of its term, or "always in".
+            `verdict` is that of its term, or "always in". A pooled fit adds `fmi`, the share of
+            the variance that the gaps cause.
 
         Examples
         --------
@@ -539,7 +541,9 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods):
     def diagnostics(self) -> pd.DataFrame:
         """Tabulate the convergence diagnostics of the chains.
 
-        An inclusion probability within 0.01 of 0 or 1 is decided, and has no ESS or R-hat.
+        An inclusion probability within 0.01 of 0 or 1 is decided, and has no ESS or R-hat. A pooled
+        fit has them from within its imputations; its `mcse` allows for their number, and it adds
+        `fmi`, the share of the variance that the gaps cause.
 
         Returns
         -------
@@ -640,7 +644,7 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods):
         """Estimate the fit to new data by leave-one-out cross-validation.
 
         It uses Pareto-smoothed importance sampling, and warns of units for which that fails. A
-        robust fit is refused.
+        robust or a pooled fit is refused.
 
         Returns
         -------
@@ -661,7 +665,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods):
 
         The pointwise log-likelihood is included, with weighted rows repeated, unless the weights
         are fractional or add up to over 20,000; `loo` has no such limit. It is also left out if the
-        rows were removed, for a robust fit, and under competing risks.
+        rows were removed, for a robust or a pooled fit, and under competing risks. A pooled fit's
+        chains are its imputations, so judge them by `diagnostics` and not by ArviZ's R-hat.
 
         Returns
         -------

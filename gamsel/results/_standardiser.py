@@ -13,14 +13,15 @@ from gamsel.core._errors import GamselError, warn
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 from gamsel.formula._frame import as_frame
-from gamsel.results._groups import groups_in, training_groups
+from gamsel.results._groups import codes_by_imputation, groups_in, shares_in_group, training_groups
 from gamsel.results._intervals import COLUMNS, band
 from gamsel.results.predictions import _predict, _survival
 from gamsel.results.predictions._counterfactual import constant, with_columns
 from gamsel.results.predictions._excluding import excluding
 from gamsel.results.predictions._jumps import drawn_jumps
 from gamsel.results.predictions._predictor import rows_of
-from gamsel.results.predictions._shares import shares_of
+from gamsel.results.predictions._shares import by_draw, shares_of, summed
+from gamsel.results.tables._between import missing_information
 from gamsel.results.tables._parameters import unused
 
 
@@ -49,10 +50,11 @@ class Standardiser:
         self.rows, self.time = self._read(data, time)
         shares = shares_of(fit, data, self.rows, weights)
         self.groups, codes = self._groups(fit, data, by)
-        self.members = [np.flatnonzero(codes == code) for code in range(len(self.groups))]
-        if not all(shares[rows].any() for rows in self.members):
-            raise GamselError("Every row of one group has a weight of zero.")
-        self.shares, self._has_warned = shares, False
+        self.members = [shares_in_group(shares, codes == code) for code in range(len(self.groups))]
+        if not all(own.any(axis=0).all() for _, own in self.members):
+            in_one = ", or in one imputation it has no row" * (codes.shape[1] > 1)
+            raise GamselError(f"Every row of one group has a weight of zero{in_one}.")
+        self._has_warned = False
         varying = [term.label for _, term in fit.design.all_terms if term.varies_in_time]
         if varying and time is None:
             warn(
@@ -75,17 +77,18 @@ class Standardiser:
         return _survival.cohort(self.fit, data)
 
     def _groups(self, fit: Fit, data: Any, by: Any) -> tuple[list[dict[str, Any]], Array]:
-        """Each group's values, and each row's group."""
+        """Each group's values, and each row's group, as in `codes_by_imputation`."""
         if by is None:
-            return [{}], np.zeros(self.rows.number, dtype=np.intp)
+            return [{}], np.zeros((self.rows.number, 1), dtype=np.intp)
         is_names = isinstance(by, list | tuple) and all(isinstance(b, str | pd.Series) for b in by)
         each = [
             training_groups(fit, one) if data is None else groups_in(data, one, self.rows.kept)
             for one in (by if is_names and 0 < len(by) != len(self.rows.index) else [by])
         ]
-        seen, codes = np.unique([groups.codes for groups in each], axis=1, return_inverse=True)
+        stacked = codes_by_imputation(fit, each)
+        seen, codes = np.unique(stacked.reshape(len(each), -1), axis=1, return_inverse=True)
         named = [{g.name: g.levels[i] for g, i in zip(each, row, strict=True)} for row in seen.T]
-        return named, codes.ravel()
+        return named, codes.reshape(stacked.shape[1:])
 
     def warn_if_relative(self) -> None:
         family = self.fit.design.family
@@ -106,28 +109,36 @@ class Standardiser:
         self.rows = self._set(values)
 
     def _set(self, values: Mapping[str, Any]) -> Rows:
-        design, number = self.fit.design, self.rows.number
-        changed = {name: constant(design, name, value, number) for name, value in values.items()}
-        rows = with_columns(design, self.rows, changed)
-        if changed and not self._has_warned:
-            new = {k: c for k, c in rows.columns.items() if c is not self.rows.columns.get(k)}
-            self._has_warned = design.warn_if_beyond(new)
-        return rows
+        design = self.fit.design
+
+        def change(rows: Rows) -> Rows:
+            changed = {name: constant(design, name, v, rows.number) for name, v in values.items()}
+            after = with_columns(design, rows, changed)
+            if changed and not self._has_warned:
+                new = {k: c for k, c in after.columns.items() if c is not rows.columns.get(k)}
+                self._has_warned = design.warn_if_beyond(new)
+            return after
+
+        return self.rows.changed(change) if values else self.rows
 
     def moved(self, name: str, step: float) -> Array:
         """As `at`, with each row's own value of a column raised by `step`."""
         if name not in self.rows.columns:
             raise GamselError(f"The fit does not hold the column {name!r}. Pass data.")
-        old = self.rows.columns[name]
-        new = Column(name, old.numbers() + step, unit=old.unit)
-        return self._means(with_columns(self.fit.design, self.rows, {name: new}))
+
+        def change(rows: Rows) -> Rows:
+            old = rows.columns[name]
+            new = Column(name, old.numbers() + step, unit=old.unit)
+            return with_columns(self.fit.design, rows, {name: new})
+
+        return self._means(self.rows.changed(change))
 
     def _means(self, rows: Rows) -> Array:
-        means = []
-        for members in self.members:
-            shares, some = self.shares[members], rows.take(members)
-            total = sum(np.tensordot(shares[part], draws, 1) for part, draws in self._draws(some))
-            means.append(np.reshape(total / shares.sum(), (-1, len(self.fit.draws))))
+        fit, means = self.fit, []
+        for members, shares in self.members:
+            parts = self._draws(rows.take(members))
+            total = sum(summed(fit, shares[some], draws) for some, draws in parts)
+            means.append(np.reshape(total / by_draw(fit, shares).sum(axis=0), (-1, len(fit.draws))))
         return np.array(means)
 
     def _draws(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
@@ -144,10 +155,15 @@ class Standardiser:
         self, results: Sequence[tuple[dict[str, Any], Array]], alpha: float, median: bool = False
     ) -> pd.DataFrame:
         """A line for each result's labels, group and output."""
-        lines, names = [], [*COLUMNS, "median"]
+        lines, names = [], [*COLUMNS, "median", *["fmi"] * self.fit.is_pooled]
         for labels, draws in results:
             for group, of_group in zip(self.groups, draws, strict=True):
                 estimates = band(of_group, alpha, False, np.asarray)
+                if self.fit.is_pooled:
+                    by_imputation = of_group.reshape(len(of_group), *self.fit.dispersion.shape)
+                    estimates = np.column_stack(
+                        [estimates, list(map(missing_information, by_imputation))]
+                    )
                 for output, values in zip(self._outputs(), estimates, strict=True):
                     line: dict[str, Any] = {}
                     for key, value in (*labels.items(), *group.items(), *output.items()):

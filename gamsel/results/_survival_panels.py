@@ -1,6 +1,7 @@
 """The panels of a survival model: its baseline, its curves, and its residuals over time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,18 @@ from gamsel.core._arrays import Array, spaced
 from gamsel.core._errors import DataError, GamselError, suggest
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
+from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._nonparametric import number_at_risk, observed_incidence
 from gamsel.formula._frame import as_frame, is_date, origin
 from gamsel.plots import _panels as panels
 from gamsel.results._effect_panels import axis_label
-from gamsel.results._groups import Groups, groups_in, training_groups
+from gamsel.results._groups import (
+    Groups,
+    codes_by_imputation,
+    groups_in,
+    shares_in_group,
+    training_groups,
+)
 from gamsel.results._residual_panels import binned
 from gamsel.results.checks._kaplan_meier import kaplan_meier
 from gamsel.results.checks._schoenfeld import event_weights, schoenfeld
@@ -79,11 +87,23 @@ def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
     axis, epoch = _time_axis(fit)
     marks = _round_times(_grid(fit)[0], _grid(fit)[-1], epoch)
     at_risk = {
-        label: number_at_risk(outcome.unweighted(), np.flatnonzero(groups.codes == code), marks)
+        label: _over_imputations(
+            fit, groups, code, lambda own, rows: number_at_risk(own.unweighted(), rows, marks)
+        )
         for code, label in enumerate(labels)
     }
     table = pd.DataFrame(at_risk, marks).T
     return panels.Survival(title, axis, "survival", frame, None, series, epoch=epoch, at_risk=table)
+
+
+def _over_imputations(
+    fit: Fit, groups: Groups, code: int, observed: Callable[[Outcome, Array], Array]
+) -> Array:
+    """The mean of what is `observed` in one group's rows."""
+    outcome, places = fit.spec.data().outcome, range(fit.spec.imputations or 1)
+    return np.mean(
+        [observed(outcome.completed(k), groups.members(code, k)) for k in places], axis=0
+    )
 
 
 def incidence_panels(fit: Fit, by: Any, data: Any, alpha: float) -> list[panels.Panel]:
@@ -94,18 +114,21 @@ def incidence_panels(fit: Fit, by: Any, data: Any, alpha: float) -> list[panels.
     title = "mean over the rows"
     if data is None:
         groups = training_groups(fit, by)
-        codes, labels = groups.codes, [groups.label(i) for i in range(len(groups.levels))]
+        (codes,) = codes_by_imputation(fit, [groups])
+        labels = [groups.label(i) for i in range(len(groups.levels))]
         title = "model (thick, with band) and Aalen-Johansen (thin)"
     else:
         codes, labels = _curves_among(rows, by, data)
     _require_few(len(labels), "groups", "Merge some.")
     frames = []
     for code, label in enumerate(labels):
-        chosen = np.flatnonzero(codes == code)
-        parts = _incidence.incidence(fit, rows.take(chosen), times, shares[chosen], _MOST_DRAWS)
+        chosen, own = shares_in_group(shares, codes.reshape(len(codes), -1) == code)
+        parts = _incidence.incidence(fit, rows.take(chosen), times, own, _MOST_DRAWS)
         frames.append(_incidence.long_frame(fit, parts, None, times, alpha).assign(series=label))
         if data is None:
-            seen = observed_incidence(fit.spec.data().outcome, chosen, times, len(causes))
+            seen = _over_imputations(
+                fit, groups, code, partial(observed_incidence, times=times, causes=len(causes))
+            )
             frames[-1]["kaplan_meier"] = seen.ravel()
     frame, (axis, epoch) = pd.concat(frames, ignore_index=True), _time_axis(fit)
     cause, series = frame.pop("cause"), frame.pop("series")

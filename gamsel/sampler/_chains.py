@@ -24,7 +24,7 @@ from gamsel.sampler._transition import Transition
 from gamsel.sampler._warmup import adapt, refine
 
 _SLOW = 20  # draws for each effective one
-_LONG_ENOUGH = 200  # draws a chain, to tell whether it is slow
+LONG_ENOUGH = 200  # draws a chain, to tell whether it is slow
 _WATCHED_LEVELS = 300
 
 
@@ -144,7 +144,7 @@ def _advance(
 
 def _is_slow(trace: Trace, width: int) -> bool:
     """Whether the chains are long enough to tell, and yield under one draw's worth in twenty."""
-    if trace.coef.shape[1] < _LONG_ENOUGH:
+    if trace.coef.shape[1] < LONG_ENOUGH:
         return False
     varying = np.ptp(trace.variance, axis=(0, 1)) > 0
     levels = width + spaced(trace.coef.shape[-1] - width, _WATCHED_LEVELS)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.priors._scaling import NORMAL, Hyper
-from gamsel.sampler._groups import find_following
+from gamsel.sampler._groups import find_following, find_nests
 from gamsel.sampler._mode import NEAR_MODE, find_mode
 from gamsel.sampler._plan import GOOD, first_plan, revised, stage_length
 from gamsel.sampler._state import State, Trace
@@ -87,6 +87,21 @@ def adapt(
         if is_done or not left:
             break
     return sampler
+
+
+def carried_over(sampler: Surrogate, target: Target, tuned_at: State) -> Surrogate:
+    """For a `target` whose rows differ a little from those that `sampler` was adapted to."""
+    centre, nests = sampler.quadratic.centre[None], find_nests(target)
+    states = Trace(
+        centre, tuned_at.variance[None], tuned_at.omega[None], np.array([tuned_at.dispersion])
+    )
+    tuning = sampler.tuning
+    if tuning.following is not None:
+        tuning = replace(tuning, following=find_following(target, sampler.hyper, states, nests))
+    plan = replace(sampler.plan, lookahead=1)
+    return Surrogate(
+        target, sampler.hyper, target.expand(centre, states.dispersion), plan, tuning, nests
+    )
 
 
 def _measured(target: Target, tuning: Tuning, trace: Trace) -> Tuning:

@@ -12,6 +12,7 @@ import pandas as pd
 from gamsel.core._column import Column
 from gamsel.core._effect import Effect
 from gamsel.core._graph import Graph
+from gamsel.core._imputed import Imputed
 from gamsel.core._settings import Settings
 from gamsel.design._design import Design
 from gamsel.design._fit import Fit, Specification
@@ -41,6 +42,7 @@ from gamsel.families.survival._step import StepBaseline
 from gamsel.formula._coding import Coding, Product
 from gamsel.formula._counting import Counting
 from gamsel.formula._expression import Expression
+from gamsel.formula._kept_frames import KeptFrames
 from gamsel.formula._reader import Reader
 from gamsel.formula._source import Source
 from gamsel.formula._transforms import BSplineKnots, ByColumn, CubicKnots, Polynomials, Scaling
@@ -135,6 +137,7 @@ _FIT = [
         formulas=Field(_TEXTS, default=tuple),
         robust=Field(FLAG, default=lambda: False),
         model_based=Field(maybe(of(Hyper)), default=lambda: None),
+        imputations=Field(WHOLE, default=int),
     ),
     Record(
         "prior",
@@ -199,6 +202,7 @@ _FIT = [
     ),
 ]
 
+_IMPUTED = Field(keyed(of(Imputed)), default=dict)
 _ROWS = [
     Record(
         "training",
@@ -207,9 +211,28 @@ _ROWS = [
         outcome=of(Outcome),
         subjects=_LEVELS,
         causes=Field(many(of(Outcome)), default=tuple),
+        frames=Field(maybe(of(KeptFrames)), default=lambda: None),
     ),
     Record(
-        "rows", Rows, columns=keyed(of(Column)), index=of(pd.Index), kept=array("rows", kinds="b")
+        "frames",
+        KeptFrames,
+        columns=keyed(of(Column)),
+        imputed=keyed(of(Imputed)),
+        dtypes=keyed(TEXT),
+    ),
+    Record(
+        "imputed",
+        Imputed,
+        rows=_CODES,
+        values=either(array("imputations", "rows", "parts"), array("imputations", "rows")),
+    ),
+    Record(
+        "rows",
+        Rows,
+        columns=keyed(of(Column)),
+        index=of(pd.Index),
+        kept=array("rows", kinds="b"),
+        imputed=_IMPUTED,
     ),
     Record(
         "column",
@@ -238,6 +261,8 @@ _ROWS = [
         sampling=Field(maybe(_PER_ROW), default=lambda: None),
         fails_of_rival=Field(maybe(_PER_ROW), default=lambda: None),
         rival_hazard=Field(maybe(_PER_ROW), default=lambda: None),
+        sampling_strata=Field(maybe(_CODES), default=lambda: None),
+        imputed=_IMPUTED,
     ),
 ]
 

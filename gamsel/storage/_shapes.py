@@ -23,6 +23,10 @@ def check_shapes(fit: Fit) -> None:
         _check_design(one)
     if fit.spec.training is not None:
         _check_training(fit.spec.training, fit.spec.nobs)
+    if fit.is_pooled:
+        _require("the pooled chains", (fit.settings.chains,), (fit.spec.imputations,))
+    if fit.spec.training is not None:
+        _check_imputations(fit.spec.training, fit.spec.imputations)
 
 
 def _check_design(design: Design) -> None:
@@ -55,6 +59,18 @@ def _check_training(training: Training, n: int) -> None:
         codes, levels = column.values, column.levels
         if levels is not None and not 0 <= codes.min() <= codes.max() < len(levels):
             raise ValueError(f"{column.label!r} has codes beyond its {len(levels)} levels")
+
+
+def _check_imputations(training: Training, number: int) -> None:
+    """Completing the rows uses every array."""
+    if bool(number) != (training.frames is not None):
+        raise ValueError("only a pooled fit has completed frames, and each has")
+    owners = training.rows, training.frames, training.outcome, *training.causes
+    for imputed in (owner.imputed for owner in owners if owner is not None):
+        for name, own in imputed.items():
+            _require(f"the imputations of {name!r}", own.values.shape[:1], (number,))
+    for place in range(number):
+        _check_training(training.completed(place), training.rows.number)
 
 
 def _require(name: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gamsel.core._arrays import Array
+from gamsel.core._imputed import Imputed
 from gamsel.design._assembled import Assembled
 from gamsel.design.pilot._problem import Problem
 from gamsel.families.survival._hazard import HazardLikelihood
@@ -21,6 +22,25 @@ _SETTLED = 1e-3  # a change in the chance of failing within a window
 
 
 def with_rival_hazards(causes: Sequence[Assembled]) -> list[Assembled]:
+    number = causes[0].imputations
+    if not number or all(cause.training.outcome.fails_of_rival is None for cause in causes):
+        return _of_one_frame(causes)
+    each = [
+        _of_one_frame([cause._replace(training=cause.training.completed(k)) for cause in causes])
+        for k in range(number)
+    ]
+    found = list(causes)
+    for place, cause in enumerate(causes):
+        if cause.training.outcome.fails_of_rival is not None:
+            hazards = np.array([own[place].training.outcome.rival_hazard for own in each])
+            imputed = Imputed.among(np.arange(hazards.shape[1]), hazards)
+            outcome = replace(cause.training.outcome, rival_hazard=hazards[0])
+            training = replace(cause.training, outcome=outcome.with_imputed(rival_hazard=imputed))
+            found[place] = cause._replace(training=training)
+    return found
+
+
+def _of_one_frame(causes: Sequence[Assembled]) -> list[Assembled]:
     modes = {
         place: _Mode(cause)
         for place, cause in enumerate(causes)

@@ -1,6 +1,6 @@
 """A design made ready for the sampler, with the prior's scales from a pilot fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
@@ -83,6 +83,26 @@ class Problem:
         information = _information(design, effects, target, pilot)
         hyper = scaler.hyper(information, _units(design, pilot.unit), needed)
         return cls(design, effects, order, target, pilot, hyper)
+
+    def target_on(self, training: Training, prior: Prior) -> Target | None:
+        """For another completion of the same rows. None if the planner lays it out otherwise."""
+        effects, target = build_target(self.design, training, prior, self.target.map is not None)
+        if effects != self.effects:
+            return None
+        return target.under(target.likelihood.with_prior_of(self.target.likelihood))
+
+    def on(self, training: Training, prior: Prior) -> "Problem":
+        """For another completion of the same rows, with this one's prior and start."""
+        if (target := self.target_on(training, prior)) is None:
+            other = Problem.build(self.design, training, prior, False, self.target.map is not None)
+            return replace(other, hyper=self.hyper)
+        start = self.pilot.state
+        with np.errstate(all="ignore"):
+            state = target.state(start.coef, start.variance, start.dispersion)
+            quadratic = target.expand(start.coef[None], [start.dispersion])
+        return replace(
+            self, target=target, pilot=replace(self.pilot, state=state, quadratic=quadratic)
+        )
 
     def mode(self) -> tuple[State, Quadratic]:
         """With a baseline as smooth as the data ask, and no effect held in its spike."""

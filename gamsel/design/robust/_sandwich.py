@@ -35,21 +35,26 @@ _DOUBT = 3.0  # for each column, the units' worth of belief that no variance is 
 
 
 def robust_fit(
-    fit: Fit, at: Expansion, settings: Settings, n_jobs: int | None, plain: Scores | None = None
+    fit: Fit,
+    at: Expansion,
+    settings: Settings,
+    n_jobs: int | None,
+    plain: Scores | None = None,
+    widened: Hyper | None = None,
 ) -> Fit:
     """`fit` is the model-based one, and `at` its mean. It keeps its dispersion and sds of re(),
     and any constant that the data barely determine.
 
     A false curve absorbs the very noise that would expose it. So where effects can shrink away,
     the scores are taken again, at the mean of a first, short robust chain. `plain` are those
-    of `at` alone, if they are at hand.
+    of `at` alone, if they are at hand. `widened` are the prior's scales, if they are known.
     """
     around, precision = draws_to_average(fit, at), None
     scores = again = plain if plain and around is None else Scores(fit, at, around)
     if any(effect.has_slab for effect in scores.effects):
         draws = min(_FIRST_DRAWS, settings.draws)
         short = replace(settings, draws=draws, warmup=_FIRST_WARMUP, chains=1)
-        first = _drawn(fit, scores, scores, None, short, 1)
+        first = _drawn(fit, scores, scores, None, short, 1, widened)
         moved = at.moved_to(first.mean)
         with np.errstate(all="ignore"):
             before, after = (np.abs(point.derivatives[1]).sum() for point in (at, moved))
@@ -58,7 +63,9 @@ def robust_fit(
             again = Scores(first, moved, around, scores.held)
             precision = again.precision
     # The gradient of a sample of rows is known at the model-based mean alone.
-    return _drawn(fit, scores if scores.is_sample else again, again, precision, settings, n_jobs)
+    return _drawn(
+        fit, scores if scores.is_sample else again, again, precision, settings, n_jobs, widened
+    )
 
 
 def _drawn(
@@ -68,6 +75,7 @@ def _drawn(
     precision: Array | None,
     settings: Settings,
     n_jobs: int | None,
+    widened: Hyper | None,
 ) -> Fit:
     """`precision` is that of each coefficient's prior in a robust fit, once there has been one."""
     design, weighted = fit.design, fit.spec.data().outcome.sampling is not None
@@ -80,7 +88,7 @@ def _drawn(
         scores, noise, precision, np.repeat(settled, scores.widths), weighted
     )
     order = np.array([design.effects.index(effect) for effect in scores.effects])
-    hyper = _with_wider_spikes(fit, scores, quadratic, order, follows)
+    hyper = widened or _with_wider_spikes(fit, scores, quadratic, order, follows)
 
     ordered = hyper.take(order).flattened(settled)
     start = np.where(settled, ordered.slab, np.median(fit.variance[..., order], axis=(0, 1)))

@@ -70,6 +70,12 @@ class JointLikelihood(Likelihood):
         other.pseudo = _PseudoRows(weights, self._log_variances(direct))
         return other
 
+    def with_prior_of(self, other: Likelihood) -> "JointLikelihood":
+        assert isinstance(other, JointLikelihood)
+        both = copy(self)
+        both.pseudo = other.pseudo
+        return both
+
     def rows(self, eta: Array, direct: Array, dispersion: float) -> Array:
         return self.counts * self.pointwise(eta, direct, dispersion)
 

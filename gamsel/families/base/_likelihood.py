@@ -182,6 +182,10 @@ class Likelihood(ABC):
         """
         raise TypeError("This likelihood has no predictor of the spread.")
 
+    def with_prior_of(self, other: "Likelihood") -> "Likelihood":
+        """With any pseudo-rows of a likelihood of the same rows under other covariates."""
+        return self
+
     def typical_dispersion(self, direct: Array, dispersion: float) -> float:
         """Its geometric mean over the rows, where the direct coefficients set it."""
         return dispersion

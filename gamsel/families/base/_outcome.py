@@ -1,13 +1,14 @@
 """The response, before and after a family has checked it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column, Level
 from gamsel.core._errors import DataError, listing, quoted
+from gamsel.core._imputed import Imputed
 
 _EVENT_WORDS = re.compile("dead|death|died|deceased|event|fail(ed|ure)?|yes|y|true", re.IGNORECASE)
 
@@ -57,7 +58,7 @@ class Outcome:
         How much the row counts in averages over rows.
     sampling
         The sampling weights, scaled to a mean of one.
-    subject, strata, cluster
+    subject, strata, cluster, sampling_strata
         Integer codes.
     last_seen
         Under interval or left censoring, when the row was last known to be without an event. An
@@ -66,6 +67,8 @@ class Outcome:
         For one of several causes whose times are coarse: 1 if the row ends in another of those.
     rival_hazard
         For a row that ends in any of them, the hazard of the others over its last window.
+    imputed
+        In a pooled fit, the fields that differ between the imputations. The others hold the first.
     """
 
     y: Array
@@ -82,9 +85,21 @@ class Outcome:
     sampling: Array | None = None
     fails_of_rival: Array | None = None
     rival_hazard: Array | None = None
+    sampling_strata: Array | None = None
+    imputed: dict[str, Imputed] = field(default_factory=dict)
 
     def take(self, rows: Array) -> "Outcome":
-        return Outcome(*(None if v is None else v[rows] for v in vars(self).values()))  # type: ignore[arg-type]
+        """Of the first imputation, if there are several."""
+        arrays = {name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return Outcome(**arrays)  # type: ignore[arg-type]
+
+    def completed(self, imputation: int) -> "Outcome":
+        own = {name: v.into(getattr(self, name), imputation) for name, v in self.imputed.items()}
+        return replace(self, **own, imputed={})  # type: ignore[arg-type]
+
+    def with_imputed(self, **fields: Imputed | None) -> "Outcome":
+        differing = {name: own for name, own in fields.items() if own is not None}
+        return replace(self, imputed=self.imputed | differing)
 
     def of_cause(self, place: int) -> "Outcome":
         return replace(self, y=1.0 * (self.y == place + 1))

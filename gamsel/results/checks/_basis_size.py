@@ -11,6 +11,7 @@ from gamsel.results.tables._selection import selection
 _FALSE_ALARMS = 0.005  # the chance that a model with large enough bases is told otherwise
 _NOTABLE_SHARE = 0.1  # of the residuals' variance
 _MOST_NAMES = 3
+_IMPUTATIONS = 3  # that a pooled fit is checked on
 
 
 def basis_scores(fit: Fit) -> dict[str, list[float]]:
@@ -25,6 +26,12 @@ def basis_scores(fit: Fit) -> dict[str, list[float]]:
 
 
 def _of_model(fit: Fit) -> dict[str, list[float]]:
+    if fit.is_pooled:  # the test of the middle p-value (Eekhout, van de Wiel and Heymans, 2017)
+        each = [_of_model(one) for one in fit.each_imputation(_IMPUTATIONS)]
+        tests = {name: [own[name] for own in each if name in own] for name in each[0]}
+        return {
+            name: sorted(own, key=lambda t: t[-1])[len(own) // 2] for name, own in tests.items()
+        }
     edf = {effect.name: value for effect, value in zip(fit.design.effects, fit.edf, strict=True)}
     scores = {}
     for predictor, at in fit.at_mean(MOST_ROWS).predictors().items():

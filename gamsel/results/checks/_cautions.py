@@ -19,6 +19,7 @@ from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._correlated import correlated_groups
 from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._group_spreads import inflated_spread
+from gamsel.results.checks._imputations import equal_frames, too_few_imputations
 from gamsel.results.checks._residuals import PosteriorMeans
 from gamsel.results.checks._serial import serial_correlation
 from gamsel.results.checks._shared_values import curve_on_shared_noise
@@ -40,36 +41,51 @@ def cautions(fit: Fit) -> tuple[str, ...]:
         for cause, model in fit.models.items()
         for text in _of_model(model)
     )
-    return (*fit.spec.cautions, *each)
+    of_pooling = (equal_frames(fit) or too_few_imputations(fit)) if fit.is_pooled else None
+    return (*fit.spec.cautions, *each, *filter(None, [of_pooling]))
 
 
 def _of_model(fit: Fit) -> tuple[str, ...]:
+    """Of a pooled fit, only what two of its imputations agree on."""
+    first, *others = fit.each_imputation(2)
+    found = _on_rows(fit, first)
+    if others and found:
+        found = {check: found[check] for check in _on_rows(fit, others[0]) if check in found}
+    return tuple(found.values())
+
+
+def _on_rows(whole: Fit, fit: Fit) -> dict[str, str]:
+    """By check. `fit` is one imputation of the `whole`, or all of it."""
     training, fitted = fit.spec.data(), PosteriorMeans(fit)
     # Under separation the data fight every prior, and a wider one is no remedy.
     unbounded = _no_noise(fit) or _separation(fit, fitted)
     misused = _weights(training.outcome.unweighted(), training)
     advice = None if fit.spec.robust else fitted.family.advice(training.outcome, fitted)
-    found = [misused, advice, unbounded]
+    found = {"weights": misused, "family": advice, "unbounded": unbounded}
     if not unbounded:
-        found += [_held_effects(fit) or _weak_predictors(fit), _held_dispersion(fit)]
-        found += [swing_in_a_gap(fit)]
+        found["effects"] = _held_effects(whole) or _weak_predictors(whole)
+        found |= {"dispersion": _held_dispersion(whole), "gap": swing_in_a_gap(whole)}
     if not (unbounded or misused):
         at = fit.at_mean(_CHECKED_ROWS)
-        found += [correlated_groups(fit, at)]
-        found += [inflated_spread(fit, fit.at_mean())] if fit.spec.robust else []
-        found += [] if advice else _patterns_in_the_residuals(fit, at)
-    return tuple(text for text in found if text is not None)
+        found["correlated"] = correlated_groups(whole, at)
+        found["groups"] = inflated_spread(fit, fit.at_mean()) if fit.spec.robust else None
+        if not advice:
+            found |= _patterns_in_the_residuals(whole, fit, at)
+    return {check: text for check, text in found.items() if text is not None}
 
 
-def _patterns_in_the_residuals(fit: Fit, at: Expansion) -> list[str | None]:
+def _patterns_in_the_residuals(whole: Fit, fit: Fit, at: Expansion) -> dict[str, str | None]:
     """Alike neighbours come first, since they would set off the other two checks as well."""
     from gamsel.results.checks._robustness import fragility  # imports numba
 
     if fit.spec.data().outcome.cluster is not None:
-        return [missed_pattern(fit)]
+        return {"basis": missed_pattern(whole)}
     if dependence := serial_correlation(at) or curve_on_shared_noise(fit, at):
-        return [dependence]
-    return [None if fit.spec.robust else fragility(fit, at), missed_pattern(fit)]
+        return {"dependence": dependence}
+    return {
+        "noise": None if fit.spec.robust else fragility(fit, at),
+        "basis": missed_pattern(whole),
+    }
 
 
 def _weights(outcome: Outcome, training: Training) -> str | None:

@@ -14,19 +14,28 @@ _DRAWS = 200  # each costs a sort of the rows
 
 
 def concordance(fit: Fit, alpha: float) -> pd.Series:
-    from gamsel.families.survival._concordance import Concordance  # imports numba
-
     fit.design.family.require_survival()
-    training = fit.spec.data()
-    score, chosen = Concordance(training.outcome), spaced(len(fit.draws), _DRAWS)
-    risk = mean_predictor(fit, training.rows)
-    estimate = score(risk)
-    if np.isnan(estimate):
-        raise DataError("No two rows can be compared: nobody outlives an event in its stratum.")
-    drawn = np.array([score(eta) for eta in predictor_matrix(fit, training.rows, chosen)])
-    mean, se = drawn.mean(), np.sqrt(score.variance(risk) + drawn.var(ddof=1))
+    draws = max(_DRAWS // (fit.spec.imputations or 1), 2)
+    estimates, variances, drawn = zip(
+        *(_of(one, draws) for one in fit.each_imputation()), strict=True
+    )
+    estimate, mean = np.mean(estimates), np.mean(drawn)
+    se = np.sqrt(np.mean(variances) + np.var(drawn, ddof=1))
     ends = np.sort([mean, estimate])
     if 0 < mean < 1:  # on the logit scale, so that the interval stays within 0 and 1
         reach = ndtri(1 - alpha / 2) * se / (mean * (1 - mean))
         ends = expit(logit(ends) + np.array([-reach, reach]))
     return pd.Series([estimate, mean, se, *ends], ["concordance", *COLUMNS])
+
+
+def _of(fit: Fit, draws: int) -> tuple[float, float, list[float]]:
+    """The estimate, its variance over the subjects, and its value under so many draws."""
+    from gamsel.families.survival._concordance import Concordance  # imports numba
+
+    training = fit.spec.data()
+    score, risk = Concordance(training.outcome), mean_predictor(fit, training.rows)
+    estimate = score(risk)
+    if np.isnan(estimate):
+        raise DataError("No two rows can be compared: nobody outlives an event in its stratum.")
+    etas = predictor_matrix(fit, training.rows, spaced(len(fit.draws), draws))
+    return estimate, score.variance(risk), [score(eta) for eta in etas]

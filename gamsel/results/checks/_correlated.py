@@ -49,7 +49,7 @@ def chance_together(fit: Fit, labels: Sequence[str]) -> float:
     terms = _with_lines([term for term in fit.design.static if term.label in labels])
     if len(terms) < 2:
         return 0.0
-    sizes = _joint_sizes(fit, fit.at_mean(_ROWS), terms)
+    sizes = _joint_sizes(fit, next(fit.each_imputation()).at_mean(_ROWS), terms)
     return float((np.abs(sizes) > _CLEAR * sizes.std(axis=0)).mean(axis=0).max())
 
 

@@ -25,8 +25,12 @@ _MOST_DRAWS = 1000
 
 def importance(fit: Fit, groups: Any, alpha: float) -> pd.DataFrame:
     fit.spec.data()
-    variances = {name: Variances(part) for name, part in fit.predictors.items()}
-    keys = {key.text: key for name, own in variances.items() for key in own.keys(name)}
+    most = _MOST_DRAWS // (fit.spec.imputations or 1) + fit.is_pooled
+    variances = {
+        name: [Variances(one, most) for one in part.each_imputation()]
+        for name, part in fit.predictors.items()
+    }
+    keys = {key.text: key for name, own in variances.items() for key in own[0].keys(name)}
     if not keys:
         raise GamselError("The model has no terms.")
     members = {label: [key] for label, key in keys.items()}
@@ -34,7 +38,8 @@ def importance(fit: Fit, groups: Any, alpha: float) -> pd.DataFrame:
     places, rows = _selection.places_of_terms(fit), []
     for own in members.values():
         matters = _chance_to_matter(fit, own, places)
-        shares = variances[own[0].predictor].shares([key.name for key in own])
+        labels = [key.name for key in own]
+        shares = np.hstack([one.shares(labels) for one in variances[own[0].predictor]])
         rows.append([matters, *summarise(shares, alpha).ravel()])
     index = pd.Index(members, name="term" if groups is None else "group")
     return pd.DataFrame(rows, index, ["p_matters", *COLUMNS, *NONLINEAR])
@@ -83,9 +88,9 @@ class Variances:
     A term that varies over time counts with its mean square, as if it were unrelated to the rest.
     """
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, most: int) -> None:
         design, plain = fit.design, fit.design.plain
-        self.design, draws = design, fit.draws[spaced(len(fit.draws), _MOST_DRAWS)]
+        self.design, draws = design, fit.draws[spaced(len(fit.draws), most)]
         # The levels of re() come last, since their columns are sparse.
         self.terms = sorted(design.static, key=lambda term: term.effects[0].is_grouped)
         blocks: list[tuple[str, str, Array]] = []  # each with its term's label, and its part

@@ -20,29 +20,38 @@ _STREAM = 7_000_004
 
 
 def kaplan_meier(fit: Fit, times: Array, alpha: float, groups: Groups) -> pd.DataFrame:
+    """For a pooled fit, the observed curves and numbers are means over its imputations."""
     outcome, frames = fit.spec.data().outcome, []
     assert outcome.stop is not None
     expect = (
         _expected_from_risk_sets if isinstance(fit.design.baseline, StepBaseline) else _expected
     )
+    most = max(_DRAWS // (fit.spec.imputations or 1), 2)
     for code, level in enumerate(groups.levels):
-        rows = np.flatnonzero(groups.codes == code)
-        parts = iter([(slice(0, 1), expect(fit, rows, times)[None])])
-        frame = _survival.long_frame(parts, None, times, alpha)
-        frame.insert(1, "kaplan_meier", observed_survival(outcome, rows, times))
-        frame["at_risk"] = number_at_risk(outcome.unweighted(), rows, times)
+        expected, observed, at_risk, ends = [], [], [], []
+        for place, one in enumerate(fit.each_imputation()):
+            rows, own = groups.members(code, place), one.spec.data().outcome
+            expected.append(expect(one, rows, times, spaced(len(one.draws), most)))
+            observed.append(observed_survival(own, rows, times))
+            at_risk.append(number_at_risk(own.unweighted(), rows, times))
+            ends.append(outcome.stop[rows].max())
+        frame = _survival.long_frame(
+            iter([(slice(0, 1), np.hstack(expected)[None])]), None, times, alpha
+        )
+        frame.insert(1, "kaplan_meier", np.mean(observed, axis=0))
+        frame["at_risk"] = np.mean(at_risk, axis=0)
         if groups.name:
             frame.insert(0, unused(groups.name, frame, "group"), level)
-        frames.append(frame[times <= outcome.stop[rows].max()])
+        frames.append(frame[times <= min(ends)])
     return pd.concat(frames, ignore_index=True)
 
 
-def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array) -> Array:
+def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array, draws: Array) -> Array:
     """Kaplan and Meier's product, with the events that the model gives these rows in each risk set.
 
     Unlike the rows' own curves, it holds for matched sets too. Shape (times, draws).
     """
-    training, draws = fit.spec.data(), spaced(len(fit.draws), _DRAWS)
+    training = fit.spec.data()
     likelihood, rng = fit.design.partial_likelihood(training), np.random.default_rng(_STREAM)
     steps, step_of_time = np.unique(likelihood.times.times, return_inverse=True)
     at_risk = number_at_risk(training.outcome, rows, steps)
@@ -66,7 +75,7 @@ def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array) -> Array:
     return np.array(curves).T
 
 
-def _expected(fit: Fit, members: Array, times: Array) -> Array:
+def _expected(fit: Fit, members: Array, times: Array, draws: Array) -> Array:
     """The product over short intervals of the mean survival of the rows at risk as each opens.
 
     Unlike a standardised curve, this allows for delayed entry, time-varying covariates and
@@ -78,7 +87,7 @@ def _expected(fit: Fit, members: Array, times: Array) -> Array:
     rows = everyone.take(chosen)
     if outcome.last_seen is not None:  # nobody is seen to leave, so follow everyone from the start
         shares = outcome.weights[chosen, None] / outcome.weights[chosen].sum()
-        return _surviving(fit, rows, np.zeros(1), shares, times)
+        return _surviving(fit, rows, np.zeros(1), shares, times, draws)
     start, stop = outcome.start[chosen], outcome.stop[chosen]
     # Within a window of coarse times, a row that will be recorded at its end may have failed.
     seen = outcome.y[chosen] == 1 if fit.design.baseline.coarse else slice(None)
@@ -90,7 +99,7 @@ def _expected(fit: Fit, members: Array, times: Array) -> Array:
 
     # Survival through each whole interval, and through the part of one up to each time asked for.
     closes = opens[1:]
-    surviving = _surviving(fit, rows, opens, shares, np.concatenate([closes, times]))
+    surviving = _surviving(fit, rows, opens, shares, np.concatenate([closes, times]), draws)
     through_whole, through_part = np.split(surviving, [len(closes)])
     until_opening = np.cumprod(np.vstack([np.ones(surviving.shape[1]), through_whole]), axis=0)
     return until_opening[_interval_of(times, opens)] * through_part
@@ -107,12 +116,14 @@ def _interval_of(times: Array, opens: Array) -> Array:
     return np.maximum(np.searchsorted(opens, times) - 1, 0)
 
 
-def _surviving(fit: Fit, rows: Rows, opens: Array, shares: Array, ends: Array) -> Array:
+def _surviving(
+    fit: Fit, rows: Rows, opens: Array, shares: Array, ends: Array, draws: Array
+) -> Array:
     """The mean chance (ends, draws) of surviving to each end from the start of its interval.
 
     `shares` (rows, intervals) weigh the rows at risk as each interval opens.
     """
-    interval, draws = _interval_of(ends, opens), spaced(len(fit.draws), _DRAWS)
+    interval = _interval_of(ends, opens)
     dying = np.zeros((len(ends), len(draws)))
     for some, cumulative in _survival.hazards(fit, rows, np.append(opens, ends), chosen=draws):
         at_opens, at_ends = np.split(cumulative, [len(opens)], axis=1)

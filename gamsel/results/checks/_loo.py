@@ -129,8 +129,17 @@ def _labels(fit: Fit, unit: str, first_rows: Array) -> pd.Index:
     return training.rows.index[first_rows]
 
 
+def refuse_if_pooled(fit: Fit, what: str) -> None:
+    if fit.is_pooled:
+        raise GamselError(
+            f"{what} has no meaning for a pooled fit: a row's imputed values come from its own "
+            "response, so it cannot be left out. Go by the verdicts, or score on complete rows."
+        )
+
+
 def loo(fit: Fit, likelihood: Likelihood | None = None) -> Loo:
     """By default under the fit's own likelihood."""
+    refuse_if_pooled(fit, "loo()")
     if fit.spec.robust:
         raise GamselError(
             "loo() reweights the posterior of a likelihood, but a robust fit has no such draws. "

@@ -88,6 +88,7 @@ class PosteriorMeans:
 
 def residuals(fit: Fit, kind: Any) -> Any:
     """Of the family's first kind, if `kind` is None."""
+    fit.require_one_frame("A residual", "residuals()")
     training, fitted = fit.spec.data(), PosteriorMeans(fit)
     if kind == "quantile":
         return pd.Series(_quantile(fit, fitted), training.rows.index, name=kind)
@@ -114,7 +115,11 @@ def goodness(fit: Fit) -> dict[str, float]:
         return fit.goodness or {}
     found: dict[str, float] = {}
     for cause, model in fit.models.items():
-        fitted = PosteriorMeans(model)
-        measures = fitted.family.goodness(model.spec.data().outcome, fitted)
-        found |= {Key(cause, name).text: value for name, value in measures.items()}
+        each = pd.DataFrame(map(_goodness_of_one, model.each_imputation()))
+        found |= {Key(cause, str(name)).text: float(mean) for name, mean in each.mean().items()}
     return found
+
+
+def _goodness_of_one(fit: Fit) -> dict[str, float]:
+    fitted = PosteriorMeans(fit)
+    return fitted.family.goodness(fit.spec.data().outcome, fitted)

@@ -18,6 +18,7 @@ def schoenfeld(fit: Fit, scaled: bool) -> pd.DataFrame:
     Scaled, they are the coefficient plus the residual over the mean covariance of the risk sets,
     whose mean at each time is about the coefficient at that time (Grambsch and Therneau, 1994).
     """
+    fit.require_one_frame("A Schoenfeld residual", "plot(kind='schoenfeld')")
     training = fit.spec.data()
     outcome, estimates = training.outcome, _parameters.parameters(fit)
     assert outcome.stop is not None and outcome.strata is not None

@@ -34,6 +34,7 @@ _DRAWS = 1000  # in the one chain of each refit
 def stability(
     fit: Fit, resamples: int, fraction: float, seed: int, n_jobs: int | None, show: bool | None
 ) -> pd.DataFrame:
+    fit.require_one_frame("stability()", "stability()")
     units, fitted = _units(fit), selection(fit)["verdict"]
     seeds = np.random.default_rng(seed).integers(2**62, size=resamples).tolist()
     do_all = in_parallel(default_jobs(resamples) if n_jobs is None else n_jobs)

@@ -20,6 +20,7 @@ from gamsel.design._design import Design
 from gamsel.design._fit import Fit
 from gamsel.formula._coding import Coding, Product
 from gamsel.formula._expression import Expression
+from gamsel.formula._stack import Stack
 from gamsel.results.predictions import _lookup
 from gamsel.terms._axis import Axis
 from gamsel.terms._term import Term
@@ -224,7 +225,7 @@ class AveragedPredictor:
         return self.known[key]
 
     def training(self, keys: Collection[str]) -> tuple[dict[str, Column], Array]:
-        """These columns of the training rows, and each row's share."""
+        """These columns of the training rows, and each row's share; of all imputations."""
         training = self.fit.spec.training
         if training is None:
             raise MissingRows("This needs the training rows, and the fit was saved without them.")
@@ -233,7 +234,12 @@ class AveragedPredictor:
                 f"This needs the training values of {key!r}, which the fit does not hold: they "
                 "were not all finite, or an earlier release saved it."
             )
-        return {key: training.rows.columns[key] for key in keys}, training.outcome.shares
+        columns = {key: training.rows.columns[key] for key in keys}
+        imputed = {key: own for key, own in training.rows.imputed.items() if key in columns}
+        if not imputed:
+            return columns, training.outcome.shares
+        stack, stacked = Stack.of(columns, imputed)
+        return stacked, stack.shared(training.outcome.shares)
 
     def _distribution(self, key: str) -> tuple[Array, Array]:
         """A covariate's distinct values, or the means of narrow bins of them, with their shares."""

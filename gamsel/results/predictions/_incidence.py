@@ -13,6 +13,7 @@ from gamsel.families.survival._baseline import Baseline
 from gamsel.results._intervals import COLUMNS, summarise
 from gamsel.results.predictions import _survival
 from gamsel.results.predictions._predictor import rows_of
+from gamsel.results.predictions._shares import by_draw, summed
 
 _STEPS = 25  # on each of two time scales; the error falls with their square
 _FEWEST_DRAWS, _MOST_CELLS = 1000, 1e6  # a mean over many rows thins its draws, but no further
@@ -49,8 +50,8 @@ def incidence(
     chosen = spaced(len(fit.draws), most or max(_FEWEST_DRAWS, int(_MOST_CELLS / rows.number)))
     total = np.zeros((len(fit.further), len(grid), len(chosen)))
     for some, each in _failing(fit, rows, grid, chosen, joint=True):
-        total += [np.tensordot(shares[some], chances, 1) for chances in each]
-    yield slice(0, 1), total.cumsum(axis=1)[None, :, at] / shares.sum()
+        total += [summed(fit, shares[some], chances, chosen) for chances in each]
+    yield slice(0, 1), total.cumsum(axis=1)[None, :, at] / by_draw(fit, shares, chosen).sum(axis=0)
 
 
 def _edges(baseline: Baseline) -> Array:

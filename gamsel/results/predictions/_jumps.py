@@ -71,6 +71,8 @@ def _draw(fit: Fit, baseline: StepBaseline) -> Array:
         )
     total, rows = len(fit.draws), fit.spec.training.rows
     room(2.0 * total * baseline.size, "The baselines' draws", "Fit with fewer draws.")
+    if fit.is_pooled:
+        return np.vstack([_draw(one, baseline) for one in fit.each_imputation()])
     likelihood = fit.design.partial_likelihood(fit.spec.training)
     rng, direct = np.random.default_rng([_STREAM, fit.settings.seed]), fit.direct(fit.draws)
     resample = resampler(fit)

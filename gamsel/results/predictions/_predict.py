@@ -73,6 +73,9 @@ def predict(fit: Fit, rows: Rows, which: str) -> pd.Series | pd.DataFrame:
 
 
 def _terms(fit: Fit, rows: Rows) -> dict[str, Array]:
+    if rows.imputed:
+        each = [_terms(one, rows.completed(k)) for k, one in enumerate(fit.each_imputation())]
+        return {name: np.mean([own[name] for own in each], axis=0) for name in each[0]}
     design, plain, columns = fit.design, fit.design.plain, rows.columns
     found: dict[str, Array] = {}
     if plain is not None:

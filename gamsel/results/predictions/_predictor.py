@@ -39,8 +39,20 @@ def predictor(fit: Fit, columns: Columns, rows: int, coef: Array) -> Array:
 
 
 def mean_predictor(fit: Fit, rows: Rows) -> Array:
+    each = (_at(fit, own, fit.draws[places].mean(axis=0)) for own, places in with_draws(fit, rows))
+    return sum(each) / fit.spec.imputations if rows.imputed else _at(fit, rows, fit.mean)  # type: ignore[return-value]
+
+
+def with_draws(fit: Fit, rows: Rows, chosen: Any = slice(None)) -> Iterator[tuple[Rows, Array]]:
+    """Each imputation of the rows, with the places among the draws `chosen` that belong to it."""
+    imputation = fit.imputation_of(chosen)
+    for place in np.unique(imputation).tolist():
+        yield rows.completed(place), np.flatnonzero(imputation == place)
+
+
+def _at(fit: Fit, rows: Rows, coef: Array) -> Array:
     parts = [
-        predictor(fit, take(rows.columns, some), some.stop - some.start, fit.mean)
+        predictor(fit, take(rows.columns, some), some.stop - some.start, coef)
         for some in chunks(rows.number, min(fit.design.width, 500))
         if some.stop
     ]
@@ -61,7 +73,12 @@ def predictor_draws(
         if not some.stop:
             return
         columns = take(rows.columns, some)
-        eta = predictor(fit, columns, some.stop - some.start, coef)
+        if rows.imputed:
+            eta = np.empty((some.stop - some.start, len(coef)))
+            for own, places in with_draws(fit, rows.take(np.arange(rows.number)[some]), chosen):
+                eta[:, places] = predictor(fit, own.columns, own.number, coef[places])
+        else:
+            eta = predictor(fit, columns, some.stop - some.start, coef)
         for row, group in new_groups(fit, columns, chosen, joint).items():
             eta[row] += group.intercept
         for few in chunks(len(eta), len(coef) * cells, 4_000_000):

@@ -13,7 +13,10 @@ from gamsel.formula._frame import as_frame
 
 
 def shares_of(fit: Fit, data: Any, rows: Rows, weights: Any) -> Array:
-    """For the complete `rows` of `data`: each one's weight, times its part of its subject."""
+    """For the complete `rows` of `data`: each one's weight, times its part of its subject.
+
+    If a pooled fit's weights differ between its imputations, there is a column for each.
+    """
     if not rows.number:
         raise DataError("There is no complete row to standardise over.")
     if incomplete := len(rows.index) - rows.number:
@@ -26,12 +29,26 @@ def shares_of(fit: Fit, data: Any, rows: Rows, weights: Any) -> Array:
     return shares
 
 
+def by_draw(fit: Fit, shares: Array, chosen: Any = slice(None)) -> Array:
+    """Of shape (rows, draws), or (rows, 1) if the imputations do not differ in them."""
+    return shares[:, None] if shares.ndim == 1 else shares[:, fit.imputation_of(chosen)]
+
+
+def summed(fit: Fit, shares: Array, values: Array, chosen: Any = slice(None)) -> Array:
+    """Of `values` (rows, ..., draws) over the rows."""
+    if shares.ndim == 1:
+        return np.tensordot(shares, values, 1)
+    return np.einsum("rd,r...d->...d", by_draw(fit, shares, chosen), values)
+
+
 def _of_training(fit: Fit, rows: Rows, weights: Any) -> Array:
     outcome, counting = fit.spec.data().outcome, fit.design.counting
     if weights is None or (
         isinstance(weights, str) and weights in (counting.weights, counting.sampling)
     ):
-        return outcome.shares
+        if "shares" not in outcome.imputed:
+            return outcome.shares
+        return np.column_stack([outcome.completed(k).shares for k in range(fit.spec.imputations)])
     if isinstance(weights, str):
         raise DataError(f"weights={weights!r} names a column, so pass the data that have it.")
     given = counting.weights_in(pd.DataFrame(index=rows.index), weights, rows.kept)

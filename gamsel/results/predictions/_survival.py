@@ -19,7 +19,8 @@ from gamsel.formula._frame import in_unit, read_values
 from gamsel.results._intervals import COLUMNS, interval, summarise
 from gamsel.results.predictions._frailty import given_survival
 from gamsel.results.predictions._jumps import baseline_draws
-from gamsel.results.predictions._predictor import new_groups, predictor_draws, rows_of
+from gamsel.results.predictions._predictor import new_groups, predictor_draws, rows_of, with_draws
+from gamsel.results.predictions._shares import by_draw
 
 Chunks = Iterator[tuple[slice, Array]]
 _MANY_FAIL = (
@@ -105,6 +106,9 @@ def hazards(
     """Chunks of the cumulative hazard or the hazard, of shape (rows, times, draws)."""
     if not rows.number:
         return
+    if rows.imputed.keys() & {*fit.design.strata, *(t.variables[0] for t in fit.design.varying)}:
+        yield from _of_imputed_profiles(fit, rows, times, cumulative, chosen)
+        return
     baseline, direct = fit.design.baseline, baseline_draws(fit, chosen)
     profiles = fit.design.profiles(rows.columns, rows.number)
 
@@ -123,6 +127,19 @@ def hazards(
         yield some, np.minimum(values, 1e300, out=values)
 
 
+def _of_imputed_profiles(
+    fit: Fit, rows: Rows, times: Array, cumulative: bool, chosen: Any
+) -> Chunks:
+    """In the chunks that `hazards` has otherwise, since those of several causes must match."""
+    draws = np.arange(len(fit.draws))[chosen]
+    for some, _ in predictor_draws(fit, rows, max(len(times), 1), chosen):
+        values = np.empty((some.stop - some.start, len(times), len(draws)))
+        for own, places in with_draws(fit, rows.take(np.arange(rows.number)[some]), chosen):
+            for few, part in hazards(fit, own, times, cumulative, draws[places]):
+                values[few][..., places] = part
+        yield some, values
+
+
 def curves(fit: Fit, rows: Rows, times: Array, given: float | None, shares: Array | None) -> Chunks:
     """Chunks of survival, of shape (rows, times, draws); with `shares`, their mean as one row."""
     if fit.design.name:
@@ -137,7 +154,7 @@ def curves(fit: Fit, rows: Rows, times: Array, given: float | None, shares: Arra
     died: Any = 0.0
     alive: Any = 0.0
     for some, cumulative, survived in _accrued(fit, rows, times, given, joint=True):
-        survivors = shares[some, None] * survived
+        survivors = by_draw(fit, shares[some]) * survived
         died = died - np.einsum("rd,rtd->td", survivors, np.expm1(-cumulative))
         alive = alive + survivors.sum(axis=0)
     yield slice(0, 1), np.maximum(1 - died / alive, 0)[None]

@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from gamsel.core._arrays import Array
 from gamsel.core._errors import count, listing
 from gamsel.core._key import Key
 from gamsel.design._fit import Fit, Specification
 from gamsel.priors._learned import MANY_TERMS
 from gamsel.priors._scaling import NORMAL
-from gamsel.results.tables import _parameters, _selection
+from gamsel.results.tables import _between, _parameters, _selection
 from gamsel.results.tables._meanings import meanings
 from gamsel.results.tables._render import Summary, TextTable
 
@@ -29,13 +30,17 @@ def summarise_fit(
     spec, settings, notes = fit.spec, fit.settings, [*notes, *fit.cautions]
     sampler = settings.sampler + (" (approximate)" if fit.efficiency is not None else "")
     length = f"{count(settings.chains, 'chain')} of {settings.draws:,} draws"
+    if fit.is_pooled:
+        length = f"a chain of {settings.draws:,} draws for each of {settings.chains} imputations"
     thinned = f" (one in {fit.thinning} kept)" * (fit.thinning > 1)
     facts = _facts(spec) | {"Sampler": f"{sampler}; {length}{thinned}; seed {settings.seed}"}
     if goodness:
         measures = ", ".join(f"{name} {value:.3f}" for name, value in goodness.items())
         facts["Fit"] = f"{measures}, on the training rows"
     verdicts, smooths = _selection.with_doubts(fit), _selection.smooths(fit, alpha)
-    coefficients = _parameters.estimates(fit, _parameters.parameters(fit), alpha)
+    coefficients = _estimates(fit, _parameters.parameters(fit), alpha)
+    if fit.is_pooled:
+        smooths = smooths.assign(fmi=pd.Series(_between.of_smooths(fit)).reindex(smooths.index))
     notes += remarks
     if len(fit.selectable) > _MANY_EFFECTS:
         shown, coefficients, note = _abridge(fit, verdicts, coefficients)
@@ -62,6 +67,8 @@ def summarise_fit(
             "A line has an edf of 1. Size is a term's root mean square over the rows, on the "
             f"scale of {scale}."
         )
+    if fit.is_pooled:
+        notes.append("fmi is the share of an estimate's variance that the gaps cause.")
     if fit.selectable:
         notes.append(_how_to_read_verdicts(fit))
     tables = [
@@ -69,10 +76,15 @@ def summarise_fit(
         *_coefficient_tables(fit, coefficients, alpha, bent),
         _smooth_table(smooths, verdicts, alpha),
         _estimate_table(
-            "Other parameters", _parameters.estimates(fit, _parameters.auxiliary(fit), alpha), alpha
+            "Other parameters", _estimates(fit, _parameters.auxiliary(fit), alpha), alpha
         ),
     ]
     return Summary("Additive model with Bayesian effect selection", facts, tables, notes)
+
+
+def _estimates(fit: Fit, draws: dict[str, Array], alpha: float) -> pd.DataFrame:
+    frame = _parameters.estimates(fit, draws, alpha)
+    return frame.assign(fmi=_between.of_each(draws)) if fit.is_pooled else frame
 
 
 def _how_to_read_verdicts(fit: Fit) -> str:
@@ -198,12 +210,16 @@ def _smooth_table(smooths: pd.DataFrame, verdicts: pd.DataFrame, alpha: float) -
             label,
             verdicts["verdict"].get(label, "always in"),
             f"{edf:.2f}",
-            *(_number(v) for v in sizes),
+            *(_number(v) for v in sizes[:3]),
+            *(f"{share:.2f}" for share in sizes[3:]),
         ]
         for label, edf, *sizes in smooths.itertuples()
     ]
     return TextTable(
-        "Smooth terms", ["term", "verdict", "edf", "size", *_ends(alpha)], rows, left=2
+        "Smooth terms",
+        ["term", "verdict", "edf", "size", *_ends(alpha), *smooths.columns[4:]],
+        rows,
+        left=2,
     )
 
 
@@ -241,7 +257,7 @@ def _estimate_table(
 ) -> TextTable:
     header = ["", "mean", "sd", *_ends(alpha)]
     rows = []
-    for name, mean, sd, lower, upper in estimates.itertuples():
+    for name, mean, sd, lower, upper, *shares in estimates.itertuples():
         # Enough digits to show the interval's width, however far the estimate is from zero.
         digits = int(np.clip(np.log10(abs(mean) / max(sd, 1e-300) + 1e-300) + 2.5, 3, 6))
         cells = [
@@ -253,8 +269,10 @@ def _estimate_table(
         if ratio is not None:
             shown = "see its curve" if name in trends else _ratio(mean, lower, upper)
             cells.append("" if name == intercept else shown)
+        cells += [f"{share:.2f}" for share in shares]
         rows.append([(names or {}).get(name, name) + " (trend)" * (name in trends), *cells])
-    return TextTable(title, header + [f"{ratio} (interval)"] * (ratio is not None), rows)
+    header += [f"{ratio} (interval)"] * (ratio is not None)
+    return TextTable(title, [*header, *estimates.columns[4:]], rows)
 
 
 def _ratio(mean: float, lower: float, upper: float) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from gamsel.core._key import Key
 from gamsel.design._fit import Fit
-from gamsel.results.tables import _parameters, _selection
+from gamsel.results.tables import _between, _parameters, _selection
 from gamsel.results.tables._summary import trends
 
 _RATIOS = {"ratio": "mean", "ratio_ci_lower": "mean_ci_lower", "ratio_ci_upper": "mean_ci_upper"}
@@ -28,4 +28,6 @@ def tidy(fit: Fit, alpha: float) -> pd.DataFrame:
             names = [key.beside(name).text for name in term.slopes()]
             frame.loc[names, "inclusion"] = included[key.beside(term.effects[0].name).text]
             frame.loc[names, "verdict"] = verdicts["verdict"][key.text]
+    if fit.is_pooled:
+        frame["fmi"] = _between.of_each(_parameters.parameters(fit))
     return frame

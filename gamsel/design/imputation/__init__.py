@@ -1,0 +1,1 @@
+"""Imputes covariates compatibly with the model (Bartlett, Seaman, White and Carpenter, 2015)."""

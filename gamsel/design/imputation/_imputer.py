@@ -1,0 +1,224 @@
+"""From a frame with gaps to completed frames. Designs that cannot be imputed are refused here."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gamsel.core._arrays import Array
+from gamsel.core._column import Column
+from gamsel.core._errors import DataError, count, quietly
+from gamsel.design._assemble import Recipe, assemble
+from gamsel.design._facts import shortened
+from gamsel.design._fit import Specification
+from gamsel.design._prepare import prepare
+from gamsel.design._strata import is_constant_within
+from gamsel.design.imputation import _chain
+from gamsel.design.imputation._covariates import Covariates, Incomplete
+from gamsel.design.imputation._gaps import (
+    USE_A_LIST,
+    Gap,
+    Grouping,
+    filled,
+    find_gap,
+    find_groupings,
+)
+from gamsel.design.imputation._response import ResponseModel
+from gamsel.families.survival._step import StepBaseline
+from gamsel.formula import _frame
+from gamsel.formula._parse import Formula
+from gamsel.formula._table import across_rows, choose_rows
+from gamsel.formula._values import check_factor, to_column
+from gamsel.sampler._progress import Progress
+from gamsel.sampler._transition import as_a_chain
+from gamsel.terms._random import re
+from gamsel.terms._term import Sample
+
+_STREAM = 7_000_006
+_MOST_LEVELS = 100  # of a complete factor, for it to be a predictor of the gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Imputer:
+    """`start` is the model on a random first filling of the `frame`, whose rows `kept` it uses."""
+
+    recipe: Recipe
+    frame: pd.DataFrame
+    imputations: int
+    helpers: tuple[str, ...]
+    kept: Array
+    gaps: tuple[Gap, ...]
+    groupings: tuple[Grouping, ...]
+    start: Specification
+
+    @classmethod
+    def of(
+        cls, recipe: Recipe, frame: pd.DataFrame, imputations: int, helpers: Sequence[str]
+    ) -> "Imputer | None":
+        """None if no covariate has a gap in the rows used."""
+        formulas = recipe.formulas.copy()
+        with quietly():
+            rows = choose_rows(formulas.whole, frame, recipe.given, "impute")
+        own = {name: _frame.lookup(frame, name) for name in helpers}
+        _check_helpers(own, rows.kept, {*rows.raw, *(str(s.name) for s in rows.extra.values())})
+        if not any(_frame.is_missing(series)[rows.kept].any() for series in rows.raw.values()):
+            return None
+        groupings, frame = find_groupings(formulas.whole, rows), frame.copy()
+        found = (
+            find_gap(n, series, rows.kept, groupings) for n, series in (rows.raw | own).items()
+        )
+        gaps = tuple(gap for gap in found if gap is not None)
+        first = filled(frame, {gap.name: gap.source for gap in gaps})
+        start = _start(recipe, first, formulas.whole, [gap.name for gap in gaps])
+        used = tuple(one._replace(codes=one.codes[rows.kept]) for one in groupings)
+        imputer = cls(recipe, frame, imputations, tuple(helpers), rows.kept, gaps, used, start)
+        imputer._refuse_designs()
+        return replace(imputer, start=replace(start, facts=start.facts | imputer.facts))
+
+    @property
+    def facts(self) -> dict[str, str]:
+        columns = shortened([gap.describe(self.kept) for gap in self.gaps])
+        helpers = f"; with the help of {shortened(self.helpers)}" * bool(self.helpers)
+        return {"Imputed": f"{self.imputations} times, from the model: {columns}{helpers}"}
+
+    def frames(self, seed: int, show: bool | None) -> list[pd.DataFrame]:
+        """The completed ones, with all the rows and columns of `frame`."""
+        gaps = [gap for gap in self.gaps if gap.is_open.any()]
+        sources, places = {gap.name: gap.source for gap in self.gaps}, np.flatnonzero(self.kept)
+        if not gaps:  # each is known from the other rows of its group
+            return [filled(self.frame, sources)]
+        covariates = self._covariates(filled(self.frame, sources))
+        columns = [Incomplete(gap, covariates, self.groupings) for gap in gaps]
+        share = np.any([gap.is_open for gap in gaps if gap.name not in self.helpers], axis=0).mean()
+        rounds, rng = (
+            _chain.schedule(share, self.imputations),
+            np.random.default_rng([_STREAM, seed]),
+        )
+        with closing(Progress(rounds[-1] + 1, show, "Imputing")) as progress, quietly():
+            models = self._models(gaps)
+            drawn = as_a_chain(lambda: list(_chain.run(rng, models, columns, rounds, progress)))
+        frames = []
+        for donors in drawn:
+            for column, own in zip(columns, donors, strict=True):
+                source = sources[column.gap.name] = column.gap.source.copy()
+                source[places[column.rows]] = source[places[own]]
+            frames.append(filled(self.frame, sources))
+        return frames
+
+    def _covariates(self, first: pd.DataFrame) -> Covariates:
+        design, training = self.start.design, self.start.data()
+        designs, columns = design.predictors.values(), training.rows.columns
+        labels = [v for one in designs for term in one.terms for v in term.variables]
+        labels += [v for one in designs for v in (*one.covariates, *one.strata)]
+        terms = [term for _, term in design.all_terms]
+        of_groups = {term.axes[0].key for term in terms if term.spread_name or term.on_graph}
+        as_factors = {design.covariate_of(v) for v in labels if columns[v].levels is not None}
+        names = [n for v in labels if v not in of_groups for n in design.expressions[v].inputs]
+        lacking, found = {gap.name for gap in self.gaps}, {}
+        for name in dict.fromkeys([*names, *self.helpers]):
+            found[name] = _frame.as_column(_frame.lookup(first, name)[self.kept], name)
+        categorical = {n for n, c in found.items() if c.levels is not None or n in as_factors}
+        for name in categorical - lacking:
+            if len(found[name].categories()) > _MOST_LEVELS:
+                del found[name]
+        is_survival = training.outcome.stop is not None
+        return Covariates(found, categorical, self.helpers, training.outcome, is_survival)
+
+    def _each_likelihood(self) -> list[Specification]:
+        spec = self.start
+        return (
+            [spec.of(one) for one in spec.design.further] if spec.design.family.causes else [spec]
+        )
+
+    def _models(self, gaps: Sequence[Gap]) -> list[ResponseModel]:
+        """Without a random intercept for its groups, a value that is constant in them would be
+        inferred from each of their rows as if afresh. So any that is lacking is added here."""
+        models = []
+        for spec in self._each_likelihood():
+            design, training = spec.design, spec.data()
+            model = ResponseModel(design, training, spec.prior)
+            for gap in gaps:
+                if self._needs_intercept(gap) and not model.intercept_within(gap.unit):
+                    group = Column(f"groups of {gap.name!r}", gap.unit.astype(float))
+                    term = re(Sample(training.outcome.shares), group, select=False)
+                    rows = replace(training.rows, columns={**model.columns, group.label: group})
+                    design = replace(design, terms=(*design.terms, term))
+                    model = ResponseModel(design, replace(training, rows=rows), spec.prior)
+            models.append(model)
+        return models
+
+    def _needs_intercept(self, gap: Gap) -> bool:
+        if gap.within is None or gap.within.role == "strata" or gap.name in self.helpers:
+            return False
+        outcome = self.start.data().outcome
+        return outcome.stop is None or bool(np.bincount(gap.unit, outcome.y > 0).max() > 1)
+
+    def _refuse_designs(self) -> None:
+        outcome = self.start.data().outcome
+        for spec in self._each_likelihood():
+            if spec.design.is_matched:
+                _refuse("matched sets", "their rows are compared, and have no likelihood each")
+        for label, expression in self.start.design.expressions.items():
+            if not expression.rowwise:
+                raise across_rows(label)
+        for gap in (gap for gap in self.gaps if gap.is_open.any()):
+            if (weighted := int(np.sum(outcome.unweighted().weights[gap.is_open] != 1))) > 0:
+                reason = (
+                    f"{gap.name!r} is missing in {count(weighted, 'row')} of a weight other than "
+                    "1, and each occurrence needs a value of its own. Repeat those rows instead"
+                )
+                _refuse("rows with weights=", reason)
+            if gap.name not in self.helpers:
+                self._refuse_terms(gap)
+
+    def _refuse_terms(self, gap: Gap) -> None:
+        outcome, name = self.start.data().outcome, gap.name
+        has_spells = outcome.start is not None and outcome.subject is not None
+        if has_spells and not is_constant_within(gap.unit, np.asarray(outcome.subject)):
+            reason = f"{name!r} varies within subjects, and has gaps. Carry its values forward"
+            _refuse("a covariate that changes during follow-up", reason)
+        for spec in self._each_likelihood():
+            design = spec.design
+            is_partial = isinstance(design.baseline_if_any, StepBaseline)
+            for key, term in design.all_terms:
+                if any(design.depends_on(variable, [name]) for variable in term.variables):
+                    if term.is_map:
+                        _refuse(key.text, f"{name!r} has gaps, and is no place by itself")
+                    if term.varies_in_time and is_partial:
+                        reason = f"{name!r} has gaps. Fit gamsel.Cox(baseline='spline')"
+                        _refuse(f"{key.text} under the partial likelihood", reason)
+
+
+def _refuse(what: str, reason: str) -> None:
+    raise DataError(f"missing='impute' cannot impute for {what}: {reason}. Or i{USE_A_LIST[1:]}")
+
+
+def _check_helpers(helpers: dict[str, pd.Series], kept: Array, used: set[str]) -> None:
+    for name, series in helpers.items():
+        if name in used:
+            raise DataError(
+                f"impute_with names {name!r}, which the model uses already. Take it out."
+            )
+        seen = series[kept & ~_frame.is_missing(series)]
+        column = to_column(seen, name, "", seen.index)
+        if len(column.categories()) < 2:
+            raise DataError(f"impute_with names {name!r}, which is constant in the rows used.")
+        try:
+            check_factor(column, series.dtype == "category", len(seen))
+        except DataError as error:
+            raise DataError(f"impute_with cannot use {name!r}. {error}") from None
+
+
+def _start(recipe: Recipe, first: pd.DataFrame, formula: Formula, gaps: list[str]) -> Specification:
+    """What it would warn of is said of the completed frames, later."""
+    try:
+        with quietly():
+            return prepare(assemble(recipe, [first], "drop"), recipe.robust)[0]
+    except DataError as error:
+        for label, expression in formula.expressions.items():
+            is_mixed = len(expression.inputs) > 1 and set(expression.inputs) & set(gaps)
+            if is_mixed and str(error).startswith(f"{label!r} is "):
+                raise _chain.not_for_all_values(label) from error
+        raise
