@@ -40,6 +40,7 @@ nav:
       - Formulas: formulas.md
       - Families: families.md
       - Data: data.md
+      - Missing covariates: missing.md
       - Survival: survival.md
       - Robust verdicts: robust.md
       - Checking a model: checking.md
@@ -53,6 +54,7 @@ nav:
       - vignettes/leukemia.md
       - vignettes/districts.md
       - vignettes/survival.md
+      - vignettes/gaps.md
       - vignettes/matched.md
       - vignettes/competing.md
       - vignettes/spread.md

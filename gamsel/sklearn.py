@@ -6,7 +6,9 @@ are `x0`, `x1` and so on. The other parameters are those of `gamsel.fit`, with `
 its seed. After fitting, `results_` is the `gamsel.Results`.
 
 In `fit`, `sample_weight` says how often each row occurs. Relative weights, on any scale, go in
-`sampling_weights`, and the groups of dependent rows in `cluster`. Each has a value for each row.
+`sampling_weights`, the groups of dependent rows in `cluster`, and a survey's strata in
+`sampling_strata`. Each has a value for each row. Missing values are refused, since no prediction
+is made for a row with gaps: put an imputer before the estimator, in a pipeline.
 """
 
 from typing import Any, Self
@@ -30,6 +32,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, GamselError
 from gamsel.families._interface import FamilyInterface
 from gamsel.families.base._outcome import Outcome
+from gamsel.formula._table import PerRow
 from gamsel.model import GAM
 from gamsel.priors._prior import Prior
 
@@ -58,6 +61,8 @@ class _Estimator(BaseEstimator):
         self.robust = robust
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
+        if isinstance(X, list | tuple) and any(isinstance(one, pd.DataFrame) for one in X):
+            raise DataError("An estimator takes one frame. gamsel.fit pools a list of them.")
         if isinstance(X, pd.DataFrame):  # as it is, so that categorical columns stay so
             frame = validate_data(self, X, reset=reset, skip_check_array=True)
         else:
@@ -70,9 +75,7 @@ class _Estimator(BaseEstimator):
         frame: pd.DataFrame,
         y: dict[str, Array],
         family: str,
-        weights: Any,
-        sampling_weights: Any,
-        cluster: Any,
+        given: PerRow,
     ) -> Self:
         check_consistent_length(frame, *y.values())
         for name in list(y):
@@ -81,7 +84,7 @@ class _Estimator(BaseEstimator):
         names = sorted(y, reverse=True)  # time, then event
         response = names[0] if len(y) == 1 else "Surv({}, {})".format(*names)
         first, *further = [self.terms] if isinstance(self.terms, str) else self.terms
-        per_row = {"weights": weights, "sampling_weights": sampling_weights, "cluster": cluster}
+        per_row = given._asdict()
         arrays: dict[str, Any] = {k: np.asarray(v) for k, v in per_row.items() if v is not None}
         running: dict[str, Any] = {
             "warmup": self.warmup,
@@ -171,6 +174,7 @@ class GamselRegressor(RegressorMixin, _Estimator):
         *,
         sampling_weights: Any = None,
         cluster: Any = None,
+        sampling_strata: Any = None,
     ) -> Self:
         """Fit the model to a numeric response.
 
@@ -186,6 +190,8 @@ class GamselRegressor(RegressorMixin, _Estimator):
             Survey or inverse-probability weights, on any scale. They imply `robust`.
         cluster : array of shape (n,), optional
             Groups whose rows may depend on one another. It implies `robust`.
+        sampling_strata : array of shape (n,), optional
+            The strata of a survey. They imply `robust`.
 
         Returns
         -------
@@ -201,9 +207,8 @@ class GamselRegressor(RegressorMixin, _Estimator):
         """
         frame = self._frame(X, reset=True)
         response = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float)
-        return self._fit(
-            frame, {"y": response}, "gaussian", sample_weight, sampling_weights, cluster
-        )
+        given = PerRow(sample_weight, None, cluster, sampling_weights, sampling_strata)
+        return self._fit(frame, {"y": response}, "gaussian", given)
 
     def predict(self, X: Any) -> Array:
         """Predict the response.
@@ -279,6 +284,7 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         *,
         sampling_weights: Any = None,
         cluster: Any = None,
+        sampling_strata: Any = None,
     ) -> Self:
         """Fit the model to two classes.
 
@@ -294,6 +300,8 @@ class GamselClassifier(ClassifierMixin, _Estimator):
             Survey or inverse-probability weights, on any scale. They imply `robust`.
         cluster : array of shape (n,), optional
             Groups whose rows may depend on one another. It implies `robust`.
+        sampling_strata : array of shape (n,), optional
+            The strata of a survey. They imply `robust`.
 
         Returns
         -------
@@ -316,7 +324,8 @@ class GamselClassifier(ClassifierMixin, _Estimator):
                 f"Only binary classification is supported. y has {len(self.classes_)} class(es); "
                 "for more than two, wrap the estimator in OneVsRestClassifier."
             )
-        return self._fit(frame, {"y": codes}, "binomial", sample_weight, sampling_weights, cluster)
+        given = PerRow(sample_weight, None, cluster, sampling_weights, sampling_strata)
+        return self._fit(frame, {"y": codes}, "binomial", given)
 
     def predict_proba(self, X: Any) -> Array:
         """Predict the probability of each class.
@@ -429,6 +438,7 @@ class GamselSurvival(_Estimator):
         *,
         sampling_weights: Any = None,
         cluster: Any = None,
+        sampling_strata: Any = None,
     ) -> Self:
         """Fit the model to right-censored times.
 
@@ -445,6 +455,8 @@ class GamselSurvival(_Estimator):
             Survey or inverse-probability weights, on any scale. They imply `robust`.
         cluster : array of shape (n,), optional
             Groups whose rows may depend on one another. It implies `robust`.
+        sampling_strata : array of shape (n,), optional
+            The strata of a survey. They imply `robust`.
 
         Returns
         -------
@@ -459,14 +471,8 @@ class GamselSurvival(_Estimator):
         ['x2']
         """
         time, event = _time_and_event(y)
-        return self._fit(
-            self._frame(X, True),
-            {"time": time, "event": event},
-            "cox",
-            sample_weight,
-            sampling_weights,
-            cluster,
-        )
+        given = PerRow(sample_weight, None, cluster, sampling_weights, sampling_strata)
+        return self._fit(self._frame(X, True), {"time": time, "event": event}, "cox", given)
 
     def predict(self, X: Any) -> Array:
         """Predict each row's risk score.

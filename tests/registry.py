@@ -287,6 +287,8 @@ NOT_COMPARED = {
     "to_arviz": "it repackages posterior and loo",
     "design": "it is tested against predict",
     "coef_slices": "it names positions",
+    "imputed": "it belongs to pooled fits",
+    "imputation": "it belongs to pooled fits",
     "cause": "it belongs to competing risks",
     "cumulative_incidence": "it belongs to competing risks",
     "nobs": "it counts rows as they stand",

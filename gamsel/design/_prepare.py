@@ -1,5 +1,7 @@
 """Makes a design ready for the sampler, with a baseline that the data bear out."""
 
+import numpy as np
+
 from gamsel.core._errors import DataError, GamselError, warn
 from gamsel.design._assembled import Assembled
 from gamsel.design._design import Design
@@ -33,11 +35,14 @@ def _of_causes(assembled: Assembled, robust: bool) -> tuple[Specification, Probl
 def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem | None]:
     design, training = assembled.design, assembled.training
     facts, setting = assembled.facts, assembled.setting
-    problem, check = Problem.build(design, training, setting.prior, check=True), BaselineCheck()
+    # A frame that lacks a level has an empty column for it, which is no overlap of terms.
+    lacking = _levels_in_some_frames(design, training)
+    problem = Problem.build(design, training, setting.prior, check=not lacking)
+    check = BaselineCheck()
     baseline = design.baseline_if_any
     if isinstance(baseline, ParametricBaseline):
         problem, check = checked(problem, baseline, training, setting)
-    cautions = [check.caution] if check.caution else []
+    cautions = [text for text in (check.caution, lacking) if text]
     _check_imputed_strata(problem.design, training)
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)
@@ -62,6 +67,22 @@ def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
         imputations=assembled.imputations,
     )
     return spec, problem
+
+
+def _levels_in_some_frames(design: Design, training: Training) -> str:
+    """A warning of factors whose levels are not in every completed frame, if there are any."""
+    found = []
+    of_groups = {term.axes[0].key for _, term in design.all_terms if term.spread_name}
+    for label, imputed in training.rows.imputed.items():
+        column = training.rows.columns[label]
+        if column.levels is not None and label not in of_groups:
+            unseen = np.setdiff1d(imputed.values, np.delete(column.values, imputed.rows))
+            rare = [code for code in unseen if not (imputed.values == code).any(axis=1).all()]
+            found += [f"{label} = {column.levels[code]!r}" for code in rare]
+    return bool(found) * (
+        f"Only some of the frames have a row with {', '.join(found[:4])}. In the others the prior "
+        "alone sets such a level's effect, so do not report it. Impute among the observed levels."
+    )
 
 
 def _check_imputed_strata(design: Design, training: Training) -> None:

@@ -55,18 +55,45 @@ def describe_robust(design: Design, training: Training, cluster: str) -> tuple[s
         _check_clusters(design, outcome, outcome.cluster)
     sizes = np.bincount(unit, outcome.shares) / frequencies
     number, effective = frequencies.sum(), (frequencies @ sizes) ** 2 / (frequencies @ sizes**2)
+    in_strata, lonely = _sampling_strata(outcome, unit, frequencies)
     weighted = ", with sampling weights" * (outcome.sampling is not None)
-    line = f"verdicts and intervals by the sandwich, over {number:,.10g} {noun}{weighted}"
+    line = (
+        f"verdicts and intervals by the sandwich, over {number:,.10g} {noun}{in_strata}{weighted}"
+    )
     if as_usual := [effect.name for effect in effects_of_groups(design, training)]:
         line += f"; not those of {', '.join(as_usual)}"
     if number >= FEW_UNITS and effective >= _FEW_EFFECTIVE:
-        return line, [] if outcome.cluster is None else _few_informative(design, training)
+        return line, lonely + (
+            [] if outcome.cluster is None else _few_informative(design, training)
+        )
     uneven = f", which are so uneven that they count as {effective:.0f}" * bool(number >= FEW_UNITS)
     remedy = "" if outcome.cluster is None else f" {_in_place_of_clusters(design, training)}"
     return line, [
+        *lonely,
         f"The sandwich rests on only {number:,.10g} {noun}{uneven}. Its intervals may be too "
-        f"narrow, and effects too easily selected.{remedy}"
+        f"narrow, and effects too easily selected.{remedy}",
     ]
+
+
+def _sampling_strata(outcome: Outcome, unit: Array, frequencies: Array) -> tuple[str, list[str]]:
+    """What the summary's line says of them, and a warning if any has a single unit."""
+    if outcome.sampling_strata is None:
+        return "", []
+    if not is_constant_within(outcome.sampling_strata, unit):
+        raise DataError(
+            "The rows of one subject or matched set lie in different sampling strata. Give "
+            "sampling_strata a value that is the same throughout each."
+        )
+    stratum = np.zeros(len(frequencies), dtype=np.intp)
+    stratum[unit] = outcome.sampling_strata
+    sizes = np.bincount(stratum, frequencies)
+    lonely = int(np.sum(sizes < 2))
+    warning = (
+        f"{lonely:,} of the {len(sizes):,} sampling strata have a single unit in the rows used, "
+        "and so show no variance of their own. Each is measured against the whole sample, which "
+        "errs on the wide side. Merge each with a like stratum."
+    )
+    return f" in {len(sizes):,} sampling strata", [warning] * bool(lonely)
 
 
 def _in_place_of_clusters(design: Design, training: Training) -> str:

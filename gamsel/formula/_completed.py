@@ -74,7 +74,9 @@ def read_completed(
     used = {name for e in formula.expressions.values() for name in e.columns.values()}
     response = {name for label in formula.response for name in formula.expressions[label].inputs}
     names = [name for name in frames[0].columns if name in {*used, *named, *helpers}]
-    versions = {name: [_frame.lookup(frame, name) for frame in frames] for name in names}
+    for name in names:
+        _frame.lookup(frames[0], name)  # refuses a name that occurs twice
+    versions = {name: [frame[name] for frame in frames] for name in names}
     differs = np.zeros(len(frames[0]), dtype=bool)
     for name, each in versions.items():
         role = "the response" if name in response else named.get(name, "")
@@ -84,7 +86,7 @@ def read_completed(
     rows = np.append(kept, np.tile(differing, len(frames) - 1))
     stacked = pd.DataFrame(
         {
-            name: _joined([ours.iloc[kept], *(theirs.iloc[differing] for theirs in others)])
+            name: _joined([ours.take(kept), *(theirs.take(differing) for theirs in others)])
             for name, (ours, *others) in versions.items()
         }
     ).set_axis(frames[0].index[rows])
@@ -103,15 +105,17 @@ def _differences(name: str, each: Sequence[pd.Series], role: str, index: pd.Inde
     """The rows in which a column differs. `role` is what it is for, if it is no covariate."""
     first, *others = each
     is_gap, differs = _frame.is_missing(first), np.zeros(len(first), dtype=bool)
-    kind, ours = _comparable(first[~is_gap], name)
+    kind, ours = _comparable(first, is_gap, name)
     for place, other in enumerate(others, 1):
+        if other.equals(first):
+            continue
         unequal = _frame.is_missing(other) != is_gap
         if unequal.any():
             raise DataError(
                 f"{name!r} is missing in only one of the frames 0 and {place}, "
                 f"{_where(unequal, index)}. Fill it in every frame, or in none."
             )
-        their_kind, theirs = _comparable(other[~is_gap], name)
+        their_kind, theirs = _comparable(other, is_gap, name)
         if their_kind != kind:
             raise DataError(
                 f"{name!r} holds {kind} in frame 0, and {their_kind} in frame {place}. Give it "
@@ -146,9 +150,11 @@ def _refuse_zeros(name: str, unequal: Array, place: int, index: pd.Index) -> Non
         )
 
 
-def _comparable(series: pd.Series, name: str) -> tuple[str, Array]:
-    """What kind of values a complete Series holds, and those."""
-    normal, unit = _frame.normalise(series.reset_index(drop=True), name)
+def _comparable(series: pd.Series, is_gap: Array, name: str) -> tuple[str, Array]:
+    """What kind of values a Series holds, and those."""
+    if series.dtype == float:
+        return "numbers", series.to_numpy()[~is_gap]
+    normal, unit = _frame.normalise(series[~is_gap].reset_index(drop=True), name)
     if isinstance(normal.dtype, pd.CategoricalDtype):
         return "categories", normal.to_numpy(dtype=object)
     kind = "True and False" if normal.dtype == bool else "times" if unit else "numbers"

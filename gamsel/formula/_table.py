@@ -205,7 +205,10 @@ def choose_rows(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: s
     counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
     described = ", ".join(f"{number:,} in {name!r}" for name, number in counts.items())
     if counts and missing == "raise":
-        raise DataError(f"Values are missing: {described}. Fill them, or use missing='drop'.")
+        raise DataError(
+            f"Values are missing: {described}. Fill them, or use missing='drop' or 'impute' in "
+            "gamsel.fit."
+        )
     needed = {n for label in formula.response for n in formula.expressions[label].columns.values()}
     covariates = raw.keys() - needed - {str(series.name) for series in extra.values()}
     answered = ~np.any([gap for name, gap in gaps.items() if name not in covariates], axis=0)

@@ -91,7 +91,8 @@ def adapt(
 
 def carried_over(sampler: Surrogate, target: Target, tuned_at: State) -> Surrogate:
     """For a `target` whose rows differ a little from those that `sampler` was adapted to."""
-    centre, nests = sampler.quadratic.centre[None], find_nests(target)
+    centre = sampler.quadratic.centre[None]
+    nests = find_nests(target) if target.groups else sampler.nests
     states = Trace(
         centre, tuned_at.variance[None], tuned_at.omega[None], np.array([tuned_at.dispersion])
     )

@@ -136,9 +136,10 @@ OPTIONS = {
     "entry": ["at zero", "delayed"],
     "weights": ["none", "frequency", "sampling"],
     "offset": ["none", "offset"],
-    "noise": ["model", "robust", "cluster"],
+    "noise": ["model", "robust", "cluster", "survey strata"],
     "interface": ["fit", "saved", "scikit-learn"],
     "omega": ["auto", "learned"],
+    "gaps": ["none", "completed frames", "imputed"],
 }
 Case = NamedTuple("Case", [(name, str) for name in OPTIONS])
 
@@ -178,6 +179,22 @@ REFUSALS = [
     (
         lambda c: c.interface == "scikit-learn" and c.family == "binomial" and c.strata != "none",
         r"strata\(\)",
+    ),
+    (lambda c: c.interface == "scikit-learn" and c.gaps == "imputed", "Values are missing"),
+    (lambda c: c.interface == "scikit-learn" and c.gaps == "completed frames", "one frame"),
+    (lambda c: c.gaps == "imputed" and c.weights == "frequency", "rows with weights="),
+    (lambda c: c.gaps == "imputed" and c.term == "surface", r"impute for spat\("),
+    (
+        lambda c: c.gaps == "imputed" and c.family == "binomial" and c.strata != "none",
+        "impute for matched sets",
+    ),
+    (
+        lambda c: (
+            c.gaps == "imputed"
+            and c.term == "time-varying"
+            and (c.family == "partial" or c.strata == "many")
+        ),
+        "under the partial likelihood",
     ),
 ]
 # When a case is fitted but cannot be trusted, and what a warning must then say.

@@ -16,7 +16,7 @@ from truth.features import CONTEXT, FAMILIES, TERMS, TIMED
 import gamsel
 from gamsel.sklearn import GamselClassifier, GamselRegressor, GamselSurvival
 
-ROWS, END, HORIZON, COPIES = 1500, 4, 2, 40
+ROWS, END, HORIZON, COPIES, IMPUTATIONS = 1500, 4, 2, 40, 4
 SLOPES, OF_OTHER = {"treated": 0.5, "other": 0.0, "x": 0.35}, 0.7
 STRATA = {"none": 1, "few": 3, "many": 32}
 MOST_ERRORS, WIDEST_ERROR, SURE = 4.0, 0.3, 0.97
@@ -105,6 +105,29 @@ def simulate(rng, case):
     return with_weights(rng, rows, case)
 
 
+def with_gaps(rows, case, seed):
+    """What is passed as data. Values are lost mostly where the response is high.
+
+    The completed frames draw z and the kinds that act alike from their true distribution, and
+    differ from the truth in the rest by too little to matter.
+    """
+    rng = np.random.default_rng(seed)
+    if case.gaps == "imputed":
+        chance = np.where(rows.y > (0 if case.family in TIMED else rows.y.mean()), 0.2, 0.04)
+        names = ["x", "z", "a", "b", "dose", "kind", "other"]
+        return rows.assign(**{n: rows[n].mask(rng.random(len(rows)) < chance) for n in names})
+    if case.gaps == "none":
+        return rows
+    frames, is_gap = [], rng.random(len(rows)) < 0.3
+    for _ in range(IMPUTATIONS):
+        near = {n: rows[n] * rng.normal(1, 0.01 * is_gap) for n in ("x", "a", "dose", "exposure")}
+        kind = rows.kind.mask(is_gap & (rows.kind != "c"), rng.choice(list("abd"), len(rows)))
+        frames.append(
+            rows.assign(z=rows.z.mask(is_gap, rng.normal(size=len(rows))), kind=kind, **near)
+        )
+    return frames
+
+
 def response_of(case):
     entry = "start, " * (case.entry == "delayed")
     if case.times == "intervals":
@@ -124,6 +147,9 @@ def right_sides(case):
 def fit(rows, case, seed):
     """The results, and the estimator if they came through one."""
     per_row = {"cluster": rows.cluster} if case.noise == "cluster" else {}
+    if case.noise == "survey strata":
+        per_row = {"cluster": rows.cluster // 10, "sampling_strata": rows.cluster % 10}
+    data = with_gaps(rows, case, seed)
     per_row |= {"sampling_weights": 7 * rows.w} if case.weights == "sampling" else {}
     counts = rows.w if case.weights == "frequency" else None
     family, (first, *further) = FAMILIES[case.family].argument, right_sides(case)
@@ -135,10 +161,13 @@ def fit(rows, case, seed):
             columns = ["left", "right"] if case.times == "intervals" else ["stop", "y"]
             kind, y = GamselSurvival, rows[["start"] * (case.entry == "delayed") + columns]
         estimator = kind([first, *further], family=family, random_state=seed, **common)
-        estimator.fit(rows.drop(columns="y"), y, counts, **per_row)
+        estimator.fit(
+            data if isinstance(data, list) else data.drop(columns="y"), y, counts, **per_row
+        )
         return estimator.results_, estimator
     formulas = [f"{response_of(case)} ~ {first}", *further]
-    res = gamsel.fit(formulas, rows, family, weights=counts, seed=seed, **per_row, **common)
+    common |= {"missing": "impute", "imputations": IMPUTATIONS} if case.gaps == "imputed" else {}
+    res = gamsel.fit(formulas, data, family, weights=counts, seed=seed, **per_row, **common)
     if case.interface == "saved":
         with tempfile.TemporaryDirectory() as folder:
             res.save(Path(folder, "fit"))
@@ -188,7 +217,8 @@ def _wrong_verdicts(res, case):
     present = [first + label for label in ("x", "u", TERMS[case.term].selected) if label]
     faults = [f"{label} is not selected" for label in present if verdicts[label] == "none"]
     faults += ["u is not found to bend"] * (verdicts[first + "u"] != "nonlinear")
-    shares, again = res.importance()["mean"], res.stability(1, fraction=0.9, n_jobs=1)
+    one = res if case.gaps == "none" else res.imputation(0)
+    shares, again = res.importance()["mean"], one.stability(1, fraction=0.9, n_jobs=1)
     faults += ["z has a larger share than u"] * (not shares[first + "z"] < shares[first + "u"])
     faults += ["u is lost in a resample"] * bool(again.none[first + "u"])
     absent = res.inclusion.filter(regex=r"lin\(z\)|nonlin\(x\)|^2~")

@@ -10,7 +10,7 @@ import pytest
 from support import caught
 from truth import simulation
 from truth.covering import design, every_pair, pairs_in
-from truth.features import FAMILIES, REFUSALS, TERMS, WARNINGS, expected
+from truth.features import FAMILIES, OPTIONS, REFUSALS, TERMS, WARNINGS, Case, expected
 
 from gamsel import GamselError
 from gamsel.families.base._registry import FAMILIES as REGISTERED
@@ -53,9 +53,7 @@ def test_the_other_pairs_are_named(case):
 
 @pytest.mark.parametrize("ignored", ["offset", "weights", "entry"])
 def test_a_fit_that_ignored_a_feature_would_be_caught(ignored, monkeypatch):
-    plain = FITTED[0]._make(
-        ["cox", "line", "one", "none", "exact", "at zero", "none", "none", "model", "fit", "auto"]
-    )
+    plain = Case(*(values[0] for values in OPTIONS.values()))._replace(family="cox", term="line")
     case = plain._replace(
         **{ignored: {"weights": "frequency", "entry": "delayed"}.get(ignored, ignored)}
     )

@@ -15,20 +15,21 @@ from gamsel.design.imputation._response import ResponseModel, put
 from gamsel.formula._reader import Reader
 from gamsel.sampler._transition import Tick
 
-_CARRIED_OVER = 0.1  # of one imputation's error into the next, at most
-_FEWEST_APART, _MOST_APART, _LEAST_BURN_IN, _BURN_IN = 3, 20, 20, 4  # rounds; the last in spacings
+_CARRIED_OVER = 0.2  # of one imputation's error into the next
+_FEWEST_APART, _MOST_APART = 2, 15  # rounds
+_BURN_IN = 6  # times the rounds between two imputations
 
 
-def schedule(share: float, imputations: int) -> range:
-    """The rounds that are kept, if this `share` of the rows has gaps.
+def schedule(is_missing: Array, imputations: int) -> range:
+    """The rounds that are kept. `is_missing` has the shape (columns, rows).
 
-    A round carries about the share of the information that is missing into the next one (Schafer,
-    1997), and the share of the rows is as a rule above that.
+    A round carries over about the largest share of information that is missing (Schafer, 1997).
+    That is taken to lie between the shares of the rows that lack one column, and any.
     """
-    needed = math.log(_CARRIED_OVER) / math.log(min(max(share, 1e-9), 0.99))
+    share = math.sqrt(is_missing.mean(axis=1).max() * is_missing.any(axis=0).mean())
+    needed = math.log(_CARRIED_OVER) / math.log(min(share, 0.99))
     apart = min(max(math.ceil(needed), _FEWEST_APART), _MOST_APART)
-    first = max(_LEAST_BURN_IN, _BURN_IN * apart)
-    return range(first, first + apart * (imputations - 1) + 1, apart)
+    return range(_BURN_IN * apart, (_BURN_IN + imputations) * apart, apart)
 
 
 def run(

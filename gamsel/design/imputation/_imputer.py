@@ -87,15 +87,12 @@ class Imputer:
         """The completed ones, with all the rows and columns of `frame`."""
         gaps = [gap for gap in self.gaps if gap.is_open.any()]
         sources, places = {gap.name: gap.source for gap in self.gaps}, np.flatnonzero(self.kept)
-        if not gaps:  # each is known from the other rows of its group
+        if all(gap.name in self.helpers for gap in gaps):  # other rows of each group have the rest
             return [filled(self.frame, sources)]
         covariates = self._covariates(filled(self.frame, sources))
         columns = [Incomplete(gap, covariates, self.groupings) for gap in gaps]
-        share = np.any([gap.is_open for gap in gaps if gap.name not in self.helpers], axis=0).mean()
-        rounds, rng = (
-            _chain.schedule(share, self.imputations),
-            np.random.default_rng([_STREAM, seed]),
-        )
+        rounds = _chain.schedule(np.array([gap.is_open for gap in gaps]), self.imputations)
+        rng = np.random.default_rng([_STREAM, seed])
         with closing(Progress(rounds[-1] + 1, show, "Imputing")) as progress, quietly():
             models = self._models(gaps)
             drawn = as_a_chain(lambda: list(_chain.run(rng, models, columns, rounds, progress)))

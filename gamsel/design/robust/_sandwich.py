@@ -78,7 +78,8 @@ def _drawn(
     widened: Hyper | None,
 ) -> Fit:
     """`precision` is that of each coefficient's prior in a robust fit, once there has been one."""
-    design, weighted = fit.design, fit.spec.data().outcome.sampling is not None
+    design, outcome = fit.design, fit.spec.data().outcome
+    weighted = outcome.sampling is not None or outcome.sampling_strata is not None
     # These priors count as part of the likelihood. A normal one bounds what the data leave open,
     # and a baseline or a map that was shrunk anew would drag the covariates along.
     of_groups = effects_of_groups(design, fit.spec.data())
@@ -188,10 +189,13 @@ def _robust_quadratic(
         free = np.where(settled, 1.0, of_data / (of_data + of_prior + 1e-300))
     spread *= _kept_between_effects(scores.widths, free, effective, reach[~settled].sum())
     spread += (whiten.T * penalty) @ whiten
-    # Weights that depend on the outcome can rightly put every variance below the model's.
+    # Weights or strata that go with the outcome can rightly put every variance below the model's.
     usual = np.median(np.linalg.eigvalsh(vectors.T @ spread @ vectors)) if weighted else 1.0
     floor = min(usual, 1.0) * vectors @ vectors.T
-    spread += _unseen_noise(scores, whiten, spread, floor, settled)
+    # Strata lower the variance of whatever they go with, so a low one is no sign of chance.
+    is_stratified = scores.expansion.training.outcome.sampling_strata is not None
+    unseen = _unseen_noise(scores, whiten, spread, floor, settled)
+    spread += unseen * np.outer(~settled, ~settled) if is_stratified else unseen
     variances, axes = np.linalg.eigh(vectors.T @ spread @ vectors)
     axes = vectors @ axes
     support = _support(scores, whiten @ axes)

@@ -165,7 +165,8 @@ class Scores:
         What the groups' levels have absorbed is first restored, as in HC2.
         """
         roots = self.roots / np.sqrt(self.frequencies.clip(1))[self.unit, None]
-        pulls, scores = roots @ self._covariance_for_leverage(), self._without_sampling_error()
+        pulls = roots @ self._covariance_for_leverage()
+        scores = self._within_strata(self._without_sampling_error())
         if len(self.unit) == len(scores):  # each unit is one row, whose series is geometric
             leverages = np.einsum("ij,ij->i", pulls, roots)
             moved = np.einsum("ij,ij->i", pulls, scores[self.unit])
@@ -176,6 +177,23 @@ class Scores:
             moved = np.einsum("ij,ij->i", pulls, corrected[self.unit])
             corrected = scores + self.by_unit @ (roots * moved[:, None])
         return corrected
+
+    def _within_strata(self, of_units: Array) -> Array:
+        """A survey fixes how many units each stratum has, so only their spread within it is noise.
+
+        A stratum of one unit shows no such spread, and keeps its distance from the whole sample.
+        """
+        at = self.expansion
+        if (of_rows := at.training.outcome.sampling_strata) is None:
+            return of_units
+        stratum, roots = np.zeros(len(at.frequencies), np.intp), np.sqrt(at.frequencies)[:, None]
+        stratum[at.unit] = of_rows
+        sizes = np.bincount(stratum, at.frequencies)[stratum, None]
+        own, centred = of_units[: len(stratum)], of_units.copy()  # levels of re() may follow
+        sums = sparse.csr_array((roots[:, 0], (stratum, np.arange(len(stratum))))) @ own
+        within = (own - roots * sums[stratum] / sizes) * np.sqrt(sizes / (sizes - 1).clip(1))
+        centred[: len(stratum)] = np.where(sizes >= 2, within, own)
+        return centred
 
     def _covariance_for_leverage(self) -> Array:
         """`covariance`, lowered where the rows' `roots` overstate the curvature.

@@ -1,0 +1,242 @@
+"""missing="impute"."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+from support import caught, from_r, quick, real_data, split_rows
+
+import gamsel
+from gamsel import DataError, GamselError
+
+
+def imputing(formula, data, family=None, **options):
+    options = {"missing": "impute", "seed": 1, "draws": 200, "warmup": 100, "context": {}} | options
+    return caught(gamsel.fit, formula, data, family, **options)[0]
+
+
+def losing(rng, data, names, chance):
+    return data.assign(**{n: data[n].mask(rng.random(len(data)) < chance) for n in names})
+
+
+def livers():
+    data = real_data("survival", "pbc")
+    return data.assign(bili=np.log(data.bili), copper=np.log(data.copper))
+
+
+STUDIES = {
+    "airquality": (lambda: real_data("datasets", "airquality"), "Wind ~ Ozone + Solar.R + Temp"),
+    "students": (lambda: real_data("MASS", "survey"), "Wr.Hnd ~ Height + Pulse + Sex + M.I"),
+    "pima": (lambda: real_data("MASS", "Pima.tr2"), "type ~ glu + bp + skin + bmi + age"),
+    "lung": (
+        lambda: real_data("survival", "cancer"),
+        "Surv(time, status == 2) ~ age + sex + ph.ecog + meal.cal + wt.loss",
+    ),
+    "pbc": (livers, "Surv(time, status == 2) ~ age + bili + albumin + copper + hepato"),
+}
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_plain_terms_agree_with_mice(study):
+    read, formula = STUDIES[study]
+    res, theirs = imputing(formula, read()), from_r(study, "gaps")
+    gaps, noise = (
+        (res.params.to_numpy() - theirs.estimate) / theirs.se,
+        np.sqrt(res.tidy().fmi / 20),
+    )
+    assert res.converged and np.all(np.abs(gaps).to_numpy() < 0.3 + noise.to_numpy())
+    np.testing.assert_allclose(res.bse, theirs.se, rtol=0.15)
+
+
+def _with_bowl(rng, x, z):
+    return {"y": x**2 + x * z + rng.normal(size=len(x))}, (
+        lambda v, rows: stats.norm.pdf(rows.y.to_numpy(), v**2 + v * rows.z.to_numpy())
+    )
+
+
+def _with_spread(rng, x, z):
+    return {"y": np.exp(0.8 * x) * rng.normal(size=len(x))}, (
+        lambda v, rows: stats.norm.pdf(rows.y.to_numpy(), 0, np.exp(0.8 * v))
+    )
+
+
+def _with_times(rng, x, z):
+    times = rng.exponential(np.exp(-x))
+    return {"y": np.minimum(times, 2), "d": times < 2}, (
+        lambda v, rows: np.exp(v * rows.d.to_numpy() - rows.y.to_numpy() * np.exp(v))
+    )
+
+
+@pytest.mark.parametrize(
+    ("respond", "formula", "family"),
+    [
+        (_with_bowl, "y ~ sel(x) + z + I(x * z)", None),
+        (_with_spread, ["y ~ z", "sigma ~ x"], None),
+        (_with_times, "Surv(y, d) ~ x + z", "cox"),
+        (_with_times, "Surv(y, d) ~ x + z", gamsel.Cox(baseline="partial")),
+    ],
+)
+def test_the_values_follow_their_conditional_distribution(rng, respond, formula, family):
+    """By quadrature under the true parameters, each one's distribution function is uniform."""
+    z = rng.normal(size=2000)
+    x = 0.6 * z + 0.8 * rng.normal(size=2000)
+    response, likelihood = respond(rng, x, z)
+    data = pd.DataFrame({"x": x, "z": z} | response)
+    data = losing(rng, data, ["x"], 0.1 + 0.3 * (data.y > data.y.median()))
+    rows, grid = data[data.x.isna()], np.linspace(-5, 5, 1001)[:, None]
+    drawn = imputing(formula, data, family, imputations=2).imputed()[1].x[rows.index].to_numpy()
+
+    def p_value(density):
+        places = np.sum(density * (grid < drawn), axis=0) / density.sum(axis=0)
+        return stats.kstest(places, "uniform").pvalue
+
+    prior = stats.norm.pdf(grid, 0.6 * rows.z.to_numpy(), 0.8)
+    assert p_value(prior * likelihood(grid, rows)) > 0.002
+    ignoring = rng.normal(0.6 * rows.z, 0.8)
+    assert (
+        np.log(likelihood(drawn, rows)).mean()
+        > np.log(likelihood(ignoring, rows) + 1e-300).mean() + 0.2
+    )
+
+
+def assert_recovers(res, whole, names):
+    """Imputing adds its own error to that of all the data, and the two are uncorrelated."""
+    added = np.sqrt(np.maximum(res.bse**2 - whole.bse**2, 0.1 * whole.bse**2))
+    assert np.abs((res.params - whole.params) / added)[names].max() < 3.5
+
+
+def test_categories_and_tied_numbers_are_imputed(rng):
+    z = rng.normal(size=2000)
+    data = pd.DataFrame(
+        {
+            "z": z,
+            "g": np.array(list("abc"))[
+                np.argmax(np.outer(z, [0, 1, -1]) + rng.gumbel(size=(2000, 3)), 1)
+            ],
+            "b": 1.0 * (rng.random(2000) < special.expit(z - 1)),
+            "packs": np.maximum(z + rng.normal(size=2000) - 1.2, 0),
+        }
+    )
+    data["y"] = (data.g == "b") - data.b + data.packs + rng.normal(size=2000)
+    gappy = losing(rng, data, ["g", "b", "packs"], 0.5 * special.expit(2 * data.y))
+    formula = "y ~ z + g + b + packs"
+    res, whole = imputing(formula, gappy, imputations=10), imputing(formula, data)
+    assert_recovers(res, whole, whole.params.index)
+    every = pd.concat(res.imputed())
+    for share in (lambda d: d.packs == 0, lambda d: d.b == 1, lambda d: d.g == "b"):
+        assert share(every).mean() == pytest.approx(share(data).mean(), abs=0.02)
+    assert (gappy.packs.dropna() == 0).mean() > (data.packs == 0).mean() + 0.02
+
+
+def test_a_helper_adds_information_though_it_follows_the_response(rng):
+    x = rng.normal(size=1500)
+    y = 0.5 * x + rng.normal(size=1500)
+    data = pd.DataFrame({"x": x, "y": y, "proxy": x - y + 0.3 * rng.normal(size=1500)})
+    gappy = losing(rng, losing(rng, data, ["x"], 0.5), ["proxy"], 0.1)
+    alone, helped = (imputing("y ~ x", gappy, impute_with=names) for names in (None, ["proxy"]))
+    assert_recovers(helped, imputing("y ~ x", data), ["x"])
+    assert helped.tidy().fmi["x"] < alone.tidy().fmi["x"] / 2
+    assert imputing("y ~ sel(.)", gappy, impute_with="proxy", imputations=2).params.size == 2
+
+
+@pytest.mark.parametrize(("term", "options"), [(" + re(g)", {}), ("", {"cluster": "g"})])
+def test_a_value_that_is_constant_in_its_group_stays_so(rng, term, options):
+    g = np.arange(2400) % 120
+    data = pd.DataFrame({"g": g, "size": rng.normal(size=120)[g], "x": rng.normal(size=2400)})
+    data["x"] += rng.normal(size=120)[g]
+    data["y"] = data["size"] + data.x + rng.normal(size=120)[g] + rng.normal(size=2400)
+    gappy = losing(rng, data.assign(size=data["size"].mask(g < 40)), ["size", "x"], 0.2)
+    formula = f"y ~ size + x{term}"
+    res, whole = imputing(formula, gappy, **options), imputing(formula, data, **options)
+    assert_recovers(res, whole, ["size", "x"])
+    assert 1 < res.bse["size"] / whole.bse["size"] < 1.4
+    frames = res.imputed()
+    assert all(frame.groupby("g")["size"].nunique().eq(1).all() for frame in frames)
+    assert frames[0]["size"][g >= 40].equals(data["size"][g >= 40])
+    # Given the response, size has the sd of 0.71 within which it must roam.
+    assert np.std([frame["size"][:40] for frame in frames], axis=0, ddof=1).mean() > 0.6
+    assert "constant within g" in str(res.summary())
+
+
+def test_a_subjects_rows_are_imputed_as_its_one_row_is(frame, rng):
+    gappy = losing(rng, frame, ["w", "sex"], 0.1 + 0.4 * (frame.t < frame.t.median()))
+    once = imputing("Surv(t, d) ~ log(w) + sex + g", gappy, "weibull")
+    split = imputing(
+        "Surv(start, stop, d) ~ log(w) + sex + g", split_rows(gappy, rng), "weibull", subject="id"
+    )
+    assert np.abs((split.params - once.params) / once.bse).max() < 0.5
+    assert split.imputed()[3].groupby("id")[["w", "sex"]].nunique().eq(1).all(axis=None)
+
+
+def test_the_frames_keep_their_types_and_the_data_stay(frame, rng, tmp_path):
+    data = frame.assign(
+        g=pd.Categorical(frame.g, ["c", "b", "a"], ordered=True),
+        site=frame.site.astype("Int64"),
+        old=(frame.arm == "old").astype("boolean"),
+        day=pd.Timestamp("2020-01-01") + pd.to_timedelta((300 * frame.u).round(), "D"),
+    ).set_axis(np.arange(400)[::-1] // 2)
+    names = ["g", "site", "old", "day", "sex", "w"]
+    data = losing(rng, data, [*names, "y", "v"], 0.1)
+    before, formula = data.copy(), "y ~ s(x) + g + site + old + day + sex + poly(log(w), 2)"
+    res = imputing(formula, data, imputations=3)
+    pd.testing.assert_frame_equal(data, before)
+    used = data[data.y.notna()]
+    res.save(tmp_path / "fit")
+    for completed, loaded in zip(
+        res.imputed(), gamsel.load(tmp_path / "fit").imputed(), strict=True
+    ):
+        pd.testing.assert_frame_equal(completed.where(used.notna().to_numpy()), used)
+        assert all(completed[name].isin(used[name].dropna()).all() for name in names)
+        pd.testing.assert_frame_equal(loaded, completed[loaded.columns], check_categorical=False)
+
+    again = gamsel.GAM.from_formula(formula, data, missing="impute", imputations=3)
+    again = caught(again.fit, 200, warmup=100, seed=1)[0]
+    listed = imputing(formula, res.imputed(), missing="drop")
+    assert again.params.equals(res.params) and listed.params.equals(res.params)
+    assert not imputing(formula, data, imputations=3, seed=2).imputed()[0].equals(res.imputed()[0])
+
+
+def test_complete_data_are_fitted_as_they_are(frame):
+    assert quick("y ~ s(x)", frame, missing="impute").params.equals(quick("y ~ s(x)", frame).params)
+
+
+@pytest.mark.parametrize(
+    ("formula", "gap", "options", "message"),
+    [
+        ("hit ~ x + strata(site)", "x", {}, "for matched sets.*as a list"),
+        ("y ~ x + re(site)", "site", {}, "cannot impute 'site'.*as a list"),
+        ("Surv(t, d) ~ x + strata(g)", "g", {}, "cannot impute 'g'"),
+        ("y ~ spat(u, v)", "u", {}, r"for spat\(u, v\).*as a list"),
+        ("y ~ x", "x", {"weights": "site"}, "rows with weights="),
+        ("y ~ log(x - low)", "x", {}, r"each column of 'log\(x - low\)'"),
+        ("y ~ I(x.rank())", "x", {}, "across imputations"),
+        ("Surv(t, d) ~ x + tv(x)", "x", {"family": gamsel.Cox(baseline="partial")}, "partial"),
+        ("y ~ x", "x", {"impute_with": ["y"]}, "uses already"),
+        ("y ~ x", "x", {"impute_with": ["sexx"]}, "Did you mean 'sex'"),
+        ("y ~ x + rare", "x", {}, "'rare' is known in 3 rows"),
+    ],
+)
+def test_what_cannot_be_imputed_is_refused(frame, rng, formula, gap, options, message):
+    data = frame.assign(low=frame.x - 1, rare=frame.z.where(frame.index < 3))
+    with pytest.raises(DataError, match=message):
+        imputing(formula, losing(rng, data, [gap], 0.2), **options)
+
+
+def test_a_covariate_that_changes_during_follow_up_is_refused(frame, rng):
+    data = losing(rng, split_rows(frame, rng).assign(z=rng.normal(size=800)), ["z"], 0.2)
+    with pytest.raises(DataError, match=r"changes during follow-up.*as a list"):
+        imputing("Surv(start, stop, d) ~ z", data, subject="id")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"imputations": 5}, "go with missing='impute'"),
+        ({"impute_with": ["z"]}, "go with missing='impute'"),
+        ({"missing": "impute", "imputations": 1}, "imputations must"),
+        ({"missing": "impute", "impute_with": [3]}, "names of columns"),
+    ],
+)
+def test_the_options_are_checked(frame, options, message):
+    with pytest.raises(GamselError, match=message):
+        quick("y ~ x", frame, **options)
