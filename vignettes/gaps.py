@@ -15,29 +15,29 @@ patients["years"] = patients["time"] / 365.25
 print(patients.isna().sum().loc[lambda missing: missing > 0])
 
 # %% [markdown]
-# Dropping the incomplete rows loses a third of the patients, and the summary says so.
+# Dropping the incomplete rows loses a third of the patients, and the summary says so. The fits are
+# robust, since a plain one warns that a few patients sway its verdicts.
 
 # %%
 formula = (
     "Surv(years, status == 2) ~ sel(age) + sel(log(bili)) + sel(albumin) + sel(protime)"
     " + sel(log(copper)) + sel(log(chol)) + sel(C(stage)) + sel(C(edema))"
 )
-complete = gamsel.fit(formula, patients, seed=1)
-print(complete.summary().tables[0])
+complete = gamsel.fit(formula, patients, robust=True, seed=1)
+print(complete.summary())
 
 # %% [markdown]
-# Imputing keeps them all. Ascites, an enlarged liver and the enzyme AST are no part of the question,
-# but they tell about the missing values, and so they help to impute.
+# Imputing keeps them all. Ascites, an enlarged liver and the enzyme AST are no part of the
+# question, but they tell about the missing values, and so they help to impute.
 
 # %%
 helpers = ["ascites", "hepato", "ast"]
-res = gamsel.fit(formula, patients, missing="impute", impute_with=helpers, seed=1)
+res = gamsel.fit(formula, patients, missing="impute", impute_with=helpers, robust=True, seed=1)
 print(res.summary())
 
 # %% [markdown]
 # The table for a paper has the hazard ratios, and beside them how much narrower each interval has
-# become. The covariates that were always measured gain the most. Copper and cholesterol gain
-# little, and `fmi` shows how much of their variance the gaps cause.
+# become. `fmi` is the share of the variance that the gaps still cause, and is largest for copper.
 
 # %%
 table = res.tidy()[["ratio", "ratio_ci_lower", "ratio_ci_upper", "verdict", "fmi"]]
@@ -59,8 +59,8 @@ print(res.avg_predictions(by="stage", time=5).round(2))
 res.plot(kind="survival", by="stage").savefig("stages.png", dpi=110)
 
 # %% [markdown]
-# Last, compare the imputed values with the observed ones. They need not be alike, since the patients
-# with gaps may differ from the rest, but a large difference should have an explanation.
+# Last, compare the imputed values with the observed ones. They need not be alike, since the
+# patients with gaps may differ from the rest, but a large difference should have an explanation.
 
 # %%
 first, lacking = res.imputed()[0], patients["copper"].isna()
