@@ -35,6 +35,7 @@ def precompile() -> None:
 # With re(g), a family needs all of its kernels.
 _MODELS: list[tuple[Any, Any]] = [
     ("y ~ x + mrf(g, neighbors=edges) + re(g)", "gaussian"),
+    ("y ~ x + re(g) + re(g, slope=x)", "gaussian"),
     *((f"{y} ~ x + re(g)", family) for y, family in [("d", "binomial"), ("t", "gamma")]),
     *(("d ~ x + re(g)", Binomial(link)) for link in ("probit", "cloglog")),
     *(("count ~ x + re(g)", family) for family in ("poisson", "negbin")),

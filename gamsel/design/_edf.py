@@ -26,46 +26,55 @@ def effective_df(run: Sampled) -> Array:
         1 / np.abs(np.linalg.eigvalsh(covariance[part, part])) - precision[part]
         for part in map(target.part, range(target.effects))
     ]
-    shares = np.ones(variances.shape[1])
+    shares = np.ones(target.effects)
     if target.groups:
         centre = trace.coef.mean(axis=(0, 1))
         at = target.predictor(centre), target.direct(centre), dispersion
         weights = target.likelihood.derivatives(*at)[1]
-        shares = _kept_beside_groups(target, np.abs(weights), np.median(variances, axis=0))
+        typical = np.median(variances, axis=0), np.median(trace.shapes, axis=(0, 1))
+        shares = _kept_beside_groups(target, np.abs(weights), *typical)
     for group in target.groups:
         curvatures = group.curvatures(weights)
         spectra.append(curvatures if group.map is None else group.map.spectrum(curvatures))
-    return shares * np.array(
-        [
-            np.nansum(1 - 1 / (1 + np.outer(variance, spectrum.clip(0)))) / len(variance)
-            for variance, spectrum in zip(variances.T, spectra, strict=True)
-        ]
-    )
+    effects = np.append(np.arange(target.effects), target.effect_of_group)
+    alone = [
+        np.nansum(1 - 1 / (1 + np.outer(variance, spectrum.clip(0)))) / len(variance)
+        for variance, spectrum in zip(variances.T[effects], spectra, strict=True)
+    ]
+    return np.bincount(effects, shares * alone)
 
 
-def _kept_beside_groups(target: Target, weights: Array, variance: Array) -> Array:
-    """The share of each effect's degrees of freedom that it keeps, where groups overlap with the
-    columns or with one another. Those are its part of the trace of (H + P)^-1 H."""
+def _kept_beside_groups(target: Target, weights: Array, variance: Array, shapes: Array) -> Array:
+    """The share of its degrees of freedom that each swept effect keeps, and then each group, where
+    those overlap. They are its part of the trace of (H + P)^-1 H."""
     precision, dense = target.per_column(1 / variance), target.dense
-    levels, of_columns = LevelSystem(target, weights, variance), target.columns.gram(weights)
+    levels, of_columns = (
+        LevelSystem(target, weights, variance, shapes),
+        target.columns.gram(weights),
+    )
     of_levels, across, solve = levels.within, levels.across, levels.solve
     following = solve(across)
     left = of_columns - across.T @ following  # once the levels have taken their part
-    solve_columns, shares = solver(left, precision[:dense]), np.ones(len(variance))
+    solve_columns, shares = (
+        solver(left, precision[:dense]),
+        np.ones(target.effects + len(target.groups)),
+    )
     if dense:
         firsts = target.starts[target.starts < dense]
         alone = np.diag(solver(of_columns, precision[:dense])(of_columns))
         beside, alone = (np.add.reduceat(d, firsts) for d in (np.diag(solve_columns(left)), alone))
         shares[: len(firsts)] = beside / alone.clip(1e-300)
 
-    for group, prior in zip(target.groups, levels.priors, strict=True):
+    for j, (group, prior) in enumerate(
+        zip(target.groups, levels.priors, strict=True), target.effects
+    ):
         span, probes = target.among_levels(group), _probes(group.size)
         pushed, on_columns = of_levels[:, span] @ probes, across[span].T @ probes
         moved = solve(pushed)
         if dense:
             moved -= following @ solve_columns(on_columns - following.T @ pushed)
         by_itself = level_solver(of_levels[span, span] + prior, group.map)(pushed[span])
-        shares[group.effect] = np.sum(probes * moved[span]) / (np.sum(probes * by_itself) + 1e-300)
+        shares[j] = np.sum(probes * moved[span]) / (np.sum(probes * by_itself) + 1e-300)
     return shares.clip(0, 1)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gamsel.core._errors import count
+from gamsel.design._bundles import by_grouping
 from gamsel.design._design import Design
 from gamsel.families.base._outcome import Outcome, Response
 from gamsel.formula._frame import is_date
@@ -68,6 +69,14 @@ def formula_facts(
     if left_out:
         facts["Left out"] = f"{', '.join(left_out)}, whose own effect the strata absorb"
     return facts
+
+
+def slope_facts(design: Design, no_correlation: str) -> dict[str, str]:
+    if not (no_correlation and any(len(terms) > 1 for terms in by_grouping(design))):
+        return {}
+    return {
+        "Slopes": f"independent of the levels at the covariate's mean, as always {no_correlation}"
+    }
 
 
 def basis_facts(design: Design) -> dict[str, str]:

@@ -14,6 +14,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import GamselError
 from gamsel.core._key import Key, as_text, of_predictor
 from gamsel.core._settings import Settings
+from gamsel.design._bundles import Terms, covariance
 from gamsel.design._design import Design
 from gamsel.design._expansion import Expansion
 from gamsel.design._rows import Training
@@ -127,6 +128,9 @@ class Fit:
         The choices of the sampler's planner.
     rates
         Under the learned prior, the rate that each effect has; meaningless for one that has none.
+    correlations
+        Of the coefficients of a group of re(), by the names of `tied_entries`: their covariance
+        over their effects' taus. For two effects of one column each, that is their correlation.
     """
 
     spec: Specification
@@ -145,6 +149,7 @@ class Fit:
     averages: dict[str, Array] = field(default_factory=dict)
     plan: dict[str, int] = field(default_factory=dict)
     rates: Array | None = None
+    correlations: dict[str, Array] = field(default_factory=dict)
 
     @property
     def design(self) -> Design:
@@ -174,6 +179,7 @@ class Fit:
                 goodness=None if self.goodness is None else of_predictor(name, self.goodness),
                 averages=of_predictor(name, self.averages),
                 plan=of_predictor(name, self.plan),
+                correlations=of_predictor(name, self.correlations),
             )
         return found
 
@@ -203,6 +209,7 @@ class Fit:
             omega=self.omega[own],
             dispersion=self.dispersion[own],
             rates=None if self.rates is None else self.rates[own],
+            correlations={name: draws[own] for name, draws in self.correlations.items()},
             cautions=(),
             k_check=None if self.spec.training else self.k_check,
             goodness=None,
@@ -313,6 +320,11 @@ class Fit:
 
     def variance_of(self, effect: Effect) -> Array:
         return self.variance[..., [e.name for e in self.design.effects].index(effect.name)]
+
+    def covariance_of(self, terms: Terms) -> Array:
+        """Of a group's coefficients in these terms, of shape (chain, draw, width, width)."""
+        variances = [self.variance_of(term.effects[0]) for term in terms]
+        return covariance(terms, variances, self.correlations)
 
     def direct(self, coef: Array) -> Array:
         return coef[..., self.design.positions(self.design.direct_effects)]

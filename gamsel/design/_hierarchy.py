@@ -51,17 +51,37 @@ def complete_hierarchy(formula: Formula, columns: Columns) -> list[TermSpec]:
     """Add each main effect that an interaction leaves to a term that is not there."""
     present, added = {covariate for covariate, _ in main_covariates(formula)}, []
     present |= {formula.expressions[term[0]].line_in for term in formula.plain if len(term) == 1}
-    for term in formula.terms:
+    for term in sorted(formula.terms, key=lambda term: not term.is_curve):
         for label in covariates_of(term) if role_of(term) is Role.MODIFIER else ():
             if (covariate := formula.expressions[label].covariate) not in present:
                 present.add(covariate)
                 added.append(_main_effect_for(term, label, columns))
+    for term in (term for term in formula.terms if term.is_curve):
+        added += _level_and_slope_for(term, formula, [*formula.terms, *added], present)
     formula.terms += added
     return added
 
 
+def _level_and_slope_for(
+    curve: TermSpec, formula: Formula, terms: list[TermSpec], present: set[str]
+) -> list[TermSpec]:
+    """A group's curve is what is left of its shape beyond those, so they must be in the model."""
+
+    def covariates(labels: tuple[str, ...]) -> list[str]:
+        return [formula.expressions[label].covariate for label in labels]
+
+    options = {"select": curve.options.get("select", True)}
+    group, _ = along = covariates(curve.arguments)
+    found = [] if group in present else [TermSpec("re", curve.arguments[:1], options)]
+    present.add(group)
+    slopes = [covariates(t.arguments) for t in terms if t.kind == "re" and not t.is_curve]
+    return found + ([] if along in slopes else [TermSpec("re", curve.arguments, options)])
+
+
 def _main_effect_for(term: TermSpec, label: str, columns: Columns) -> TermSpec:
     declared = KINDS[term.kind]
+    if term.is_curve:  # the mean of the curves that vary
+        return TermSpec("s", (label,), {})
     if declared.takes_labels or (
         declared.always_in and label == term.by and is_continuous(columns[label])
     ):
@@ -104,7 +124,8 @@ def _further_claims(formula: Formula) -> Iterator[tuple[Hashable, str]]:
             raise FormulaError(f"{term} uses the same covariate twice.")
         if role_of(term) is Role.MAIN_EFFECT:
             continue
-        claim = "sel" if KINDS[term.kind].always_in else term.kind, covariates(term.variables)
+        kind = "sel" if KINDS[term.kind].always_in else term.kind
+        claim = kind, term.is_curve, covariates(term.variables)
         yield claim, str(term)
         for plain in formula.plain if term.by is not None else ():  # by= includes the plain x:g
             if covariates(plain) == covariates(term.variables):

@@ -12,7 +12,7 @@ from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError
 from gamsel.core._options import room
 from gamsel.design._design import Design
-from gamsel.design._facts import formula_facts
+from gamsel.design._facts import formula_facts, slope_facts
 from gamsel.design._hierarchy import (
     complete_hierarchy,
     main_effect_elsewhere,
@@ -84,7 +84,9 @@ def build_predictor(
     level_in_blocks = any(block.replaces_intercept for block in blocks)
     sample = _sample(response, outcome, family, blocks, stack.shared(outcome.shares))
 
-    terms = _terms(formula.terms, table, sample)
+    is_conditional = family.is_relative and not family.is_survival
+    reason = "in a further formula" if parameter else "within matched sets" * is_conditional
+    terms = _terms(formula.terms, table, replace(sample, no_correlation=reason))
     plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
     intercept = None
     if not level_in_blocks and (formula.intercept or (plain and plain.constant is not None)):
@@ -109,10 +111,11 @@ def build_predictor(
         counting=counting,
         absorbed=absorbed,
     )
+    facts = formula_facts(formula, table, response, len(strata.names), added, left_out)
     return Predictor(
         design=design.with_axes(columns_for([design], table)),
         outcome=outcome,
-        facts=formula_facts(formula, table, response, len(strata.names), added, left_out),
+        facts=facts | slope_facts(design, reason),
         setting=setting,
     )
 

@@ -10,11 +10,13 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._blas import single_blas_thread
 from gamsel.core._boundary import in_parallel
+from gamsel.core._errors import warn
 from gamsel.core._options import room
 from gamsel.core._settings import Settings
 from gamsel.design._edf import effective_df
 from gamsel.design._fit import Fit, Specification
 from gamsel.design.competing._join import joined_fit
+from gamsel.design.pilot._arrays import bundles_of
 from gamsel.design.pilot._problem import Problem
 from gamsel.design.robust._sandwich import robust_fit
 from gamsel.priors._scaling import Hyper
@@ -32,6 +34,13 @@ def draw_fits(
     problem: Problem | None = None,
 ) -> list[Fit]:
     """One fit under each of `hypers`. A `problem` that is at hand saves building it again."""
+    if settings.sampler == "laplace" and _needs_exact_sampler(spec):
+        warn(
+            "sampler='laplace' cannot approximate correlated slopes or the groups' curves, so the "
+            "default sampler draws this fit. For a few large groups, it can take a slope with "
+            "correlated=False."
+        )
+        settings = replace(settings, sampler="surrogate")
     if spec.imputations:
         settings = _for_pooling(settings, spec.imputations)
     total = settings.chains * settings.draws
@@ -47,6 +56,11 @@ def draw_fits(
             )
         draw = _pooled if spec.imputations else _drawn
         return [draw(replace(spec, hyper=h), problem, settings, n_jobs, progress) for h in hypers]
+
+
+def _needs_exact_sampler(spec: Specification) -> bool:
+    designs = spec.design.further if spec.design.family.causes else [spec.design]
+    return any(map(bundles_of, designs))
 
 
 def _drawn(
@@ -74,6 +88,7 @@ def _drawn(
         edf=effective_df(run)[problem.order.argsort()],
         efficiency=run.efficiency,
         plan=run.plan,
+        correlations=problem.correlations(run.trace),
     )
     return robust_fit(fit, fit.at_mean(), settings, n_jobs, widened=widened) if spec.robust else fit
 
@@ -111,6 +126,7 @@ def _pooled(
         omega=joined("omega"),
         rates=None if first.rates is None else joined("rates"),
         dispersion=joined("dispersion"),
+        correlations={k: np.vstack([p.correlations[k] for p in parts]) for k in first.correlations},
         thinning=max(part.thinning for part in parts),
         edf=np.mean([part.edf for part in parts], axis=0),
         efficiency=float(np.mean(efficiencies)) if efficiencies else None,

@@ -1,7 +1,7 @@
 """The likely cause of a name that cannot be found: a misread file, or a habit from R."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -42,7 +42,7 @@ _FROM_R = {
 _OPTIONS_FROM_R = {
     "bs='re'": _RANDOM,
     "bs='mrf'": "Write mrf(region, neighbors=nb).",
-    "bs='fs'": "Write sel(x) + g + sel(x, by=g).",
+    "bs='fs'": "Write s(x) + re(g, curve=x).",
     **dict.fromkeys(("bs='cc'", "bs='cp'"), _CYCLIC),
     **dict.fromkeys(("bs='ts'", "bs='cs'"), "Write sel(x), which can shrink a curve to nothing."),
     **dict.fromkeys(
@@ -59,9 +59,19 @@ def unknown_function(name: str, known: Iterable[str]) -> str:
     return _FROM_R.get(name) or suggest(name, known)
 
 
-def option_from_r(name: str, value: object) -> str | None:
+def option_from_r(name: str, value: object, arguments: Sequence[str]) -> str | None:
     """gamsel's way to say an option of mgcv's, if it is one."""
     written = f"{name}={value!r}" if isinstance(value, str) else name
+    if written == "bs='re'" and len(arguments) == 1:
+        return f"Write re({arguments[0]}, select=False)."
+    if written in ("bs='re'", "bs='fs'") and len(arguments) == 2:
+        first, second = arguments
+        terms = (
+            f"re({second}, curve={first}), which adds each group's level and slope,"
+            if value == "fs"
+            else f"re({first}, slope={second}, correlated=False, select=False)"
+        )
+        return f"Write {terms} with the groups first."
     return _OPTIONS_FROM_R.get(written, _OPTIONS_FROM_R.get(name))
 
 

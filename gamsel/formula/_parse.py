@@ -12,6 +12,7 @@ import pandas as pd
 from gamsel.core._errors import FormulaError, suggest
 from gamsel.formula._expression import Expression
 from gamsel.formula._hints import crossed_groups, option_from_r
+from gamsel.formula._lme4 import from_lme4
 from gamsel.formula._resolve import dotted_name, read_expression
 from gamsel.formula._text import DOT, Aliases
 
@@ -38,7 +39,15 @@ class TermSpec:
     def variables(self) -> tuple[str, ...]:
         return self.arguments if self.by is None else (*self.arguments, self.by)
 
+    @property
+    def is_curve(self) -> bool:
+        """Whether it is re(g, curve=x)."""
+        return self.options.get("curve") is True
+
     def __str__(self) -> str:
+        if self.kind == "re" and len(self.arguments) == 2:
+            group, x = self.arguments
+            return f"re({group}, {'curve' if self.is_curve else 'slope'}={x})"
         by = "" if self.by is None else f", by={self.by}"
         by += ", select=False" * (self.kind == "lin" and self.options.get("select") is False)
         return f"{self.kind}({', '.join(self.arguments)}{by})"
@@ -197,10 +206,7 @@ class _Parser:
 
     def _check_tokens(self, tokens: list[str]) -> None:
         if any(re.fullmatch(r"\W*[|~]\W*", token) for token in tokens):
-            raise FormulaError(
-                "'|' has no meaning in a formula. Write re(g) for (1 | g), and "
-                "re(g) + re(g, slope=x) for (x | g); select=False keeps each in, as in lme4."
-            )
+            raise FormulaError(from_lme4([self.aliases.restore(token) for token in tokens]))
         if _most_terms(tokens) > _MOST_TERMS:
             raise FormulaError(f"The formula expands to more than {_MOST_TERMS:,} terms.")
         added = Counter[str]()
@@ -230,13 +236,17 @@ class _Parser:
             labels.extend(self._variable(argument) for argument in node.args)
             return
         named = {str(keyword.arg): keyword.value for keyword in node.keywords}
-        if kind == "re" and "slope" in named:
-            node.args.append(named.pop("slope"))
+        along = [name for name in ("slope", "curve") if kind == "re" and name in named]
+        if along and len(along) + len(node.args) > 2:
+            raise FormulaError(f"{written} takes one slope or one curve. Write a re() for each.")
+        node.args += [named.pop(name) for name in along]
         by = self._variable(named.pop("by")) if "by" in named else None
         options = {key: self._option(value, written) for key, value in named.items()}
+        options |= {"curve": True} if "curve" in along else {}
+        arguments_as_written = [self.aliases.restore(ast.unparse(one)) for one in node.args]
         for name, value in options.items():
             own_basis = name == "bs" and isinstance(value, str) and value in self.bases
-            if not own_basis and (advice := option_from_r(name, value)):
+            if not own_basis and (advice := option_from_r(name, value, arguments_as_written)):
                 raise FormulaError(f"{written} has mgcv's option {name!r}. {advice}")
         if kind in ("sel", "lin", "s") and [dotted_name(arg) for arg in node.args] == [DOT]:
             self.formula.terms.append(TermSpec(kind, (), options, by, from_dot=True))

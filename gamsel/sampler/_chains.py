@@ -147,9 +147,10 @@ def _is_slow(trace: Trace, width: int) -> bool:
     if trace.coef.shape[1] < LONG_ENOUGH:
         return False
     varying = np.ptp(trace.variance, axis=(0, 1)) > 0
+    shapes = trace.shapes[..., np.ptp(trace.shapes, axis=(0, 1)) > 0]
     levels = width + spaced(trace.coef.shape[-1] - width, _WATCHED_LEVELS)
     coef = trace.coef[..., np.append(np.arange(width), levels)]
-    draws = np.concatenate([coef, np.log(trace.variance[..., varying])], axis=-1)
+    draws = np.concatenate([coef, np.log(trace.variance[..., varying]), shapes], axis=-1)
     draws = np.moveaxis(draws, -1, 0)
     ess = [
         effective_size(split(draws[some])) for some in chunks(len(draws), draws[0].size, 100_000)

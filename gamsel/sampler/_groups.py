@@ -1,6 +1,7 @@
 """Finds the effects that the groups' levels could stand in for, exactly or nearly."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -55,7 +56,9 @@ def find_following(target: Target, hyper: Hyper, states: Trace, nests: Nests) ->
     centre, dispersion = states.coef.mean(axis=0), float(np.median(states.dispersion))
     at = target.predictor(centre), target.direct(centre), dispersion
     weights = np.abs(target.likelihood.derivatives(*at)[1])
-    levels = LevelSystem(target, weights, np.median(states.variance, axis=0))
+    levels = LevelSystem(
+        target, weights, *(np.median(v, axis=0) for v in (states.variance, states.shapes))
+    )
     columns, patterns = _patterns(target, hyper, nests, levels, weights)
     is_coupled = is_coupled_to_levels(target, float(weights.sum()))
     if not (len(columns) or is_coupled):
@@ -75,6 +78,11 @@ def find_following(target: Target, hyper: Hyper, states: Trace, nests: Nests) ->
             [joint[:, swept], with_levels / target.likelihood.precision(dispersion)]
         )
         origin = gradient + coupling @ centre
+    is_joined = np.eye(len(target.groups), dtype=bool)
+    for bundle in target.bundles:
+        tied = bundle.groups[: bundle.tied]
+        is_joined[np.ix_(tied, tied)] = True
+    pairs = np.argwhere(is_joined)
     return Following(
         columns=columns,
         patterns=patterns,
@@ -82,7 +90,8 @@ def find_following(target: Target, hyper: Hyper, states: Trace, nests: Nests) ->
         curvature=joint[np.ix_(swept, swept)],
         across=joint[np.ix_(added, swept)],
         within=joint[np.ix_(added, added)],
-        penalties=np.array([part @ pull.T for part, pull in zip(own, pulls, strict=True)]),
+        pairs=pairs,
+        penalties=np.array([own[g] @ pulls[h].T for g, h in pairs]),
         origin=origin,
         coupling=coupling,
     )
@@ -93,10 +102,11 @@ def _patterns(
 ) -> tuple[Array, Array]:
     """Some columns, and how the levels' conditional means move with each.
 
-    They are those of the effects outside the `nests` whose variance the levels inflate.
+    They are those of the effects outside the `nests` whose variance the levels inflate. A nest
+    moves a bundle's intercept alone, which does not serve if that is tied to a slope.
     """
     effect_of = target.per_column(np.arange(len(target.starts) - 1))[: target.dense]
-    free = np.flatnonzero(~np.isin(effect_of, nests.outer))
+    free = np.flatnonzero(~np.isin(effect_of, nests.outer[nests.inner < target.alone]))
     if not len(free):
         return free, np.zeros((0, len(levels.across)))
     patterns = levels.solve(levels.across[:, free])
@@ -116,11 +126,13 @@ class LevelSystem:
     ----------
     within, across
         The likelihood's, in the levels, and between them and the columns.
+    priors
+        Each group's precision, were it independent of the others.
     solve
         Solves a system in the levels' posterior precision.
     """
 
-    def __init__(self, target: Target, weights: Array, variance: Array) -> None:
+    def __init__(self, target: Target, weights: Array, variance: Array, shapes: Array) -> None:
         joined = sparse.hstack([group.indicators() for group in target.groups], format="csr")
         self.within = sparse.csr_array(joined.T @ sparse.diags_array(weights) @ joined)
         self.across = np.vstack(
@@ -130,7 +142,11 @@ class LevelSystem:
             ]
         )
         self.priors = [_prior_matrix(group) / variance[group.effect] for group in target.groups]
-        self.solve = level_solver(self.within + sparse.block_diag(self.priors), target.map)
+        precisions = target.level_precisions(variance, shapes)
+        blocks: list[list[Any]] = [[None] * len(precisions) for _ in precisions]
+        for g, h in np.argwhere(precisions):
+            blocks[g][h] = _prior_matrix(target.groups[g]) * precisions[g, h]
+        self.solve = level_solver(self.within + sparse.block_array(blocks), target.map)
 
 
 def _prior_matrix(group: Group) -> sparse.csr_array:
@@ -158,7 +174,8 @@ def within_regions(target: Target) -> tuple[int, Array]:
 
     A finer one is nested in that in turn, as a rule.
     """
-    for group in sorted(_intercepts(target), key=lambda group: group.size):
+    alone = (group for group in _intercepts(target) if group.effect < target.alone)
+    for group in sorted(alone, key=lambda group: group.size):
         if (parents := group.by_level(target.groups[-1].codes)) is not None:
             return group.effect, parents
     return 0, np.zeros(0)

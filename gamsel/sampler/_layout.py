@@ -109,7 +109,8 @@ def lay_out_rows(target: Target, centre: Array) -> RowArrays:
         slots=slots,
         centre=centre,
         at_centre=target.predictor(centre),
-        bounds=target.starts[target.effects :],
+        bounds=np.array([target.width, *(group.part.stop for group in groups)], np.int64),
+        effects=target.effect_of_group,
         slopes=np.array([slopes.index(g) if g.is_slope else -1 for g in groups], np.int64),
         loadings=np.array([group.loadings for group in slopes], float).reshape(len(slopes), n),
     )

@@ -232,6 +232,7 @@ def describe(target: Target, plan: Plan, following: Following) -> dict[str, int]
         "tables": len(target.columns.tables),
         "levels": target.size - target.width - regions,
         "regions": regions,
+        "bundled": sum(len(bundle.groups) for bundle in target.bundles),
         "followed_columns": len(following.columns),
         "coupled_columns": target.width * bool(len(following.coupling)),
         "segments": len(plan.segments),

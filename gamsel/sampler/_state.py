@@ -13,6 +13,7 @@ class State:
     """`eta` and `value` are the predictor and the log-likelihood at `coef` and `dispersion`.
 
     `omega` follows `Hyper.omega_priors`. At the start, one number stands for all of them.
+    `shapes` are the bundles' correlations, as in `steps/_covariance.py`.
     """
 
     coef: Array
@@ -21,11 +22,11 @@ class State:
     dispersion: float
     eta: Array
     value: float
+    shapes: Array
 
     def copy(self) -> "State":
-        return replace(
-            self, coef=self.coef.copy(), variance=self.variance.copy(), omega=self.omega.copy()
-        )
+        names = "coef", "variance", "omega", "shapes"
+        return replace(self, **{name: getattr(self, name).copy() for name in names})
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,17 @@ class Trace:
     variance: Array
     omega: Array
     dispersion: Array
+    shapes: Array
 
     @classmethod
     def empty(cls, iterations: int, state: State) -> "Trace":
-        widths = (len(state.coef),), (len(state.variance),), (len(state.omega),), ()
+        widths = (
+            (len(state.coef),),
+            (len(state.variance),),
+            (len(state.omega),),
+            (),
+            (len(state.shapes),),
+        )
         return cls(*(np.empty((iterations, *width)) for width in widths))
 
     @classmethod
@@ -62,3 +70,4 @@ class Trace:
     def record(self, iteration: int, state: State) -> None:
         self.coef[iteration], self.variance[iteration] = state.coef, state.variance
         self.omega[iteration], self.dispersion[iteration] = state.omega, state.dispersion
+        self.shapes[iteration] = state.shapes

@@ -12,6 +12,7 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._boundary import checkpoint
 from gamsel.priors._scaling import Hyper
+from gamsel.sampler._bundle import lay_out_bundles
 from gamsel.sampler._groups import find_nests
 from gamsel.sampler._layout import (
     find_anchors,
@@ -58,7 +59,7 @@ class Surrogate(Transition):
         # Damping, following and reweighting each work from a curvature of their own, so only the
         # first of them that is wanted is used.
         following = None if any(plan.damping) else tuning.following
-        following = following or Following.none(quadratic.curvature, len(target.groups))
+        following = following or Following.none(quadratic.curvature)
         self.following, self.reweighting = following, None
         if plan.reweighted_rows and not (len(following.columns) or any(plan.damping)):
             at = quadratic.centre, tuning.precision
@@ -84,13 +85,17 @@ class Surrogate(Transition):
             spread=spread,
             rescaling=np.zeros(0) if tuning.rescaling is None else tuning.rescaling.cumsum(),
             always_rescaled=self._always_rescaled(spread[:-1]),
+            alone=target.alone,
         )
 
     def _groups(self, following: Following) -> GroupMoves:
         likelihood = self.target.likelihood
         has_level = len(likelihood.intercepts) > 0 or likelihood.ignores_level
         shifted = np.array([has_level and group.is_intercept for group in self.target.groups])
-        return GroupMoves(self.nests, following, shifted, self.target.dense + likelihood.intercepts)
+        target = self.target
+        bundles = lay_out_bundles(target.bundles, target.effect_of_group, len(self.table))
+        intercepts = target.dense + likelihood.intercepts
+        return GroupMoves(self.nests, following, bundles, shifted, intercepts)
 
     def _always_rescaled(self, spread: Array) -> Array:
         """The effects whose tau2 no sweep draws, and that their coefficients would hold back."""
@@ -98,6 +103,7 @@ class Surrogate(Transition):
         is_slow[self.sweep.pieces[self.sweep.pieces[:, FREE] == 1, EFFECT]] = False
         if not self.plan.segments:  # the columns are another sampler's
             is_slow[: self.target.effects] = False
+        is_slow[[j for bundle in self.target.bundles for j in bundle.effects]] = False
         return np.flatnonzero(is_slow & (self.table[:, KIND] != FIXED))
 
     def for_slow_chains(self) -> "Surrogate":
@@ -160,6 +166,8 @@ class Running:
             coef=np.empty(target.size),
             variance=np.empty(effects),
             omega=np.empty(omegas),
+            shapes=np.empty(target.shapes),
+            precisions=np.zeros((len(target.groups), len(target.groups))),
             eta=np.empty(n),
             now=np.zeros(1, NOW)[0],
             trial=np.empty(n),
@@ -179,6 +187,7 @@ class Running:
             variance=np.empty((keep, effects)),
             omega=np.empty((keep, omegas)),
             dispersion=np.empty(keep),
+            shapes=np.empty((keep, target.shapes)),
             accepted=np.zeros(len(of.plan.segments)),
             tried=np.zeros(2),
             chances=np.zeros(2),
@@ -196,6 +205,7 @@ class Running:
         chain, now = self.chain, self.chain.now
         chain.coef[:], chain.variance[:] = state.coef, state.variance
         chain.omega[:], now["dispersion"] = state.omega, state.dispersion
+        chain.shapes[:] = state.shapes[: len(chain.shapes)]
         if self.reweighting:
             for iteration in range(start, stop):
                 reweight(self.reweighting, self.sweep, chain)
@@ -205,11 +215,12 @@ class Running:
         self.binding.raise_any()
         state.coef, state.variance, state.eta = chain.coef.copy(), chain.variance.copy(), chain.eta
         state.omega, state.dispersion = chain.omega.copy(), float(now["dispersion"])
+        state.shapes = chain.shapes.copy()
         state.value = np.nan  # a kernel's differs from the likelihood's own by a constant
 
     def finish(self, state: State, iterations: int) -> tuple[Trace, Array]:
         state.value = self.target.value(state.eta, state.coef, state.dispersion)
-        return Trace(*self.draws[:4]), self.draws.accepted / iterations
+        return Trace(*self.draws[:5]), self.draws.accepted / iterations
 
 
 def uncorrected(target: Target, hyper: Hyper, quadratic: Quadratic) -> Surrogate:

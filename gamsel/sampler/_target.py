@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,6 +16,7 @@ from gamsel.core._options import room
 from gamsel.families.base._binding import Binding
 from gamsel.families.base._coupled import CoupledLikelihood
 from gamsel.families.base._likelihood import Kernels, Likelihood
+from gamsel.sampler._bundle import Bundle
 from gamsel.sampler._map import Map
 from gamsel.sampler._matrix import DesignMatrix
 from gamsel.sampler._state import State
@@ -26,7 +28,7 @@ _COUPLED_STATES = 5  # where rows are coupled, each state costs a Gram matrix of
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """An effect with one coefficient per level, and each row's level.
+    """One coefficient for each level, and each row's level. An effect has one such, or several.
 
     `loadings` multiply the level in each row, and are one but for a slope. The levels are
     independent a priori, unless they are the regions of a `map`.
@@ -84,6 +86,14 @@ class Group:
         return self.scores(of_rows * self.loadings)
 
 
+class GroupRows(NamedTuple):
+    """Of an effect that is drawn by level. `loadings` have a row for each of its groups."""
+
+    codes: Array
+    loadings: Array
+    map: Map | None = None
+
+
 @dataclass(frozen=True)
 class Quadratic:
     """q(x) = linear'x - x' curvature x / 2, at unit precision, fitted about `centre`.
@@ -107,7 +117,7 @@ class Target:
     direct_mean
         Added to the direct coefficients, so that every prior is centred at zero.
     groups
-        The `codes`, `loadings` and `map` of each `Group`. Only the last may be a map.
+        For each effect that has any. Those of the `bundles` follow the others, and a map is last.
     widths
         The number of coefficients of each effect.
     unit
@@ -120,6 +130,8 @@ class Target:
         all coefficients.
     effects : int
         The number of effects that are no groups.
+    alone : int
+        The number of effects before the bundles and the map.
     """
 
     def __init__(
@@ -127,17 +139,26 @@ class Target:
         columns: DesignMatrix,
         offset: Array,
         direct_mean: Array,
-        groups: Sequence[tuple[Array, Array, Map | None]],
+        groups: Sequence[GroupRows],
         widths: Sequence[int],
         likelihood: Likelihood,
         unit: float = 1.0,
+        bundles: Sequence[Bundle] = (),
     ) -> None:
         self.columns, self.offset, self.direct_mean = columns, offset, direct_mean
         self.likelihood, self.unit = likelihood, unit
         self.starts = np.concatenate([[0], np.cumsum(widths)]).astype(np.int64)
         self.dense, self.width = columns.width, columns.width + len(direct_mean)
         self.size, self.effects = int(self.starts[-1]), len(widths) - len(groups)
-        self.groups = [Group(j, self.part(j), *rows) for j, rows in enumerate(groups, self.effects)]
+        self.groups, self.bundles = list[Group](), list(bundles)
+        for j, (codes, loadings, region_map) in enumerate(groups, self.effects):
+            edges = np.linspace(self.starts[j], self.starts[j + 1], len(loadings) + 1).round()
+            parts = (slice(*pair) for pair in pairwise(edges.astype(int).tolist()))
+            self.groups += [
+                Group(j, p, codes, x, region_map) for p, x in zip(parts, loadings, strict=True)
+            ]
+        self.effect_of_group = np.array([group.effect for group in self.groups], np.int64)
+        self.alone = len(widths) - sum(len(one.effects) for one in bundles) - (self.map is not None)
 
     @classmethod
     def without_rows(cls, widths: Sequence[int]) -> "Target":
@@ -205,8 +226,31 @@ class Target:
     def map(self) -> Map | None:
         return self.groups[-1].map if self.groups else None
 
+    @property
+    def shapes(self) -> int:
+        return sum(bundle.shapes for bundle in self.bundles)
+
+    def level_precisions(self, variance: Array, shapes: Array) -> Array:
+        """The prior precision between each two groups."""
+        precisions = np.diag(1 / variance[self.effect_of_group])
+        for bundle in self.bundles:
+            own = np.ix_(bundle.groups, bundle.groups)
+            root = np.linalg.inv(bundle.factors(self.effect_of_group, variance, shapes))
+            precisions[own] = root.T @ root
+        return precisions
+
+    def prior_precision(self, state: State, places: Array) -> Array:
+        """Between some coefficients of one level, or others that are independent."""
+        precision = np.diag(self.per_column(1 / state.variance)[places])
+        firsts = np.array([group.part.start for group in self.groups], dtype=np.intp)
+        own = np.flatnonzero(places >= self.width)
+        groups = np.searchsorted(firsts, places[own], side="right") - 1
+        between = self.level_precisions(state.variance, state.shapes)
+        precision[np.ix_(own, own)] = between[np.ix_(groups, groups)]
+        return precision
+
     def penalised(self, coef: Array) -> Array:
-        """The coefficients times their prior precision at tau2 = 1."""
+        """The coefficients times their prior precision at tau2 = 1, without correlations."""
         of_groups = (group.penalised(coef[group.part]) for group in self.groups)
         return np.concatenate([coef[: self.width], *of_groups])
 
@@ -236,7 +280,8 @@ class Target:
 
     def state(self, coef: Array, variance: Array, dispersion: float) -> State:
         eta, omega = self.predictor(coef), np.full(1, 0.5)
-        return State(coef, variance, omega, dispersion, eta, self.value(eta, coef, dispersion))
+        value, shapes = self.value(eta, coef, dispersion), np.zeros(self.shapes)
+        return State(coef, variance, omega, dispersion, eta, value, shapes)
 
     def gradient(self, eta: Array, coef: Array, dispersion: float) -> Array:
         """Of the log-likelihood at unit precision, in the columns and the direct coefficients."""

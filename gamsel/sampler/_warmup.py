@@ -93,9 +93,8 @@ def carried_over(sampler: Surrogate, target: Target, tuned_at: State) -> Surroga
     """For a `target` whose rows differ a little from those that `sampler` was adapted to."""
     centre = sampler.quadratic.centre[None]
     nests = find_nests(target) if target.groups else sampler.nests
-    states = Trace(
-        centre, tuned_at.variance[None], tuned_at.omega[None], np.array([tuned_at.dispersion])
-    )
+    states = Trace.empty(1, tuned_at)
+    states.record(0, replace(tuned_at, coef=sampler.quadratic.centre))
     tuning = sampler.tuning
     if tuning.following is not None:
         tuning = replace(tuning, following=find_following(target, sampler.hyper, states, nests))

@@ -83,7 +83,7 @@ from gamsel.terms._interaction import Margin
 from gamsel.terms._joint import Joint
 from gamsel.terms._mrf import Regions
 from gamsel.terms._plain import Plain
-from gamsel.terms._random import RandomIntercept, RandomSlope
+from gamsel.terms._random import RandomContrasts, RandomCurve, RandomIntercept, RandomSlope
 from gamsel.terms._support import CELLS, Support
 from gamsel.terms._surface import Surface
 from gamsel.terms._term import Term
@@ -121,6 +121,7 @@ _FIT = [
         averages=Field(keyed(ANY_ARRAY), default=dict),
         plan=Field(keyed(WHOLE), default=dict),
         rates=Field(maybe(array("chains", "draws", "effects")), default=lambda: None),
+        correlations=Field(keyed(_PER_DRAW), default=dict),
     ),
     Record("settings", Settings, draws=WHOLE, warmup=WHOLE, chains=WHOLE, seed=WHOLE, sampler=TEXT),
     Record(
@@ -368,7 +369,24 @@ _TERMS = [
         shares=array("regions"),
     ),
     Record("random", RandomIntercept, **_TERM),
-    Record("random-slope", RandomSlope, **_TERM, covariate=of(Axis), mean=NUMBER, step=NUMBER),
+    Record(
+        "random-slope",
+        RandomSlope,
+        **_TERM,
+        covariate=of(Axis),
+        mean=NUMBER,
+        step=NUMBER,
+        correlated=Field(FLAG, default=lambda: False),
+    ),
+    Record(
+        "random-contrasts",
+        RandomContrasts,
+        **_TERM,
+        shares=array("contrasts"),
+        step=NUMBER,
+        correlated=FLAG,
+    ),
+    Record("random-curve", RandomCurve, **_TERM, smooth=of(Smooth)),
     Record("cycle", Cycle, **_TERM, basis=of(Periodic)),
     Record(
         "periodic",

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gamsel.design._bundles import by_grouping, tied_entries
 from gamsel.design._design import Design
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
@@ -21,6 +22,11 @@ def check_shapes(fit: Fit) -> None:
             raise ValueError("a further predictor is empty, unnamed or nested")
     for one in design.predictors.values():
         _check_design(one)
+    for part in fit.predictors.values():
+        for name, _, _ in (
+            entry for own in by_grouping(part.design) for entry in tied_entries(own)
+        ):
+            _require(name, np.shape(part.correlations.get(name, ())), fit.dispersion.shape)
     if fit.spec.training is not None:
         _check_training(fit.spec.training, fit.spec.nobs)
     if fit.is_pooled:

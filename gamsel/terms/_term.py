@@ -34,6 +34,8 @@ class Sample:
         For families whose effects can vary over time.
     splines
         The spline options of each variable's main effect.
+    no_correlation
+        Where slopes cannot be correlated: why not, as words that can follow that.
     """
 
     weights: Array
@@ -42,6 +44,7 @@ class Sample:
     event_weights: Array | None = None
     time_unit: str = ""
     splines: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    no_correlation: str = ""
 
     def shares(self, codes: Array, levels: int) -> Array:
         return np.bincount(codes, self.weights, levels) / self.weights.sum()
@@ -57,6 +60,9 @@ class Term(ABC):
 
     varies_in_time: ClassVar[bool] = False
     """It changes the hazard over follow-up, and adds nothing to the predictor."""
+
+    is_random_slope: ClassVar[bool] = False
+    """Its groups differ in the effect of a covariate, by a slope or by a curve."""
 
     @abstractmethod
     def matrices(self, columns: Columns) -> list[Any]:
@@ -99,18 +105,10 @@ class Term(ABC):
         """For a map: its graph, and its matrix's row for each region."""
         return None
 
-    def loadings(self, columns: Columns) -> Array:
-        """For re(): what multiplies the level in each row."""
-        return np.ones(len(columns[self.axes[0].key]))
-
     @property
     def per_unit(self) -> tuple[str, float]:
         """If its levels are slopes: their covariate, and the factor to that one's units."""
         return "", 1.0
-
-    @property
-    def is_random_slope(self) -> bool:
-        return bool(self.per_unit[0])
 
     @property
     def is_main_effect(self) -> bool:

@@ -51,5 +51,6 @@ def joined_fit(spec: Specification, settings: Settings, parts: Sequence[Fit]) ->
         thinning=max(part.thinning for part in parts),
         edf=joined("edf"),
         plan={part.design.shown(key): n for part in parts for key, n in part.plan.items()},
+        correlations={p.design.shown(k): v for p in parts for k, v in p.correlations.items()},
         efficiency=min(efficiencies, default=None),
     )

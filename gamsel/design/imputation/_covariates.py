@@ -1,4 +1,8 @@
-"""What the other covariates, and any helper columns, say about a column's missing values."""
+"""A joint distribution of the columns with gaps, as a regression of each on those before it.
+
+Regressions of each on all the others need not fit together, and then drift (Ibrahim, Lipsitz and
+Chen, 1999). The complete covariates come first, and the response stands before the helpers.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -11,80 +15,38 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.design._strata import is_constant_within
 from gamsel.design.imputation._gaps import Gap, Grouping
-from gamsel.design.imputation._regressions import (
-    Candidates,
-    Multinomial,
-    OnNormalScores,
-    least_squares,
-)
+from gamsel.design.imputation._regressions import Multinomial, OnNormalScores, Regression
 from gamsel.families.base._outcome import Outcome
 
 _FEW_VALUES = 5  # of a response, which then counts as categories
-_LEAST_VARIANCE = 1e-3  # of a helper given the rest; one that follows from them adds nothing
+_MOST_KNOTS, _UNITS_PER_KNOT = 7, 25  # the latter for each numeric predictor
 
 
-class Features(NamedTuple):
-    """A column as a predictor of others: each row's place among its values, and a row for each."""
+class Values(NamedTuple):
+    """A column as each row's place among its distinct values."""
 
     codes: Array
-    table: Array
+    is_categorical: bool
 
     @classmethod
-    def of(cls, values: Array, is_categorical: bool) -> "Features":
-        """Indicators, or normal scores; standardised."""
-        _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-        shares = counts / counts.sum()
-        table = ndtri(shares.cumsum() - shares / 2)[:, None]
-        table = np.eye(len(counts))[:, 1:] if is_categorical else table
-        table = table - shares @ table
-        return cls(codes, table / np.sqrt(shares @ table**2).clip(1e-300))
+    def of(cls, values: Array, is_categorical: bool) -> "Values":
+        codes = np.unique(values, return_inverse=True)[1]
+        return cls(codes, is_categorical or codes.max() < 2)
 
-    @property
-    def matrix(self) -> Array:
-        return self.table[self.codes]
-
-
-def _of_response(outcome: Outcome, is_survival: bool) -> Array:
-    has_few = len(np.unique(outcome.y)) <= _FEW_VALUES
-    response = Features.of(outcome.y, has_few).matrix
-    if not is_survival:
-        return response
-    assert outcome.stop is not None
-    time = Features.of(outcome.stop, False).matrix
-    return np.hstack([response, time, response * time])
-
-
-class Covariates:
-    """The present values of all the columns, as one matrix of features.
-
-    Attributes
-    ----------
-    of_model, of_helpers, of_response
-        The matrix's columns. The first start with a constant.
-    """
-
-    def __init__(
-        self,
-        columns: Mapping[str, Column],
-        categorical: Collection[str],
-        helpers: Collection[str],
-        outcome: Outcome,
-        is_survival: bool,
-    ) -> None:
-        self.outcome, self.categorical, self.helpers = outcome, categorical, helpers
-        self.features = {n: Features.of(c.values, n in categorical) for n, c in columns.items()}
-        given = [np.ones((len(outcome.y), 1))]
-        if outcome.start is not None:  # who enters late has been selected by surviving
-            given.append(Features.of(outcome.start, False).matrix)
-        blocks = [np.hstack(given), *(one.matrix for one in self.features.values())]
-        blocks.append(_of_response(outcome, is_survival))
-        ends = np.cumsum([block.shape[1] for block in blocks])
-        constant, *own, self.of_response = np.split(np.arange(ends[-1]), ends[:-1])
-        self.matrix, self.places = np.hstack(blocks), dict(zip(columns, own, strict=True))
-        self.of_model = np.concatenate(
-            [constant, *(at for name, at in self.places.items() if name not in helpers)]
+    def table(self, knots: int) -> Array:
+        """A row of features for each value: indicators, or a broken line in its normal score."""
+        shares = np.bincount(self.codes) / len(self.codes)
+        if self.is_categorical:
+            table = np.eye(len(shares))[:, 1:] - shares[1:]
+            return table / np.sqrt(shares @ table**2)
+        scores = ndtri(shares.cumsum() - shares / 2)
+        scores = (scores - shares @ scores) / np.sqrt(np.cov(scores, aweights=shares, ddof=0))
+        wanted = 1.3 * ndtri(np.arange(1, knots + 1) / (knots + 1))
+        at = np.unique(scores[np.searchsorted(scores, wanted).clip(1, len(scores) - 2)])
+        table = np.column_stack(
+            [scores, np.maximum((scores[:, None] - at) * np.sign(at + 1e-9), 0)]
         )
-        self.of_helpers = np.concatenate([constant[:0], *(self.places[name] for name in helpers)])
+        return table - shares @ table
 
 
 def _means(group: Array) -> sparse.csr_array:
@@ -92,93 +54,106 @@ def _means(group: Array) -> sparse.csr_array:
     return sparse.csr_array((1 / np.bincount(group)[group], (group, np.arange(len(group)))))
 
 
-class Incomplete:
-    """One column with gaps.
+class Modelled:
+    """One column with gaps, or a helper.
 
     Attributes
     ----------
+    first
+        A row of each unit.
     rows, units
         Those that have no observed value.
     unit_of_row
         For each of those rows, its unit's place among those units.
     donors
         For each of the column's values, a row in which it was observed.
+    tables
+        For each earlier such column that it is regressed on: its features, and their places.
     """
 
-    def __init__(self, gap: Gap, covariates: Covariates, groupings: Sequence[Grouping]) -> None:
-        self.gap, self.covariates, name = gap, covariates, gap.name
-        self.own, outcome, seen = covariates.features[name], covariates.outcome, ~gap.is_open
+    def __init__(self, gap: Gap, values: Values, outcome: Outcome, is_helper: bool) -> None:
+        self.gap, self.values, self.is_helper, seen = gap, values, is_helper, ~gap.is_open
         self.rows = np.flatnonzero(gap.is_open)
         self.units, self.unit_of_row = np.unique(gap.unit[self.rows], return_inverse=True)
-        first_seen = np.unique(self.own.codes[seen], return_index=True)[1]
-        self.donors = np.flatnonzero(seen)[first_seen]
-
-        self._order = np.lexsort(
-            (gap.unit * 0 if outcome.start is None else outcome.start, gap.unit)
-        )
+        self.donors = np.flatnonzero(seen)[np.unique(values.codes[seen], return_index=True)[1]]
+        order = np.lexsort((gap.unit if outcome.start is None else outcome.start, gap.unit))
         ends = np.bincount(gap.unit).cumsum()
-        self._first, self._last = self._order[np.append(0, ends[:-1])], self._order[ends - 1]
-        self._means = None if gap.within is None else _means(gap.unit)
-        self._follows_subjects = outcome.start is not None and (
-            gap.within is not None and gap.within.role == "subject"
-        )
-        coarser = (one.codes for one in groupings if is_constant_within(one.codes, gap.unit))
-        groups = [np.unique(codes[self._first], return_inverse=True)[1] for codes in coarser]
-        groups = [group for group in groups if 0 < group.max() < len(group) - 1]
-        self._groups = [
-            (group, _means(group)) for group in {g.tobytes(): g for g in groups}.values()
+        self.first, self._last = order[np.append(0, ends[:-1])], order[ends - 1]
+        is_of_subjects = gap.within is not None and gap.within.role == "subject"
+        self._has_spells = is_of_subjects and outcome.start is not None
+        self._weights = (np.ones(len(seen)) if outcome.sampling is None else outcome.sampling)[
+            self.first
         ]
+        self.tables: dict[Modelled, tuple[Array, slice]] = {}
 
-        self.is_helper = name in covariates.helpers
-        given = [covariates.of_model]
-        given += [covariates.of_helpers, covariates.of_response] * self.is_helper
-        self._given = np.setdiff1d(np.concatenate(given), covariates.places[name])
-        weights = np.ones(len(gap.unit)) if outcome.sampling is None else outcome.sampling
-        has_levels = name in covariates.categorical or len(self.donors) == 2
-        self._regression = (Multinomial if has_levels else OnNormalScores)(
-            len(self.donors), weights[self._first], [group for group, _ in self._groups]
-        )
+    def regress_on(
+        self,
+        complete: Sequence[Values],
+        response: Sequence[Values],
+        earlier: Sequence["Modelled"],
+        groupings: Sequence[Grouping],
+    ) -> None:
+        """Of the `earlier` columns, on those that are constant in its units."""
+        unit, observed = self.gap.unit, self.first[~self.gap.is_open[self.first]]
+        earlier = [one for one in earlier if is_constant_within(one.gap.unit, unit)]
+        every = (*complete, *response, *(one.values for one in earlier))
+        numeric = sum(not values.is_categorical for values in every)
+        knots = min(len(observed) // (_UNITS_PER_KNOT * max(numeric, 1)), _MOST_KNOTS)
 
-    def candidates(self, rng: np.random.Generator) -> Candidates:
-        """For each open unit, weighted by all but the model's likelihood."""
-        matrix, codes = self._of_units(), self.own.codes[self._first]
-        features = matrix[:, self._given]
-        context = [(means @ features[:, 1:])[group] for group, means in self._groups]
-        self._regression.fit(rng, np.hstack([features, *context]), codes)
-        found = self._regression.candidates(rng, self.units, codes[self.units])
-        if self.is_helper or not len(self.covariates.of_helpers):
-            return found
-        logs = self._of_helpers(rng, matrix, found.codes)
-        return found._replace(log_weights=found.log_weights + logs)
+        coarser = (one.codes for one in groupings if is_constant_within(one.codes, unit))
+        groups = [np.unique(codes[self.first], return_inverse=True)[1] for codes in coarser]
+        groups = list({g.tobytes(): g for g in groups if 0 < g.max() < len(g) - 1}.values())
+        # A subject's covariates are those at entry, since later ones tell how long it survived.
+        blocks = [self._of_units(values, knots, self.first) for values in complete]
+        lines = [self._of_units(values, 0, self.first) for values in complete]
+        blocks += [(_means(group) @ line)[group] for group in groups for line in lines]
+        blocks += [self._of_units(values, knots, self._last) for values in response]
+        self._fixed = np.hstack([np.ones((len(self.first), 1)), *blocks])
+        end = self._fixed.shape[1]
+        for one in earlier:
+            table = one.values.table(knots)
+            self.tables[one] = table, slice(end, end := end + table.shape[1])
+        kind = Multinomial if self.values.is_categorical else OnNormalScores
+        counts = np.bincount(self.values.codes[observed])
+        self.regression: Regression = kind(counts, len(self.first), groups)
 
-    def accept(self, codes: Array) -> None:
-        """One for each open unit."""
-        self.own.codes[self.rows] = codes[self.unit_of_row]
-        places = self.covariates.places[self.gap.name]
-        self.covariates.matrix[self.rows[:, None], places] = self.own.table[codes[self.unit_of_row]]
+    def fit(self, rng: np.random.Generator, only_observed: bool = False) -> None:
+        blocks = (table[one.values.codes[self.first]] for one, (table, _) in self.tables.items())
+        weights = self._weights * ~(self.gap.is_open[self.first] & only_observed)
+        self.regression.fit(rng, np.hstack([self._fixed, *blocks]), self.codes(), weights)
 
-    def _of_units(self) -> Array:
-        """A subject's covariates are those at entry, since later ones tell how long it survived."""
-        matrix, response = self.covariates.matrix, self.covariates.of_response
-        if self._means is None:
-            return matrix
-        if not self._follows_subjects:
-            return self._means @ matrix
-        at_entry = matrix[self._first]
-        at_entry[:, response] = matrix[self._last][:, response]
-        return at_entry
+    def codes(self, units: Array | slice = slice(None)) -> Array:
+        return self.values.codes[self.first[units]]
 
-    def _of_helpers(self, rng: np.random.Generator, matrix: Array, codes: Array) -> Array:
-        """Their log density given each candidate, the other covariates and the response.
+    def effect_of(self, earlier: "Modelled") -> Array:
+        """What each of its values adds to the predictor, of shape (values, k)."""
+        table, places = self.tables[earlier]
+        return table @ self.regression.coef[places]
 
-        As mere predictors of the column, they would have to be unrelated to the response.
-        """
-        covariates = self.covariates
-        given = np.append(covariates.of_model, covariates.of_response)
-        features, helpers = matrix[:, given], matrix[:, covariates.of_helpers]
-        coef, covariance = least_squares(features, helpers, self._regression.bootstrap(rng))
-        slopes = coef[np.isin(given, covariates.places[self.gap.name])]
-        pulls = np.linalg.solve(covariance + _LEAST_VARIANCE * np.eye(len(covariance)), slopes.T)
-        residuals = helpers[self.units] - features[self.units] @ coef
-        changes = self.own.table[codes] - self.own.table[self.own.codes[self._first[self.units]]]
-        return np.sum(changes * (residuals @ pulls - changes @ (slopes @ pulls) / 2), axis=-1)
+    def _of_units(self, values: Values, knots: int, row_of_spells: Array) -> Array:
+        features = values.table(knots)[values.codes]
+        if self.gap.within is None:
+            return features
+        return features[row_of_spells] if self._has_spells else _means(self.gap.unit) @ features
+
+
+def in_sequence(
+    columns: Mapping[str, Column],
+    categorical: Collection[str],
+    gaps: Sequence[Gap],
+    helpers: Collection[str],
+    outcome: Outcome,
+    groupings: Sequence[Grouping],
+) -> list[Modelled]:
+    """`gaps` has every helper. Groups' columns come before the rows', and few gaps before many."""
+    values = {name: Values.of(c.values, name in categorical) for name, c in columns.items()}
+    order = sorted(gaps, key=lambda gap: (gap.name in helpers, gap.unit.max(), gap.is_open.sum()))
+    modelled = [Modelled(gap, values.pop(gap.name), outcome, gap.name in helpers) for gap in order]
+    complete = list(values.values())
+    response = [Values.of(outcome.y, len(np.unique(outcome.y)) <= _FEW_VALUES)]
+    if outcome.start is not None and outcome.stop is not None:
+        complete.append(Values.of(outcome.start, False))  # who enters late has survived until then
+        response.append(Values.of(outcome.stop, False))
+    for place, one in enumerate(modelled):
+        one.regress_on(complete, response * one.is_helper, modelled[:place], groupings)
+    return modelled

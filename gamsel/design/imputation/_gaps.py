@@ -17,7 +17,7 @@ from gamsel.formula._table import ChosenRows
 from gamsel.formula._values import to_column
 
 USE_A_LIST = "Impute with another program, and pass its completed frames as a list."
-_FEWEST_OBSERVED = 5  # rows or groups that the imputed values are drawn from
+FEWEST_OBSERVED = 5  # rows or groups that the imputed values are drawn from
 _TAKES_GROUPS = "re", "mrf"
 
 
@@ -31,7 +31,7 @@ class Grouping(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """A column that lacks values.
+    """A column that lacks values, or a helper.
 
     Attributes
     ----------
@@ -101,13 +101,9 @@ def _codes(columns: Sequence[pd.Series]) -> Array:
     return np.where((each < 0).any(axis=0), -1, codes)
 
 
-def find_gap(
-    name: str, series: pd.Series, kept: Array, groupings: Sequence[Grouping]
-) -> Gap | None:
-    """None if every row used has a value. The start is drawn at random, with a fixed seed."""
+def find_gap(name: str, series: pd.Series, kept: Array, groupings: Sequence[Grouping]) -> Gap:
+    """The start is drawn at random, with a fixed seed."""
     is_missing = _frame.is_missing(series)
-    if not is_missing[kept].any():
-        return None
     seen, source = np.flatnonzero(~is_missing), np.arange(len(series))
     within = _constant_within(_frame.as_column(series.iloc[seen], name), seen, groupings)
     unit = source.copy()
@@ -117,7 +113,7 @@ def find_gap(
     row_of_unit[unit[seen]] = seen
     is_open = row_of_unit[unit] < 0
     donors = row_of_unit[np.unique(unit[kept & ~is_open])]
-    if len(donors) < _FEWEST_OBSERVED and is_open[kept].any():
+    if len(donors) < FEWEST_OBSERVED and is_open[kept].any():
         units = count(len(donors), "row" if within is None else "group")
         raise DataError(f"{name!r} is known in {units}, too few to impute from. Leave it out.")
     drawn = np.random.default_rng([0, *name.encode()]).choice(donors, len(row_of_unit))

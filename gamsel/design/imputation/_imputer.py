@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ from gamsel.design._fit import Specification
 from gamsel.design._prepare import prepare
 from gamsel.design._strata import is_constant_within
 from gamsel.design.imputation import _chain
-from gamsel.design.imputation._covariates import Covariates, Incomplete
+from gamsel.design.imputation._covariates import Modelled, in_sequence
 from gamsel.design.imputation._gaps import (
+    FEWEST_OBSERVED,
     USE_A_LIST,
     Gap,
     Grouping,
@@ -26,6 +28,7 @@ from gamsel.design.imputation._gaps import (
     find_groupings,
 )
 from gamsel.design.imputation._response import ResponseModel
+from gamsel.design.imputation._step import not_for_all_values
 from gamsel.families.survival._step import StepBaseline
 from gamsel.formula import _frame
 from gamsel.formula._parse import Formula
@@ -62,24 +65,24 @@ class Imputer:
         with quietly():
             rows = choose_rows(formulas.whole, frame, recipe.given, "impute")
         own = {name: _frame.lookup(frame, name) for name in helpers}
-        _check_helpers(own, rows.kept, {*rows.raw, *(str(s.name) for s in rows.extra.values())})
+        _check_helpers(own, rows.kept, set(rows.raw))
         if not any(_frame.is_missing(series)[rows.kept].any() for series in rows.raw.values()):
             return None
         groupings, frame = find_groupings(formulas.whole, rows), frame.copy()
-        found = (
-            find_gap(n, series, rows.kept, groupings) for n, series in (rows.raw | own).items()
-        )
-        gaps = tuple(gap for gap in found if gap is not None)
+        lacking = {n: s for n, s in rows.raw.items() if _frame.is_missing(s)[rows.kept].any()}
+        gaps = tuple(find_gap(n, s, rows.kept, groupings) for n, s in (lacking | own).items())
         first = filled(frame, {gap.name: gap.source for gap in gaps})
         start = _start(recipe, first, formulas.whole, [gap.name for gap in gaps])
         used = tuple(one._replace(codes=one.codes[rows.kept]) for one in groupings)
         imputer = cls(recipe, frame, imputations, tuple(helpers), rows.kept, gaps, used, start)
         imputer._refuse_designs()
+        imputer._refuse_pairs()
         return replace(imputer, start=replace(start, facts=start.facts | imputer.facts))
 
     @property
     def facts(self) -> dict[str, str]:
-        columns = shortened([gap.describe(self.kept) for gap in self.gaps])
+        own = (gap for gap in self.gaps if gap.name not in self.helpers)
+        columns = shortened([gap.describe(self.kept) for gap in own])
         helpers = f"; with the help of {shortened(self.helpers)}" * bool(self.helpers)
         return {"Imputed": f"{self.imputations} times, from the model: {columns}{helpers}"}
 
@@ -89,8 +92,7 @@ class Imputer:
         sources, places = {gap.name: gap.source for gap in self.gaps}, np.flatnonzero(self.kept)
         if all(gap.name in self.helpers for gap in gaps):  # other rows of each group have the rest
             return [filled(self.frame, sources)]
-        covariates = self._covariates(filled(self.frame, sources))
-        columns = [Incomplete(gap, covariates, self.groupings) for gap in gaps]
+        columns = self._modelled(filled(self.frame, sources))
         rounds = _chain.schedule(np.array([gap.is_open for gap in gaps]), self.imputations)
         rng = np.random.default_rng([_STREAM, seed])
         with closing(Progress(rounds[-1] + 1, show, "Imputing")) as progress, quietly():
@@ -104,7 +106,7 @@ class Imputer:
             frames.append(filled(self.frame, sources))
         return frames
 
-    def _covariates(self, first: pd.DataFrame) -> Covariates:
+    def _modelled(self, first: pd.DataFrame) -> list[Modelled]:
         design, training = self.start.design, self.start.data()
         designs, columns = design.predictors.values(), training.rows.columns
         labels = [v for one in designs for term in one.terms for v in term.variables]
@@ -120,8 +122,8 @@ class Imputer:
         for name in categorical - lacking:
             if len(found[name].categories()) > _MOST_LEVELS:
                 del found[name]
-        is_survival = training.outcome.stop is not None
-        return Covariates(found, categorical, self.helpers, training.outcome, is_survival)
+        gaps = [gap for gap in self.gaps if gap.is_open.any() or gap.name in self.helpers]
+        return in_sequence(found, categorical, gaps, self.helpers, training.outcome, self.groupings)
 
     def _each_likelihood(self) -> list[Specification]:
         spec = self.start
@@ -137,7 +139,7 @@ class Imputer:
             design, training = spec.design, spec.data()
             model = ResponseModel(design, training, spec.prior)
             for gap in gaps:
-                if self._needs_intercept(gap) and not model.intercept_within(gap.unit):
+                if self._needs_intercept(gap) and not model.terms_within(gap.unit, ()):
                     group = Column(f"groups of {gap.name!r}", gap.unit.astype(float))
                     term = re(Sample(training.outcome.shares), group, select=False)
                     rows = replace(training.rows, columns={**model.columns, group.label: group})
@@ -170,6 +172,15 @@ class Imputer:
             if gap.name not in self.helpers:
                 self._refuse_terms(gap)
 
+    def _refuse_pairs(self) -> None:
+        own = [gap for gap in self.gaps if gap.name not in self.helpers]
+        for a, b in combinations(own, 2):
+            if (both := int(np.sum(~a.is_open & ~b.is_open))) < FEWEST_OBSERVED:
+                raise DataError(
+                    f"{a.name!r} and {b.name!r} are both known in {count(both, 'row')}, so the "
+                    "data cannot tell their effects apart. Leave one of them out."
+                )
+
     def _refuse_terms(self, gap: Gap) -> None:
         outcome, name = self.start.data().outcome, gap.name
         has_spells = outcome.start is not None and outcome.subject is not None
@@ -199,9 +210,11 @@ def _check_helpers(helpers: dict[str, pd.Series], kept: Array, used: set[str]) -
                 f"impute_with names {name!r}, which the model uses already. Take it out."
             )
         seen = series[kept & ~_frame.is_missing(series)]
+        if seen.nunique() < 2:
+            raise DataError(
+                f"impute_with names {name!r}, which is constant or empty in the rows used."
+            )
         column = to_column(seen, name, "", seen.index)
-        if len(column.categories()) < 2:
-            raise DataError(f"impute_with names {name!r}, which is constant in the rows used.")
         try:
             check_factor(column, series.dtype == "category", len(seen))
         except DataError as error:
@@ -217,5 +230,5 @@ def _start(recipe: Recipe, first: pd.DataFrame, formula: Formula, gaps: list[str
         for label, expression in formula.expressions.items():
             is_mixed = len(expression.inputs) > 1 and set(expression.inputs) & set(gaps)
             if is_mixed and str(error).startswith(f"{label!r} is "):
-                raise _chain.not_for_all_values(label) from error
+                raise not_for_all_values(label) from error
         raise

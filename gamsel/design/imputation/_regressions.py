@@ -1,4 +1,4 @@
-"""The distribution of one column given the other covariates, from which candidates are drawn.
+"""The distribution of one column given those before it, from which its candidates are drawn.
 
 Each fit weights the units as in a Bayesian bootstrap, which allows for its own uncertainty.
 """
@@ -14,6 +14,7 @@ from gamsel.core._arrays import Array
 
 _CANDIDATES, _REACH = 16, 4.0  # for each gap, over so many residual sds on either side
 _LEAST_SD = 0.02  # of a normal score: a column that follows from the others must still move
+_UNITS_PER_SD, _MOST_SDS, _POOLED_UNITS = 80, 8, 4  # of a residual sd that varies with the mean
 _LOGIT_PRIOR_SD, _LOGIT_STEPS = 2.0, 30
 _FIRST_VARIANCE, _LEAST_SQUARES = 0.2, 0.02  # of the groups' intercepts
 
@@ -25,28 +26,21 @@ class Candidates(NamedTuple):
     log_weights: Array
 
 
-def penalty(features: Array) -> float:
+def _penalty(features: Array) -> float:
     """A ridge on standardised features, which counts only where they are many for the units."""
     units, width = features.shape
     return 1 + width**2 / units
 
 
-def least_squares(features: Array, targets: Array, weights: Array) -> tuple[Array, Array]:
-    """The coefficients, and the residuals' covariance. `targets` have the shape (units, k)."""
-    weighted, (units, width) = features.T * weights, features.shape
-    gram = weighted @ features + penalty(features) * np.eye(width)
-    coef = np.linalg.solve(gram, weighted @ targets)
-    residuals = targets - features @ coef
-    # The bootstrap takes as many degrees of freedom again as the fit does.
-    return coef, (residuals.T * weights) @ residuals / max(units - 2 * width, units / 4)
-
-
 class Intercepts:
-    """Normal random intercepts for the groups that the units are in, of shape (groups, k)."""
+    """Normal random intercepts for the groups that the units are in, of shape (groups, k).
+
+    `shrinkage` is the share of each that its units' data decide.
+    """
 
     def __init__(self, group: Array, width: int) -> None:
         self.group, self.levels = group, np.zeros((group.max() + 1, width))
-        self.variances = np.full(width, _FIRST_VARIANCE)
+        self.variances, self.shrinkage = np.full(width, _FIRST_VARIANCE), self.levels
 
     def draw(self, rng: np.random.Generator, scores: Array, curvatures: Array) -> Array:
         """From the units' derivatives (units, k). Returns the change in each unit's intercept."""
@@ -59,89 +53,156 @@ class Intercepts:
         self.levels = (score + curvature * before) / precision + noise
         squares = _LEAST_SQUARES + np.sum(self.levels**2, axis=0)
         self.variances = squares / rng.chisquare(len(before) + 1, len(squares))
+        self.shrinkage = curvature / precision
         return (self.levels - before)[self.group]
 
 
 class Regression(ABC):
-    """Of a column with so many distinct `values`, on units that have these sampling `weights`."""
+    """Of a column whose distinct values were observed so often, on units in these `groups`.
 
-    def __init__(self, values: int, weights: Array, groups: Sequence[Array], width: int) -> None:
-        self.values, self.weights = values, weights / weights.mean()
-        self.intercepts = [Intercepts(group, width) for group in groups]
-        self.offset = np.zeros((len(weights), width))
-        self.coef: Array | None = None
+    `predictor` has the shape (units, k), and `coef` (features, k).
+    """
 
-    @abstractmethod
-    def fit(self, rng: np.random.Generator, features: Array, codes: Array) -> None:
-        """To every unit's present value, imputed ones too."""
+    def __init__(self, counts: Array, units: int, groups: Sequence[Array], width: int) -> None:
+        self.values, self.intercepts = len(counts), [Intercepts(one, width) for one in groups]
+        self.predictor, self.coef = np.zeros((units, width)), np.zeros((0, width))
+
+    def fit(self, rng: np.random.Generator, features: Array, codes: Array, weights: Array) -> None:
+        """To the units' present values. A unit of weight zero takes no part."""
+        drawn = weights * rng.standard_exponential(len(weights))
+        offset = sum((one.levels[one.group] for one in self.intercepts), 0 * self.predictor)
+        self._fit(rng, features, codes, drawn * np.count_nonzero(weights) / drawn.sum(), offset)
+        self.predictor = features @ self.coef + offset
+        for intercepts in self.intercepts:
+            derivatives = (values * (weights > 0)[:, None] for values in self._derivatives(codes))
+            self.predictor += intercepts.draw(rng, *derivatives)
 
     @abstractmethod
     def candidates(self, rng: np.random.Generator, units: Array, codes: Array) -> Candidates:
         """For these units, whose present values are `codes`."""
 
-    def bootstrap(self, rng: np.random.Generator) -> Array:
-        weights = self.weights * rng.standard_exponential(len(self.weights))
-        return weights / weights.mean()
+    @abstractmethod
+    def log_density(self, units: Array, codes: Array, change: Array) -> Array:
+        """Of their present values, if their predictor were to `change` (candidates, units, k)."""
+
+    @abstractmethod
+    def _fit(
+        self, rng: np.random.Generator, features: Array, codes: Array, weights: Array, offset: Array
+    ) -> None: ...
+
+    @abstractmethod
+    def _derivatives(self, codes: Array) -> tuple[Array, Array]:
+        """Each unit's score and curvature in its predictor."""
 
 
 class OnNormalScores(Regression):
-    """For numbers. A value stands for its interval of a normal score, which is linear in the rest.
+    """For numbers. A value stands for its interval of a normal score, which is what is regressed.
 
-    The intervals follow the column's own distribution, so it may be skewed, bounded or tied.
+    The intervals follow the observed values, so those may be skewed, bounded or tied. The residual
+    sd is a broken line in the mean.
     """
 
-    def __init__(self, values: int, weights: Array, groups: Sequence[Array]) -> None:
-        super().__init__(values, weights, groups, 1)
-        self.mean, self.sd, self.edges = np.zeros(len(weights)), 1.0, np.zeros(values + 1)
-
-    def fit(self, rng: np.random.Generator, features: Array, codes: Array) -> None:
-        shares = np.bincount(codes, self.weights, self.values).cumsum()
-        self.edges = ndtri(np.append(0, shares / shares[-1]))
-        if self.coef is not None:
-            self.mean = (features @ self.coef + self.offset)[:, 0]
-        scores = self._scores(rng, slice(None), codes)[:, None]
-        self.coef, variance = least_squares(features, scores - self.offset, self.bootstrap(rng))
-        self.sd, fitted = max(float(variance[0, 0]) ** 0.5, _LEAST_SD), features @ self.coef
-        for intercepts in self.intercepts:
-            precision = np.full(scores.shape, self.sd**-2)
-            pulls = precision * (scores - fitted - self.offset)
-            self.offset = self.offset + intercepts.draw(rng, pulls, precision)
-        self.mean = (fitted + self.offset)[:, 0]
+    def __init__(self, counts: Array, units: int, groups: Sequence[Array]) -> None:
+        super().__init__(counts, units, groups, 1)
+        self.edges, self.scores = (
+            ndtri(np.append(0, counts.cumsum() / counts.sum())),
+            np.zeros(units),
+        )
+        self._means, self._sds = np.zeros(1), np.ones(1)
 
     def candidates(self, rng: np.random.Generator, units: Array, codes: Array) -> Candidates:
         """One from each of a row of equal cells. The present value stands for its own cell, which
         makes the choice among them a valid step, however sharp the likelihood is."""
         width, shift = 2 * _REACH / (_CANDIDATES - 1), rng.random(len(units))
-        cells = np.arange(_CANDIDATES)[:, None]
+        cells, mean = np.arange(_CANDIDATES)[:, None], self.predictor[units, 0]
         points = width * (cells - shift + rng.random((_CANDIDATES, len(units)))) - _REACH
-        found = np.searchsorted(self.edges[1:-1], self.mean[units] + self.sd * points)
-        present = (self._scores(rng, units, codes) - self.mean[units]) / self.sd
+        found = self.codes_of(mean + self._sd(mean) * points)
+        present = (self._draw_scores(rng, mean, codes) - mean) / self._sd(mean)
         is_own = cells == np.floor((present + _REACH) / width + shift).clip(0, _CANDIDATES - 1)
-        return Candidates(
-            np.where(is_own, codes, found), np.where(is_own, present, points) ** 2 / -2
+        points = np.where(is_own, present, points)
+        return Candidates(np.where(is_own, codes, found), points**2 / -2)
+
+    def log_density(self, units: Array, codes: Array, change: Array) -> Array:
+        mean = self.predictor[units, 0] + change[..., 0]
+        sd = self._sd(mean)
+        return ((self.scores[units] - mean) / sd) ** 2 / -2 - np.log(sd)
+
+    def following(self, units: Array, change: Array) -> Array:
+        """The scores that keep these units' standardised residuals under that `change`."""
+        before = self.predictor[units, 0]
+        after = before + change[..., 0]
+        return after + (self.scores[units] - before) * self._sd(after) / self._sd(before)
+
+    def codes_of(self, scores: Array) -> Array:
+        return np.searchsorted(self.edges[1:-1], scores)
+
+    def redraw(self, rng: np.random.Generator, units: Array, codes: Array) -> None:
+        """The scores of units that have new values."""
+        self.scores[units] = self._draw_scores(rng, self.predictor[units, 0], codes)
+
+    @property
+    def typical_sd(self) -> float:
+        return float(np.median(self._sds))
+
+    def _fit(
+        self, rng: np.random.Generator, features: Array, codes: Array, weights: Array, offset: Array
+    ) -> None:
+        mean = self.predictor[:, 0]
+        self.scores, precision = self._draw_scores(rng, mean, codes), self._sd(mean) ** -2
+        weighted, width = features.T * (weights * precision), features.shape[1]
+        gram = weighted @ features + _penalty(features) * np.eye(width)
+        self.coef = np.linalg.solve(gram, weighted @ (self.scores[:, None] - offset))
+        used = np.flatnonzero(weights)
+        mean, weights = (features @ self.coef + offset)[used, 0], weights[used]
+        # The bootstrap takes as many degrees of freedom again as the fit does.
+        squares = (self.scores[used] - mean) ** 2 / max(1 - 2 * width / len(used), 0.25)
+        bins = min(max(len(used) // _UNITS_PER_SD, 1), _MOST_SDS) if width > 1 else 1
+        place = np.empty(len(used), dtype=np.intp)
+        place[mean.argsort()] = np.arange(len(used)) * bins // len(used)
+        sizes, sums = np.bincount(place, weights), np.bincount(place, weights * squares)
+        self._means = np.bincount(place, mean) / np.bincount(place)
+        # Each is drawn towards the others' geometric mean, which one wide bin hardly moves.
+        typical = np.exp(np.log((sums / sizes).clip(_LEAST_SD**2)).mean())
+        self._sds = np.sqrt((sums + _POOLED_UNITS * typical) / (sizes + _POOLED_UNITS)).clip(
+            _LEAST_SD
         )
 
-    def _scores(self, rng: np.random.Generator, units: Array | slice, codes: Array) -> Array:
-        """Drawn within each value's interval, from the nearer tail, which keeps its digits."""
-        mean, lower, upper = self.mean[units], self.edges[codes], self.edges[codes + 1]
-        side = np.where(lower > mean, -1.0, 1.0)
-        first, last = (ndtr(side * (end - mean) / self.sd) for end in (lower, upper))
+    def _derivatives(self, codes: Array) -> tuple[Array, Array]:
+        precision = self._sd(self.predictor) ** -2
+        return precision * (self.scores[:, None] - self.predictor), precision
+
+    def _sd(self, mean: Array) -> Array:
+        return np.interp(mean, self._means, self._sds)
+
+    def _draw_scores(self, rng: np.random.Generator, mean: Array, codes: Array) -> Array:
+        """Within each value's interval; from the nearer tail, which keeps its digits."""
+        lower, upper = self.edges[codes], self.edges[codes + 1]
+        step = np.where(lower > mean, -1.0, 1.0) * self._sd(mean)
+        first, last = (ndtr((end - mean) / step) for end in (lower, upper))
         chance = (first + rng.random(len(mean)) * (last - first)).clip(1e-300, 1 - 1e-16)
-        return np.clip(mean + side * self.sd * ndtri(chance), lower, upper)
+        return np.clip(mean + step * ndtri(chance), lower, upper)
 
 
 class Multinomial(Regression):
     """For categories, and for numbers with two values: a logistic regression."""
 
-    def __init__(self, values: int, weights: Array, groups: Sequence[Array]) -> None:
-        super().__init__(values, weights, groups, values)
-        self.logits = self.offset
+    def __init__(self, counts: Array, units: int, groups: Sequence[Array]) -> None:
+        super().__init__(counts, units, groups, len(counts))
 
-    def fit(self, rng: np.random.Generator, features: Array, codes: Array) -> None:
+    def candidates(self, rng: np.random.Generator, units: Array, codes: Array) -> Candidates:
+        every = np.repeat(np.arange(self.values)[:, None], len(units), axis=1)
+        return Candidates(every, self.predictor[units].T)
+
+    def log_density(self, units: Array, codes: Array, change: Array) -> Array:
+        return log_softmax(self.predictor[units] + change, axis=-1)[:, np.arange(len(units)), codes]
+
+    def _fit(
+        self, rng: np.random.Generator, features: Array, codes: Array, weights: Array, offset: Array
+    ) -> None:
         from scipy.optimize import minimize
 
-        weights, seen = self.bootstrap(rng), np.eye(self.values)[codes]
-        ridge = np.full(features.shape[1], penalty(features) / _LOGIT_PRIOR_SD**2)
+        seen = np.eye(self.values)[codes]
+        ridge = np.full(features.shape[1], _penalty(features) / _LOGIT_PRIOR_SD**2)
         ridge[0] /= 100  # the level of a rare category is far from zero
         # In these coordinates the loss is nearly round, and so takes few steps.
         root = np.linalg.cholesky((features.T * weights) @ features / self.values + np.diag(ridge))
@@ -149,25 +210,17 @@ class Multinomial(Regression):
 
         def loss(whitened: Array) -> tuple[float, Array]:
             coef = back @ whitened.reshape(-1, self.values)
-            logs, pull = log_softmax(features @ coef + self.offset, axis=1), ridge[:, None] * coef
+            logs, pull = log_softmax(features @ coef + offset, axis=1), ridge[:, None] * coef
             gradient = features.T @ (weights[:, None] * (np.exp(logs) - seen)) + pull
             value = np.sum(pull * coef) / 2 - weights @ np.sum(logs * seen, axis=1)
             return float(value), (back.T @ gradient).ravel()
 
-        start = np.zeros((len(root), self.values)) if self.coef is None else root.T @ self.coef
+        start = root.T @ self.coef if len(self.coef) else np.zeros((len(root), self.values))
         options = {"maxiter": _LOGIT_STEPS, "gtol": 0.02}
         found = minimize(loss, start.ravel(), method="L-BFGS-B", jac=True, options=options)
         self.coef = back @ found.x.reshape(-1, self.values)
-        fitted = features @ self.coef
-        for intercepts in self.intercepts:
-            # Every category has an intercept, and all move at once: twice the curvature allows
-            # for the others' moves.
-            chances = softmax(fitted + self.offset, axis=1)
-            self.offset = self.offset + intercepts.draw(
-                rng, seen - chances, 2 * chances * (1 - chances)
-            )
-        self.logits = fitted + self.offset
 
-    def candidates(self, rng: np.random.Generator, units: Array, codes: Array) -> Candidates:
-        every = np.repeat(np.arange(self.values)[:, None], len(units), axis=1)
-        return Candidates(every, self.logits[units].T)
+    def _derivatives(self, codes: Array) -> tuple[Array, Array]:
+        """All the categories' intercepts move at once, so each takes twice its curvature."""
+        chances = softmax(self.predictor, axis=1)
+        return np.eye(self.values)[codes] - chances, 2 * chances * (1 - chances)

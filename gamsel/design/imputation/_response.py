@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from gamsel.core._arrays import Array, chunks
+from gamsel.core._arrays import Array, chunks, row_products
 from gamsel.core._column import Column, Columns, take
+from gamsel.design._bundles import Terms, by_grouping
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
 from gamsel.design._strata import is_constant_within
@@ -17,9 +19,12 @@ from gamsel.priors._prior import Prior
 from gamsel.sampler._transition import no_tick
 from gamsel.sampler._warmup import adapt, carried_over, refine
 from gamsel.terms._curve import Curve
+from gamsel.terms._random import RandomCurve
 from gamsel.terms._term import Term
 
 _ITERATIONS = 10  # of the sampler, between two rounds of imputing
+_FEWEST_COMPLETE, _TEMPERED = 30, 1e-3  # rows; and the weight of the others at the start
+_RIDGE = 0.01  # for a group with fewer rows than coefficients
 _CELLS, _MOST_TABULATED = 4_000_000, 20_000  # of the candidates' matrices at once; distinct values
 
 
@@ -55,13 +60,13 @@ class Trial(NamedTuple):
     eta, log_likelihood
         Of each row. The latter includes its share of the prior of a level that moves.
     shifts
-        For each row, the change in its level of the random intercept `moving`, if there is one.
+        For each row, the changes in its group's coefficients of the re() terms `moving`.
     """
 
     rows: Array
     eta: Array
     log_likelihood: Array
-    moving: Term | None
+    moving: Terms
     shifts: Array
 
 
@@ -75,6 +80,16 @@ class ResponseModel:
         self._direct_variables = {v for term in design.varying for v in term.variables}
         self._direct_variables |= {v for other in design.further for v in other.covariates}
         self._likelihood: Likelihood | None = None
+
+    def start(self, is_complete: Array) -> None:
+        """At an estimate from the complete rows, if there are enough of those."""
+        training = self._now()
+        if is_complete.sum() >= _FEWEST_COMPLETE:
+            weights = training.outcome.weights * np.where(is_complete, 1, _TEMPERED)
+            training = replace(training, outcome=replace(training.outcome, weights=weights))
+        self._problem = Problem.build(self.design, training, self._prior, check=False)
+        self._state = self._problem.pilot.state.copy()
+        self._read_state()
 
     def restart(self, rng: np.random.Generator) -> None:
         """Set the prior's scales and tune the sampler, on the values as they are now."""
@@ -94,31 +109,40 @@ class ResponseModel:
             target = self._problem.target
         sampler = carried_over(self._sampler, target, self._tuned_at)
         sampler.run(rng, self._state, _ITERATIONS - 1, 1, no_tick)
+        self._read_state()
+
+    def _read_state(self) -> None:
         self._coef = self._problem.coef_in_design_order(self._state.coef)
         self._direct = self._coef[self.design.positions(self.design.direct_effects)]
         self._eta = self._sum(self._owners(), self.columns, self.design.offsets, self._n)
         self._eta += 0.0 if self.design.intercept is None else self._coef[0]
         self._as_rows: Likelihood | None = None
 
-    def intercept_within(self, unit: Array) -> Term | None:
-        """The coarsest re() whose groups lie within these units."""
-        terms = [t for t in self.design.static if t.spread_name and not t.is_random_slope]
-        nested = [term for term in terms if is_constant_within(unit, self._levels(term))]
-        return min(nested, key=lambda term: term.effects[0].width, default=None)
+    def terms_within(self, unit: Array, changing: Collection[str]) -> Terms:
+        """The intercept and slopes of the coarsest re() whose groups lie within these units."""
+        found = []
+        for terms in by_grouping(self.design):
+            lines = [term for term in terms if not isinstance(term, RandomCurve)]
+            has_level = any(not term.is_random_slope for term in lines)
+            is_fixed = not any(v in changing for term in lines for v in term.variables)
+            if has_level and is_fixed and is_constant_within(unit, terms[0].codes(self.columns)):
+                found.append(lines)
+        return min(found, key=lambda terms: terms[0].groups, default=[])
 
     def attempt(
-        self, rng: np.random.Generator, rows: Array, changed: Columns, moving: Term | None
+        self, rng: np.random.Generator, rows: Array, changed: Columns, moving: Terms
     ) -> Trial:
         """`changed` holds the variables of the first candidate for every row, then the next's.
 
-        With `moving`, each level of that random intercept makes up for the mean change in its rows.
+        Each group of the terms `moving` makes up for as much of the change in its rows as it can.
         """
         number = len(next(iter(changed.values()))) // len(rows)
         eta = self._eta[rows] + self._changes(rows, changed, number)
         shifts, of_prior = np.zeros((number, 0)), np.zeros(1)
-        if moving is not None:
-            shifts, of_prior = self._making_up(moving, rows, eta - self._eta[rows])
-            eta += shifts
+        if moving:
+            loadings = np.hstack([term.loadings(self.columns)[rows] for term in moving])
+            shifts, of_prior = self._making_up(moving, rows, loadings, eta - self._eta[rows])
+            eta += np.sum(shifts * loadings, axis=-1)
         if self._direct_variables.isdisjoint(changed):
             values = self._of_predictors(rng, rows, eta)
         else:
@@ -131,12 +155,12 @@ class ResponseModel:
         self._eta[trial.rows], self.columns = trial.eta[at], {**self.columns, **columns}
         if not self._direct_variables.isdisjoint(columns):
             self._likelihood = self._as_rows = None
-        if trial.moving is not None:
-            effect, change = trial.moving.effects[0], np.zeros(trial.moving.effects[0].width)
-            change[self._levels(trial.moving)[trial.rows]] = trial.shifts[at]
-            self._coef[self.design.part(effect)] += change
-            part = self._problem.target.part(self._problem.effects.index(effect))
-            self._state.coef[part] += change
+        if trial.moving:
+            places = self._coefficients(trial.moving)[
+                trial.moving[0].codes(self.columns)[trial.rows]
+            ]
+            self._state.coef[places] = self._state.coef[places] + trial.shifts[at]
+            self._coef = self._problem.coef_in_design_order(self._state.coef)
 
     def _now(self, changed: Columns | None = None) -> Training:
         columns = {**self.columns, **(changed or {})}
@@ -170,17 +194,29 @@ class ResponseModel:
             sums[some] = self._sum(owners, columns, offsets, len(again))
         return sums.reshape(number, -1) - self._sum(owners, present, offsets, len(rows))
 
-    def _levels(self, term: Term) -> Array:
-        return self.columns[term.axes[0].key].codes(term.axes[0].levels or ())
+    def _coefficients(self, terms: Terms) -> Array:
+        """Their places in the sampler's state, of shape (groups, coefficients of one)."""
+        problem = self._problem
+        parts = (problem.target.part(problem.effects.index(term.effects[0])) for term in terms)
+        return np.r_[tuple(parts)].reshape(-1, terms[0].groups).T
 
-    def _making_up(self, term: Term, rows: Array, changes: Array) -> tuple[Array, Array]:
-        """For each row: its level's shift, and its share of that level's log prior after it."""
-        (effect,), level = term.effects, self._levels(term)[rows]
-        sizes = np.bincount(level)[level]
-        shifts = -np.array([np.bincount(level, change)[level] for change in changes]) / sizes
-        variance = self._state.variance[self._problem.effects.index(effect)]
-        moved = self._coef[self.design.part(effect)][level] + shifts
-        return shifts, moved**2 / (-2 * variance * sizes)
+    def _making_up(
+        self, terms: Terms, rows: Array, loadings: Array, changes: Array
+    ) -> tuple[Array, Array]:
+        """For each row: its group's shifts, and its share of that group's log prior after them."""
+        codes = terms[0].codes(self.columns)[rows]
+        group = np.unique(codes, return_inverse=True)[1]
+        sums = sparse.csr_array((np.ones(len(rows)), (group, np.arange(len(rows)))))
+        width = loadings.shape[1]
+        grams = (sums @ row_products(loadings, loadings)).reshape(-1, width, width)
+        weights = np.einsum(
+            "rjk,rk->rj", np.linalg.inv(grams + _RIDGE * np.eye(width))[group], loadings
+        )
+        shifts = -np.array([(sums @ (weights * change[:, None]))[group] for change in changes])
+        places = self._coefficients(terms)
+        precision = self._problem.target.prior_precision(self._state, places[0])
+        moved = self._state.coef[places[codes]] + shifts
+        return shifts, np.sum(moved @ precision * moved, axis=-1) / (-2 * np.bincount(group)[group])
 
     def _of_predictors(self, rng: np.random.Generator, rows: Array, eta: Array) -> Array:
         """A likelihood needs all its rows: the windows of coarse times, for one, come from all."""

@@ -10,7 +10,9 @@ from gamsel.core._arrays import Array
 from gamsel.core._bins import distinct_rows
 from gamsel.core._column import Columns, take
 from gamsel.core._effect import Effect
+from gamsel.core._errors import FormulaError
 from gamsel.core._options import room
+from gamsel.design._bundles import Terms, by_grouping, is_bundle, tied
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
 from gamsel.design._strata import is_constant_within
@@ -18,11 +20,10 @@ from gamsel.design.pilot._tables import design_matrix, in_chunks
 from gamsel.families.base._likelihood import Likelihood
 from gamsel.priors._prior import Prior
 from gamsel.sampler import _plan
+from gamsel.sampler._bundle import Bundle
 from gamsel.sampler._map import Map
 from gamsel.sampler._matrix import DesignMatrix
-from gamsel.sampler._target import Target
-
-_Rows = tuple[Array, Array, Map | None]  # of a group: its codes, loadings and map
+from gamsel.sampler._target import GroupRows, Target
 
 
 def build_target(
@@ -49,10 +50,13 @@ def build_target(
                 offset[rows],
                 likelihood.merged(codes),
             )
-    grouped = _groups(design, columns, likelihood, offset, direct_mean)
+    bundled = bundles_of(design) if likelihood.separable else []
+    grouped = _groups(design, columns, likelihood, offset, direct_mean, bundled)
     if sparse_map:
         grouped |= _largest_map(design, columns, likelihood, bool(grouped))
     if len(grouped) == len(design.effects):  # the sweep needs something to work on
+        if bundled:
+            raise FormulaError("Correlated slopes need a term beside them that is no re().")
         grouped.popitem()
     dense_effects = [e for e in design.effects if e.in_predictor and e not in grouped]
     width = sum(effect.width for effect in dense_effects)
@@ -66,16 +70,37 @@ def build_target(
         matrix = design_matrix(swept, columns, n, storage)
     effects = [*dense_effects, *design.direct_effects, *grouped]
     widths = [effect.width for effect in effects]
-    widths[-1] += any(own is not None for _, _, own in grouped.values())
+    widths[-1] += any(rows.map is not None for rows in grouped.values())
     unit = design.family.scale(outcome) if design.family.has_scale else 1.0
-    groups = list(grouped.values())
-    return effects, Target(matrix, offset, direct_mean, groups, widths, likelihood, unit)
+    groups, bundles = list(grouped.values()), _numbered(bundled, effects, grouped)
+    return effects, Target(matrix, offset, direct_mean, groups, widths, likelihood, unit, bundles)
+
+
+def bundles_of(design: Design) -> list[Terms]:
+    return list(filter(is_bundle, by_grouping(design)))
+
+
+def _numbered(
+    bundled: list[Terms], effects: list[Effect], grouped: dict[Effect, GroupRows]
+) -> list[Bundle]:
+    of_groups = [effect for effect, rows in grouped.items() for _ in rows.loadings]
+    bundles = list[Bundle]()
+    for terms in bundled:
+        effect, group = effects.index(terms[0].effects[0]), of_groups.index(terms[0].effects[0])
+        own = range(effect, effect + len(terms)), range(group, group + sum(t.width for t in terms))
+        bundles.append(Bundle(*own, tied(terms), sum(bundle.shapes for bundle in bundles)))
+    return bundles
 
 
 def _groups(
-    design: Design, columns: Columns, likelihood: Likelihood, offset: Array, direct: Array
-) -> dict[Effect, _Rows]:
-    """The random effects that are drawn level by level."""
+    design: Design,
+    columns: Columns,
+    likelihood: Likelihood,
+    offset: Array,
+    direct: Array,
+    bundled: list[Terms],
+) -> dict[Effect, GroupRows]:
+    """The random effects that are drawn level by level; those that are `bundled` come last."""
 
     @cache
     def information() -> float:
@@ -90,6 +115,8 @@ def _groups(
     }
     random = [effect for effect in codes if effect.is_grouped]
     chosen = {e for e in random if _plan.is_drawn_by_level(e.width, n, likelihood, information)}
+    together = [term.effects[0] for own in bundled for term in own]
+    chosen |= set(together)
     nests = [
         (outer, inner)
         for outer, inner in permutations((e for e in codes if not terms[e].is_random_slope), 2)
@@ -98,16 +125,14 @@ def _groups(
     for outer, inner in nests:
         if _plan.is_nest_drawn_by_level(outer.width, inner.width, n, likelihood, inner in chosen):
             chosen |= {outer, inner}
-    return {
-        e: (codes[e], terms[e].loadings(columns) if terms[e].is_random_slope else np.ones(n), None)
-        for e in random
-        if e in chosen
-    }
+    order = [*(e for e in random if e in chosen and e not in together), *together]
+    loadings = {t.effects[0]: t.loadings for own in by_grouping(design) for t in own}
+    return {e: GroupRows(codes[e], np.ascontiguousarray(loadings[e](columns).T)) for e in order}
 
 
 def _largest_map(
     design: Design, columns: Columns, likelihood: Likelihood, has_groups: bool
-) -> dict[Effect, _Rows]:
+) -> dict[Effect, GroupRows]:
     """If its sparse precision is the cheaper way."""
     maps = [(term, found) for term in design.static if (found := term.on_graph)]
     if not maps:
@@ -119,4 +144,4 @@ def _largest_map(
     own = Map(graph, regions)
     if not _plan.is_narrow_band(own.band.shape[1], len(regions)):
         return {}
-    return {term.effects[0]: (own.place[codes], np.ones(len(codes)), own)}
+    return {term.effects[0]: GroupRows(own.place[codes], np.ones((1, len(codes))), own)}

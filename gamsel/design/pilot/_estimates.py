@@ -76,9 +76,8 @@ def large_spread(target: Target, pilot: Pilot, j: int) -> float:
             _, curvature = target.likelihood.derivatives(
                 state.eta, target.direct(state.coef), state.dispersion
             )
-            sharpness = (
-                groups[0].curvatures(curvature) if groups else np.diag(quadratic.curvature)[part]
-            )
+            each = [group.curvatures(curvature) for group in groups]
+            sharpness = np.concatenate(each or [np.diag(quadratic.curvature)[part]])
             effective = np.sum(1 - 1 / (1 + state.variance[j] * np.abs(sharpness)))
             variance = np.sum(state.coef[part] ** 2) / effective
             if not variance > _GROWING * state.variance[j]:
@@ -157,5 +156,6 @@ def sampled_pilot(
     sigma = max(float(np.sqrt(np.median(trace.dispersion))), 1e-5 * scale)
     variance = np.median(trace.variance, axis=0)
     state = target.state(trace.coef.mean(axis=0), variance, sigma**2)
+    state.shapes = np.median(trace.shapes, axis=0)
     quadratic = Quadratic(state.coef, quadratic.linear, quadratic.curvature)
     return Pilot(state, quadratic, rows / sigma**2, sigma)

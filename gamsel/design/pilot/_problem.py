@@ -7,10 +7,11 @@ from scipy.special import chdtri
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
+from gamsel.design._bundles import tied_entries
 from gamsel.design._candidates import candidates_of
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
-from gamsel.design.pilot._arrays import build_target
+from gamsel.design.pilot._arrays import build_target, bundles_of
 from gamsel.design.pilot._estimates import (
     IsFar,
     Pilot,
@@ -99,6 +100,7 @@ class Problem:
         start = self.pilot.state
         with np.errstate(all="ignore"):
             state = target.state(start.coef, start.variance, start.dispersion)
+            state.shapes = start.shapes
             quadratic = target.expand(start.coef[None], [start.dispersion])
         return replace(
             self, target=target, pilot=replace(self.pilot, state=state, quadratic=quadratic)
@@ -128,7 +130,16 @@ class Problem:
     def in_design_order(self, trace: Trace) -> Trace:
         coef = self.coef_in_design_order(trace.coef)
         variance = np.take(trace.variance, np.argsort(self.order), axis=-1)
-        return Trace(coef, variance, trace.omega, trace.dispersion)
+        return replace(trace, coef=coef, variance=variance)
+
+    def correlations(self, trace: Trace) -> dict[str, Array]:
+        """As `Fit.correlations` has them."""
+        found, ones = {}, np.ones(trace.variance.shape)
+        for bundle, terms in zip(self.target.bundles, bundles_of(self.design), strict=False):
+            factors = bundle.factors(self.target.effect_of_group, ones, trace.shapes)
+            for name, k, m in tied_entries(terms):
+                found[name] = np.sum(factors[..., k, :] * factors[..., m, :], axis=-1)
+        return found
 
 
 def _needed(target: Target, pilot: Pilot, j: int, effect: Effect) -> float:

@@ -120,6 +120,7 @@ def _drawn(
         omega=run.trace.omega[..., 0],
         rates=rates,
         dispersion=fit.dispersion[kept],
+        correlations={name: draws[kept] for name, draws in fit.correlations.items()},
         thinning=run.thinning,
         edf=edf,
     )

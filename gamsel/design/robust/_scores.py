@@ -13,6 +13,7 @@ from gamsel.core._options import room
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.design._strata import is_constant_within
+from gamsel.design.robust._levels import GroupLevels, drawn_together
 from gamsel.families.base._likelihood import Influence
 from gamsel.sampler._mode import solver
 from gamsel.sampler._target import semidefinite
@@ -52,7 +53,7 @@ class Scores:
     ) -> None:
         design, rows = fit.design, at.training.rows.number
         self.expansion = at
-        self.groups = [effect for effect in design.effects if effect.is_grouped]
+        self.groups = [term.effects[0] for terms in drawn_together(design) for term in terms]
         dense = [effect for effect in at.matrices if not effect.is_grouped]
         self.held = _vague_constants(fit) if held is None else held
         every = [*dense, *design.direct_effects]
@@ -108,10 +109,10 @@ class Scores:
     ) -> tuple[Array, Array]:
         """The scores and the curvature. A row's `weight` can be negative, as an outlier's is."""
         at, (scores, directions, curvature, of_direct) = self.expansion, influence
-        indicators = sparse.hstack([at.matrices[effect] for effect in self.groups], format="csr")
+        each = [GroupLevels.of(fit, at, terms) for terms in drawn_together(fit.design)]
+        indicators = sparse.hstack([one.matrix for one in each], format="csr")
         precision, levels = (
-            _typical_precision(fit, self.groups),
-            at.coef[fit.design.positions(self.groups)],
+            np.concatenate([getattr(one, n) for one in each]) for n in ("precision", "values")
         )
         lacking = (indicators.power(2).T @ -weight).clip(0)  # a level adds no negative curvature
         within = indicators.T @ sparse.diags_array(weight) @ indicators
@@ -130,19 +131,23 @@ class Scores:
         )
         # A level that is a unit of its own has absorbed some of its rows' noise, and they of its.
         of_one_row, left_of_priors = weight.clip(0) / at.frequencies[at.unit].clip(1), []
-        ends = np.cumsum([effect.width for effect in self.groups])
-        for effect, end in zip(self.groups, ends, strict=True):
-            matrix, span = at.matrices[effect], slice(end - effect.width, end)
-            is_own_unit = self._add_units(at.unit, matrix.indices, effect.width)
-            variances = 1 / within.diagonal()[span] if is_own_unit else np.zeros(effect.width)
-            self._left_by_levels *= 1 - of_one_row * (matrix.power(2) @ variances)
-            left_of_priors.append(1 - precision[span] * variances)
+        ends = np.cumsum([len(one.values) for one in each])
+        for one, end in zip(each, ends, strict=True):
+            span = slice(end - len(one.values), end)
+            is_own_unit = self._add_units(at.unit, one.codes, one.groups, len(one.values))
+            variances = one.variances(within[span, span]) * is_own_unit
+            self._left_by_levels *= 1 - of_one_row * (one.matrix @ variances * one.matrix).sum(
+                axis=1
+            )
+            left_of_priors.append(1 - precision[span] * variances.diagonal())
         self._left_by_levels = np.concatenate([self._left_by_levels, *left_of_priors])
         of_priors = self.following * (precision * levels)[:, None]
         scores = np.vstack([scores - taken * score[:, None], of_priors])
-        return scores, curvature - across.T @ self.following
+        curvature = curvature - across.T @ self.following
+        self.following = sparse.block_diag([one.to_coefficients for one in each]) @ self.following
+        return scores, curvature
 
-    def _add_units(self, unit: Array, level: Array, levels: int) -> bool:
+    def _add_units(self, unit: Array, level: Array, levels: int, coefficients: int) -> bool:
         """A level belongs to the unit that holds all its rows. Says if it is its own instead."""
         owners = np.zeros(levels, dtype=np.intp)
         owners[level] = unit
@@ -150,7 +155,7 @@ class Scores:
         if is_own:
             owners = len(self.frequencies) + np.arange(levels)
             self.frequencies = np.append(self.frequencies, np.ones(levels))
-        self.unit = np.append(self.unit, owners)
+        self.unit = np.append(self.unit, np.resize(owners, coefficients))
         return is_own
 
     @cached_property

@@ -59,8 +59,8 @@ def _units(fit: Fit) -> tuple[Array, Array]:
     outcome, columns = model.spec.data().outcome, fit.spec.data().rows.columns
     unit, frequencies = independent_units(model.design, outcome)
     random = [term for _, term in fit.design.all_terms if term.spread_name is not None]
-    for term in sorted(random, key=lambda term: term.effects[0].width):
-        axis, levels = term.axes[0], term.effects[0].width
+    for term in sorted(random, key=lambda term: len(term.axes[0].levels or ())):
+        axis, levels = term.axes[0], len(term.axes[0].levels or ())
         codes = columns[axis.key].codes(axis.levels or ())
         if _MANY_GROUPS <= levels < len(frequencies) and is_constant_within(codes, unit):
             return codes, np.ones(levels)

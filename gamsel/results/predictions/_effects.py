@@ -155,8 +155,9 @@ def _draws(
 
 
 def _times_draws(fit: Fit, matrices: Matrices) -> Array:
-    coef = fit.draws[:, fit.design.positions(list(matrices))]
-    return np.hstack(list(matrices.values())) @ coef.T
+    matrix = np.hstack(list(matrices.values()))
+    used = matrix.any(axis=0)  # a few points meet few of many groups
+    return matrix[:, used] @ fit.draws[:, fit.design.positions(list(matrices))[used]].T
 
 
 def _level(predictor: AveragedPredictor, focus: Focus | None) -> Array | float:

@@ -80,7 +80,10 @@ class SingleTerm(Focus):
         return [piece for piece in predictor.pieces if piece.source is self.term]
 
     def matrices(self, predictor: AveragedPredictor, points: Columns, part: str) -> Matrices:
-        return self._of_term_alone(points, part)
+        assert self.term is not None
+        rows, base = self.term.compared(points)
+        own = self._of_term_alone(rows, part)
+        return own if base is None else difference(own, self._of_term_alone(base, part))
 
 
 class Covariates(Focus):

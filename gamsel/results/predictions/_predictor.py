@@ -1,6 +1,7 @@
 """The predictor on any rows, worked in chunks."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 from gamsel.core._arrays import Array, chunks
 from gamsel.core._column import Columns, take
 from gamsel.core._options import room
+from gamsel.design._bundles import Terms, by_grouping, roots_of
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 
@@ -104,25 +106,36 @@ class NewGroup(NamedTuple):
 def new_groups(fit: Fit, columns: Columns, chosen: Any, joint: bool) -> dict[int, NewGroup]:
     """By row, for the rows that have a new group. The arguments are those of `predictor_draws`."""
     found: dict[int, NewGroup] = {}
-    for j, term in enumerate(fit.design.static):
-        if term.spread_name is None:
+    for terms in by_grouping(fit.design):
+        new = np.flatnonzero(terms[0].codes(columns) < 0)
+        if not len(new):
             continue
-        column = columns[term.variables[0]]
-        new = np.flatnonzero(np.diff(term.matrices(columns)[0].indptr) == 0)
-        variance, loadings = (
-            fit.variance_of(term.effects[0]).ravel()[chosen],
-            term.loadings(columns),
+        own = take(columns, new)
+        covariance = fit.covariance_of(terms).reshape(
+            len(fit.draws), -1, sum(t.width for t in terms)
         )
-        for row, name in zip(new.tolist(), column.take(new).labels(), strict=True):
-            key = fit.design.shown(str(name) if joint else "")
-            rng = np.random.default_rng([_GROUP_STREAM, j, *key.encode()])
-            # Evenly spaced quantiles in a random order have far less Monte Carlo error.
-            drawn = np.sqrt(variance) * ndtri(
-                (rng.permutation(len(variance)) + 0.5) / len(variance)
-            )
-            drawn = loadings[row] * (drawn if joint else drawn - drawn.mean())
+        factors = roots_of(covariance[chosen])
+        loadings = np.hstack([term.loadings(own) for term in terms])
+        names = own[terms[0].variables[0]].labels()
+        standard = cache(partial(_standard_draws, fit, terms, len(factors)))
+        for row, name, x in zip(new.tolist(), names, loadings, strict=True):
+            weights = x @ factors
+            drawn = np.sum(weights * standard(str(name) if joint else ""), axis=1)
+            drawn = drawn if joint else drawn - drawn.mean()
             earlier = found.get(row, NewGroup(0 * drawn, 0 * drawn))
-            found[row] = NewGroup(
-                earlier.intercept + drawn, earlier.variance + loadings[row] ** 2 * variance
-            )
+            variance = earlier.variance + np.sum(weights**2, axis=1)
+            found[row] = NewGroup(earlier.intercept + drawn, variance)
     return found
+
+
+def _standard_draws(fit: Fit, terms: Terms, number: int, name: str) -> Array:
+    """For one new group, of shape (draws, coefficients).
+
+    Evenly spaced quantiles in a random order have far less Monte Carlo error.
+    """
+    orders = []
+    for term in terms:
+        stream = _GROUP_STREAM, fit.design.static.index(term), *fit.design.shown(name).encode()
+        rng = np.random.default_rng(stream)
+        orders += [rng.permutation(number) for _ in range(term.width)]
+    return ndtri((np.column_stack(orders) + 0.5) / number)

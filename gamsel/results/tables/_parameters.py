@@ -10,6 +10,7 @@ from gamsel.core._arrays import Array
 from gamsel.design._fit import Fit, Specification
 from gamsel.priors._learned import rate_name
 from gamsel.results._intervals import COLUMNS, summarise
+from gamsel.results.tables._spreads import spreads
 
 
 def unused(name: str, taken: Container[str], mark: str) -> str:
@@ -76,10 +77,7 @@ def _auxiliary_of_predictor(fit: Fit) -> dict[str, Array]:
     for block in design.blocks:
         own = block.parameters(fit.coef[..., design.positions(block.effects)])
         found |= {name: draws - zero for name, draws in own.items()}
-    for term in design.terms:
-        if term.spread_name is not None:
-            found[term.spread_name] = term.per_unit[1] * np.sqrt(fit.variance_of(term.effects[0]))
-    return found
+    return found | spreads(fit)
 
 
 def as_frame(fit: Fit, draws: dict[str, Array]) -> pd.DataFrame:

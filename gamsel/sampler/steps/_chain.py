@@ -26,6 +26,8 @@ class Chain(NamedTuple):
 
     Attributes
     ----------
+    precisions
+        The levels' prior precision between each two groups.
     trial
         For the predictor of a proposal.
     out
@@ -35,6 +37,8 @@ class Chain(NamedTuple):
     coef: Array
     variance: Array
     omega: Array
+    shapes: Array
+    precisions: Array
     eta: Array
     now: Any
     trial: Array

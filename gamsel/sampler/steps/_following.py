@@ -27,8 +27,9 @@ class Following(NamedTuple):
         P, and P times the levels' prior precision at tau2 = 1.
     curvature, across, within
         The likelihood's: in the sweep's coefficients, between P and those, and in P.
-    penalties : (groups, k, k)
-        Each group's prior curvature in P, at tau2 = 1.
+    pairs, penalties : (pairs, 2), (pairs, k, k)
+        The groups that the prior joins, each with itself too; and its curvature in P between them,
+        at a precision of 1.
     origin, coupling : (columns + k,), (columns + k, coefficients)
         The likelihood's gradient in all the columns and then in P is about `origin` less `coupling`
         times the coefficients. They are empty where that is too rough.
@@ -40,26 +41,24 @@ class Following(NamedTuple):
     curvature: Array
     across: Array
     within: Array
+    pairs: Array
     penalties: Array
     origin: Array
     coupling: Array
 
     @classmethod
-    def none(cls, curvature: Array, groups: int) -> "Following":
-        columns, empty, penalties = (
-            np.zeros(0, np.int64),
-            np.zeros((0, 0)),
-            np.zeros((groups, 0, 0)),
-        )
-        return cls(columns, empty, empty, curvature, empty, empty, penalties, np.zeros(0), empty)
+    def none(cls, curvature: Array) -> "Following":
+        columns, pairs, empty = np.zeros(0, np.int64), np.zeros((0, 2), np.int64), np.zeros((0, 0))
+        prior = pairs, np.zeros((0, 0, 0))
+        return cls(columns, empty, empty, curvature, empty, empty, *prior, np.zeros(0), empty)
 
 
 @inner
 def refit_sweep(following: Following, sweep: Sweep, chain: Chain, scale: float) -> float:
     """Give the sweep its curvature at the groups' present variances. Returns s."""
     columns, across, within = following.columns, following.across, following.within.copy()
-    for g, penalty in enumerate(following.penalties):
-        precision = 1 / (scale * chain.variance[g - len(following.penalties)])
+    for pair, penalty in enumerate(following.penalties):
+        precision = chain.precisions[following.pairs[pair, 0], following.pairs[pair, 1]] / scale
         for a in range(len(columns)):
             add(within[a], precision, penalty[a])
     gain = cost = 0.0
@@ -97,9 +96,10 @@ def _add_prior_slopes(
     following: Following, rows: RowArrays, chain: Chain, factor: float, coef: Array, slopes: Array
 ) -> None:
     """Add `factor` times the gradient, in the columns, of the levels' log prior at s = 1."""
-    for g in range(len(rows.slopes)):
-        levels, first = coef[rows.bounds[g] : rows.bounds[g + 1]], rows.bounds[g] - rows.bounds[0]
-        precision = 1 / chain.variance[g - len(rows.slopes)]
+    for pair in following.pairs:
+        g, h = pair[0], pair[1]
+        levels, first = coef[rows.bounds[h] : rows.bounds[h + 1]], rows.bounds[g] - rows.bounds[0]
+        precision = chain.precisions[g, h]
         for a, column in enumerate(following.columns):
             slopes[column] += factor * precision * dot(levels, following.pulls[a][first:])
 

@@ -8,9 +8,11 @@ from gamsel.core._arrays import Array
 from gamsel.core._boundary import Compiled
 from gamsel.core._kernel import inner
 from gamsel.sampler.steps._banded import MapArrays
+from gamsel.sampler.steps._bundles import draw_bundle, untie_first_groups
 from gamsel.sampler.steps._chain import Chain, Priors, evaluate, likelihood_precision, move_to
 from gamsel.sampler.steps._convolution import divide_sum
 from gamsel.sampler.steps._correct import Anchors, anchor_of, quadratic_gain, to_linear
+from gamsel.sampler.steps._covariance import Bundles, note_precisions
 from gamsel.sampler.steps._dispersion import draw_dispersion
 from gamsel.sampler.steps._following import (
     Following,
@@ -44,6 +46,8 @@ class Schedule(NamedTuple):
         As cumulative shares.
     always_rescaled
         The effects that are rescaled in every iteration.
+    alone
+        The number of effects before the bundles and the map, which draw their own variances.
     """
 
     anchored: bool
@@ -54,6 +58,7 @@ class Schedule(NamedTuple):
     spread: Array
     rescaling: Array
     always_rescaled: Array
+    alone: int
 
 
 class GroupMoves(NamedTuple):
@@ -61,6 +66,7 @@ class GroupMoves(NamedTuple):
 
     nests: Nests
     following: Following
+    bundles: Bundles
     shifted: Array
     intercepts: Array
 
@@ -83,6 +89,7 @@ class Draws(NamedTuple):
     variance: Array
     omega: Array
     dispersion: Array
+    shapes: Array
     accepted: Array
     tried: Array
     chances: Array
@@ -113,10 +120,11 @@ def iterate(
     predict(rows, chain.coef, rows.centre, rows.at_centre, chain.eta)  # so rounding cannot add up
     now.value = evaluate(chain, chain.kernels.total, chain.eta, chain.coef)
     is_exact = not schedule.anchored and (len(priors.variance) > 0 or len(chain.eta) == 0)
-    used, has_map, share = batch, regions is not None, 0.0
+    used, share = batch, 0.0
     for iteration in range(start, stop):
         scale = likelihood_precision(priors, chain)
         if groups is not None:
+            note_precisions(groups.bundles, rows.effects, chain)
             share = refit_sweep(groups.following, sweep, chain, scale)
         for segment in range(len(sweep.segments) - 1):
             (first, last), damping = columns_of(sweep, segment), anchors.damping[segment]
@@ -170,22 +178,23 @@ def iterate(
                 used = batch
 
         if groups is not None:
-            for group in range(len(rows.slopes) - has_map):
-                draw_levels(rng, rows, priors, chain, group)
-                if groups.shifted[group]:
-                    shift_levels(rng, rows, priors, chain, group, groups.intercepts)
+            for group, effect in enumerate(rows.effects):
+                if effect < schedule.alone:
+                    draw_levels(rng, rows, priors, chain, group)
+            for span in groups.bundles.spans:
+                draw_bundle(rng, rows, groups.bundles, priors, chain, span, spread)
             if regions is not None:
                 chance = move_regions(rng, rows, regions, priors, chain, sizes[OF_MAP])
                 draws.tried[OF_MAP] += 1
                 draws.chances[OF_MAP] += chance
                 if len(regions.parents):
                     divide_sum(rng, regions, priors, chain, spread)
-            recentre(rng, groups.nests, priors, chain)
+            _recentre_levels(rng, rows, groups, priors, chain, schedule.alone)
 
         is_due = schedule.tail_period > 0 and iteration % schedule.tail_period == 0
         if is_due or schedule.anchored:
-            but_map = chain.variance[: len(chain.variance) - has_map]
-            draw_variances(rng, chain.coef, but_map, chain.omega, priors.starts, priors.table)
+            alone = chain.variance[: schedule.alone]
+            draw_variances(rng, chain.coef, alone, chain.omega, priors.starts, priors.table)
         always = schedule.always_rescaled
         for place in range(len(always) + schedule.rescaled * is_due):
             effect = always[place] if place < len(always) else _pick(rng, schedule.rescaling)
@@ -202,7 +211,24 @@ def iterate(
             assign(draws.coef[kept], chain.coef)
             assign(draws.variance[kept], chain.variance)
             assign(draws.omega[kept], chain.omega)
+            assign(draws.shapes[kept], chain.shapes)
             draws.dispersion[kept] = now.dispersion
+
+
+@inner
+def _recentre_levels(
+    rng: Generator, rows: RowArrays, groups: GroupMoves, priors: Priors, chain: Chain, alone: int
+) -> None:
+    """The moves of levels against other coefficients that the likelihood does not notice."""
+    held = chain.variance[alone:].copy()
+    note_precisions(groups.bundles, rows.effects, chain)
+    untie_first_groups(rows, groups.bundles, chain, 1.0)
+    for group in range(len(rows.effects)):
+        if groups.shifted[group]:
+            shift_levels(rng, rows, priors, chain, group, groups.intercepts)
+    recentre(rng, groups.nests, priors, chain, alone)
+    untie_first_groups(rows, groups.bundles, chain, -1.0)
+    assign(chain.variance[alone:], held)
 
 
 @inner

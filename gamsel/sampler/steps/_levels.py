@@ -23,7 +23,7 @@ def draw_levels(rng: Generator, rows: RowArrays, priors: Priors, chain: Chain, g
     step from its warm-up centre. Under a quadratic likelihood it is drawn exactly.
     """
     first, last, kernels = rows.bounds[group], rows.bounds[group + 1], chain.kernels
-    precision = 1 / chain.variance[group - len(rows.slopes)]
+    precision = 1 / chain.variance[rows.effects[group]]
     old, new, out, n = chain.coef, chain.coef.copy(), chain.out, len(chain.eta)
     is_exact = len(priors.variance) > 0
     if kernels.separate:
@@ -47,7 +47,7 @@ def draw_levels(rng: Generator, rows: RowArrays, priors: Priors, chain: Chain, g
         log_ratio[j] -= precision * (new[j] ** 2 - old[j] ** 2) / 2
 
     if not is_exact:
-        gain = _gain_by_level(rows, chain, group, new)
+        gain = gain_by_level(rows, chain, group, new)
         for j in range(first, last):
             if log_ratio[j] + gain[j] > log_uniform(rng):
                 chain.now.value += gain[j]
@@ -60,7 +60,7 @@ def draw_levels(rng: Generator, rows: RowArrays, priors: Priors, chain: Chain, g
 
 
 @inner
-def _gain_by_level(rows: RowArrays, chain: Chain, group: int, new: Array) -> Array:
+def gain_by_level(rows: RowArrays, chain: Chain, group: int, new: Array) -> Array:
     """In log-likelihood, if the levels were `new`."""
     try_out(rows, chain, new)
     evaluate(chain, chain.kernels.rows, chain.trial, chain.coef)
@@ -90,7 +90,7 @@ def shift_levels(
     The likelihood does not notice. One that ignores the predictor's level has no intercepts.
     """
     levels = chain.coef[rows.bounds[group] : rows.bounds[group + 1]]
-    of_levels = 1 / chain.variance[group - len(rows.slopes)]
+    of_levels = 1 / chain.variance[rows.effects[group]]
     precisions = prior_precisions(priors, chain.variance, rows.bounds[0])
     sharpness, pull = of_levels * len(levels), 0.0
     for level in levels:

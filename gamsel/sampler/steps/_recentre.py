@@ -46,7 +46,8 @@ class Nests(NamedTuple):
 
 
 @inner
-def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None:
+def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain, free: int) -> None:
+    """Only the first so many effects are `free`. The others' variances stay as they are."""
     coef, variance, pointers = chain.coef, chain.variance, nests.pointers
     for nest, effect in enumerate(nests.outer):
         first, last, group = priors.starts[effect], priors.starts[effect + 1], nests.inner[nest]
@@ -65,7 +66,7 @@ def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None
                     against -= entry * coef[place]
                     length += entry * entry
             position[a], pull[a], squares[a] = along, against, length
-        if width > _NOTABLE * len(levels) and priors.table[group, KIND] != FIXED:
+        if width > _NOTABLE * len(levels) and group < free and priors.table[group, KIND] != FIXED:
             chance = chance_of_slab(priors, chain, group)
             variance[group] = _variance_of_levels(
                 rng, variance[group], priors.table[group], chance, variance[effect], levels, work
@@ -76,7 +77,7 @@ def recentre(rng: Generator, nests: Nests, priors: Priors, chain: Chain) -> None
             information[a] = squares[a] / variance[group]
             score[a] = pull[a] / variance[group] + information[a] * position[a]
             shrinkage[a] = 1 / (1 + variance[effect] * information[a])
-        if priors.table[effect, KIND] != FIXED:
+        if effect < free and priors.table[effect, KIND] != FIXED:
             variance[effect] = variance_collapsed(
                 rng,
                 variance[effect],

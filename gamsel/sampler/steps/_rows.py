@@ -27,6 +27,8 @@ class RowArrays(NamedTuple):
         Typical coefficients, and their predictor.
     bounds
         Where each group's coefficients begin, and then their end.
+    effects
+        Each group's effect.
     slopes, loadings
         For each group its row of `loadings`, which multiply its levels; or -1 if those are one.
     """
@@ -40,6 +42,7 @@ class RowArrays(NamedTuple):
     centre: Array
     at_centre: Array
     bounds: Array
+    effects: Array
     slopes: Array
     loadings: Array
 

@@ -1,0 +1,209 @@
+"""Draws one column's gaps, each from among its candidates."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gamsel.core._arrays import Array
+from gamsel.core._column import Column, Columns
+from gamsel.core._errors import DataError
+from gamsel.design._strata import is_constant_within
+from gamsel.design.imputation._covariates import Modelled
+from gamsel.design.imputation._gaps import USE_A_LIST
+from gamsel.design.imputation._regressions import Intercepts, OnNormalScores
+from gamsel.design.imputation._response import ResponseModel, put
+from gamsel.formula._reader import Reader
+
+Moved = dict[Modelled, Array]
+"""Each column's codes, of shape (candidates, the open units of the column that is being drawn)."""
+
+
+class _Outcome(NamedTuple):
+    """For a later column's units: its predictor's `change`, the share of that which its intercepts
+    have taken back, and the `scores` of those that follow. The first axis is the candidates'."""
+
+    change: Array
+    taken: Array
+    scores: Array | None
+
+
+class _Later:
+    """A column that is regressed on the one being drawn, in the `units` that those gaps bear on.
+
+    Attributes
+    ----------
+    places
+        For each of those, its place among the open units of the drawn column.
+    is_open
+        Which of them lack this column too, and could follow.
+    intercepts
+        Its coarsest within the drawn column's units, if any.
+    """
+
+    def __init__(self, column: Modelled, drawn: Modelled) -> None:
+        self.column, self.regression = column, column.regression
+        self.units, first = np.unique(column.gap.unit[drawn.rows], return_index=True)
+        self.places, self._number = drawn.unit_of_row[first], len(drawn.units)
+        can_follow = isinstance(self.regression, OnNormalScores) and len(self.units) == self._number
+        self.is_open = column.gap.is_open[column.first[self.units]] & can_follow
+        within = drawn.gap.unit[column.first]
+        nested = [
+            one for one in self.regression.intercepts if is_constant_within(within, one.group)
+        ]
+        self.intercepts: Intercepts | None = min(nested, key=lambda i: len(i.levels), default=None)
+
+    def holds_back(self, drawn: Modelled) -> bool:
+        """Whether its own imputed values leave the drawn column under half of its freedom."""
+        if not (self.is_open.any() and isinstance(self.regression, OnNormalScores)):
+            return False
+        return bool(self.column.effect_of(drawn)[drawn.codes()].std() > self.regression.typical_sd)
+
+    def attempt(self, moved: Moved, follows: bool) -> tuple[Array, _Outcome]:
+        """Its log density for each candidate and open unit. If it `follows`, it joins `moved`."""
+        column, change = self.column, np.zeros(1)
+        for one in (one for one in moved if one in column.tables):
+            effect, present = column.effect_of(one), one.values.codes[column.first[self.units]]
+            change = change + effect[moved[one][:, self.places]] - effect[present]
+        taken, logs = np.zeros(1), np.zeros(1)
+        if (own := self.intercepts) is not None:
+            group = own.group[self.units]
+            taken = own.shrinkage[group] * change
+            squares = np.sum((own.levels[group] - taken) ** 2 / own.variances, axis=-1)
+            change, logs = change - taken, squares / (-2 * np.bincount(group)[group])
+        density = self.regression.log_density(self.units, column.codes(self.units), change)
+        scores = None
+        if follows and self.is_open.any() and isinstance(self.regression, OnNormalScores):
+            scores, density = self.regression.following(self.units, change), density * ~self.is_open
+            codes = np.where(
+                self.is_open, self.regression.codes_of(scores), column.codes(self.units)
+            )
+            moved[column] = codes[:, self.places.argsort()]
+        return _sums(self.places, logs + density), _Outcome(change, taken, scores)
+
+    def accept(self, outcome: _Outcome, chosen: Array) -> None:
+        at = chosen[self.places], np.arange(len(self.units))
+        self.regression.predictor[self.units] += outcome.change[at]
+        if (own := self.intercepts) is not None:
+            group = own.group[self.units]
+            own.levels[group] = own.levels[group] - outcome.taken[at]
+        if outcome.scores is not None and isinstance(self.regression, OnNormalScores):
+            self.regression.scores[self.units[self.is_open]] = outcome.scores[at][self.is_open]
+
+
+def _sums(places: Array, values: Array) -> Array:
+    """Of each row of `values`, by their places."""
+    number = places.max() + 1
+    flat = places + number * np.arange(len(values))[:, None]
+    return np.bincount(flat.ravel(), values.ravel()).reshape(len(values), number)
+
+
+class Step:
+    """For one `column`, given the `later` ones and the models of the response."""
+
+    def __init__(
+        self, column: Modelled, later: Sequence[Modelled], models: Sequence[ResponseModel]
+    ) -> None:
+        self.column, self.models = column, [] if column.is_helper else models
+        self.later = [_Later(one, column) for one in later if column in one.tables]
+        self.reader, self.observed = models[0].design.reader, models[0].columns
+        self._inputs = {label: self._inputs_of(label) for label in self.observed}
+        # Given its group's effects, a value that is constant in the group could hardly move.
+        made = [label for label, inputs in self._inputs.items() if column.gap.name in inputs]
+        unit, is_of_groups = column.gap.unit, column.gap.within is not None
+        self.of_groups = [m.terms_within(unit, made) if is_of_groups else [] for m in self.models]
+
+    def start(self, rng: np.random.Generator) -> None:
+        """Draw from its regression alone."""
+        column = self.column
+        codes, log_weights = column.regression.candidates(
+            rng, column.units, column.codes(column.units)
+        )
+        drawn = codes[_choose(rng, log_weights), np.arange(len(column.units))]
+        column.values.codes[column.rows] = drawn[column.unit_of_row]
+        changed = self._variables({column: drawn[None]})
+        for model in self.models:
+            model.columns = {**model.columns, **self._placed(model, changed)}
+
+    def draw(self, rng: np.random.Generator) -> None:
+        self._draw(rng, follow=False, make_up=False)
+        follow = any(one.holds_back(self.column) for one in self.later)
+        if follow or any(self.of_groups):
+            self._draw(rng, follow, make_up=True)
+
+    def _draw(self, rng: np.random.Generator, follow: bool, make_up: bool) -> None:
+        """With `follow`, later columns' imputed values keep their residuals, and so move along.
+        With `make_up`, the groups' effects in the response take back what they can."""
+        column, rows, regression = self.column, self.column.rows, self.column.regression
+        codes, log_weights = regression.candidates(rng, column.units, column.codes(column.units))
+        moved: Moved = {column: codes}
+        attempts = [one.attempt(moved, follow) for one in self.later]
+        changed = self._variables(moved)
+        pairs = zip(self.models, self.of_groups, strict=True)
+        trials = [
+            model.attempt(rng, rows, changed, terms if make_up else []) for model, terms in pairs
+        ]
+        log_weights = log_weights + sum(logs for logs, _ in attempts)
+        log_weights += sum(_sums(column.unit_of_row, trial.log_likelihood) for trial in trials)
+
+        chosen = _choose(rng, log_weights)
+        of_rows = chosen[column.unit_of_row]
+        for one, (_, outcome) in zip(self.later, attempts, strict=True):
+            one.accept(outcome, chosen)
+        for each, own in moved.items():
+            each.values.codes[rows] = own[of_rows, column.unit_of_row]
+        if isinstance(regression, OnNormalScores):
+            regression.redraw(rng, column.units, column.codes(column.units))
+        taken = {k: c.take(of_rows * len(rows) + np.arange(len(rows))) for k, c in changed.items()}
+        for model, trial in zip(self.models, trials, strict=True):
+            model.accept(trial, of_rows, self._placed(model, taken))
+
+    def _placed(self, model: ResponseModel, of_gaps: Columns) -> dict[str, Column]:
+        return {k: put(model.columns[k], self.column.rows, new) for k, new in of_gaps.items()}
+
+    def _inputs_of(self, label: str) -> list[str]:
+        expressions = self.reader.expressions
+        return expressions[label].inputs if label in expressions else [label]
+
+    def _variables(self, moved: Moved) -> dict[str, Column]:
+        """Those made from the `moved` columns, in the rows with gaps, candidate by candidate."""
+        rows, places = self.column.rows, self.column.unit_of_row
+        donors = {
+            one.gap.name: one.donors[codes[:, places]].ravel() for one, codes in moved.items()
+        }
+        made = {
+            label: inputs for label, inputs in self._inputs.items() if donors.keys() & set(inputs)
+        }
+        found = {
+            label: self.observed[label].take(donors[inputs[0]])
+            for label, inputs in made.items()
+            if len(inputs) == 1
+        }
+        for label in [label for label in made if label not in found] if self.models else ():
+            present, again = self.models[0].columns, np.tile(rows, len(moved[self.column]))
+            inputs = {name: present[name].take(again) for name in made[label] if name in present}
+            found[label] = _computed(self.reader, label, inputs | found, present[label])
+        return found
+
+
+def _choose(rng: np.random.Generator, log_weights: Array) -> Array:
+    noisy = log_weights + rng.gumbel(size=log_weights.shape)
+    return np.where(np.isnan(noisy), -np.inf, noisy).argmax(axis=0)
+
+
+def _computed(reader: Reader, label: str, inputs: Columns, like: Column) -> Column:
+    try:
+        column = reader.compute(label, inputs)
+        return (
+            column if like.levels is None else Column(label, column.codes(like.levels), like.levels)
+        )
+    except (DataError, KeyError):
+        raise not_for_all_values(label) from None
+
+
+def not_for_all_values(label: str) -> DataError:
+    return DataError(
+        f"missing='impute' draws each column of {label!r} from its own observed values, and the "
+        "model cannot use some combinations of those. Compute it as a column of the data, which "
+        f"is then imputed itself. Or i{USE_A_LIST[1:]}"
+    )
