@@ -144,10 +144,9 @@ class GAM:
         with single_blas_thread(), keeping_time_outs():
             formulas = read_formulas(formula, frames[0], scope, (*given, *helpers))
             recipe = Recipe(formulas, family, given, prior, robust)
-            if missing != "impute":
+            imputer = missing == "impute" and Imputer.of(recipe, frames[0], imputations, helpers)
+            if not imputer:
                 return cls._of(recipe, frames, missing)
-            if (imputer := Imputer.of(recipe, frames[0], imputations, helpers)) is None:
-                return cls._of(recipe, frames, "drop")
         model = cls(imputer.start)
         model._imputer = imputer
         return model
@@ -224,16 +223,16 @@ class GAM:
     ) -> "GAM":
         from gamsel.design._prepare import prepare  # imports numba
 
-        assembled = assemble(recipe, frames, missing, helpers)
+        assembled = assemble(recipe, frames, "raise" if missing == "raise" else "drop", helpers)
         model = cls(*prepare(assembled, recipe.robust))
-        model._frames = (frames, assembled.kept) if len(frames) > 1 else None
+        model._frames = (frames, assembled.kept) if len(frames) > 1 or missing == "impute" else None
         return model
 
     def _completed(self, imputer: "Imputer", seed: int, progress: bool | None) -> "GAM":
         """The model of the imputed frames, with its bases and prior scales chosen anew."""
         with single_blas_thread(), keeping_time_outs():
             frames = imputer.frames(seed, progress)
-            model = self._of(imputer.recipe, frames, "drop", imputer.helpers)
+            model = self._of(imputer.recipe, frames, "impute", imputer.helpers)
         model._spec = replace(model._spec, facts=model._spec.facts | imputer.facts)
         return model
 

@@ -121,6 +121,11 @@ MODELS = {
         ("u", "x", "site"),
         families=("gaussian", "poisson"),
     ),
+    "groups' curves and contrasts": Model(
+        "s(x, k=5) + z + g + re(site, curve=z, k=4) + re(site, slope=g)",
+        ("x", "site"),
+        families=("gaussian", "cox"),
+    ),
     "always-in interactions": Model(
         "ti(x, k=5) + s(x, by=g, k=4) + s(u, k=4) + s(v, k=4) + te(u, v, k=4)",
         differences=(("x:g", "x", "g"),),

@@ -80,7 +80,8 @@ def _level_and_slope_for(
 
 def _main_effect_for(term: TermSpec, label: str, columns: Columns) -> TermSpec:
     declared = KINDS[term.kind]
-    if term.is_curve:  # the mean of the curves that vary
+    is_factor = len(columns[label].levels or ()) > 2
+    if term.is_curve or (declared.takes_labels and is_factor):  # the mean of what varies
         return TermSpec("s", (label,), {})
     if declared.takes_labels or (
         declared.always_in and label == term.by and is_continuous(columns[label])

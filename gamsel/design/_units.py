@@ -106,8 +106,7 @@ def _in_place_of_clusters(design: Design, training: Training) -> str:
         if is_constant_within(cluster, codes) and is_constant_within(codes, cluster):
             return (
                 "re() has these groups already, so fit without cluster=. If they differ in more "
-                f"than their level, add a slope such as re({name}, slope=time). A curve for each, "
-                f"sel(time, by=C({name})), gives results for these groups alone."
+                f"than the model allows, re({name}, curve=time) gives each a slope and a curve."
             )
     return "With so few, fit without cluster= and model them by re() instead."
 

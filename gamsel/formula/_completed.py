@@ -18,7 +18,11 @@ from gamsel.formula._table import PerRow, Table, per_row, read_training
 
 def as_frames(data: Any) -> list[pd.DataFrame]:
     """One frame, or several that have the same rows and columns."""
-    if not isinstance(data, list | tuple) or not data or all(map(_is_record, data)):
+    if isinstance(data, Mapping) and any(isinstance(v, pd.DataFrame) for v in data.values()):
+        raise DataError("The data are a dict of frames. To pool those, pass list(data.values()).")
+    if isinstance(data, list | tuple) and not data:
+        raise DataError("The data are an empty list.")
+    if not isinstance(data, list | tuple) or all(map(_is_record, data)):
         return [_frame.as_frame(data)]
     frames = []
     for place, one in enumerate(data):

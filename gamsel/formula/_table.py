@@ -267,6 +267,11 @@ def per_row(name: str, given: Any, frame: pd.DataFrame) -> pd.Series:
     if isinstance(given, str):
         return _frame.lookup(frame, given)
     series = _frame.vector(given, name).rename(name)
+    if 0 < len(series) != len(frame) and all(isinstance(v, str) and v in frame for v in series[:9]):
+        raise DataError(
+            f"{name} takes one column. To combine several, pass "
+            f"data.groupby({series.tolist()}).ngroup()."
+        )
     if len(series) != len(frame):
         raise DataError(
             f"{name} has {len(series):,} values, but the data have {len(frame):,} rows."

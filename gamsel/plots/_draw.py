@@ -59,6 +59,10 @@ def _curves(panel: panels.Curves, ax: Axes) -> Handles:
     if panel.points is not None:
         x, y = position(panel.points["x"]), panel.points["y"]
         ax.plot(x, y, ".", color=_GREY, markersize=2, alpha=0.4, zorder=0.5)
+    if panel.thin is not None:
+        shade = min(0.6, 4 / np.sqrt(panel.thin["group"].nunique()))
+        for _, own in panel.thin.groupby("group"):
+            ax.plot(position(own["x"]), own["y"], color=_GREY, lw=0.6, alpha=shade, zorder=0.5)
     span = panel.frame.iloc[:, 0].min(), panel.frame.iloc[:, 0].max()
     if panel.shift is not None:
         scales.log_time(ax, panel.shift, *span)

@@ -50,7 +50,7 @@ class Curves(Panel):
 
     For dates, `epoch` is the day that the first column counts from, in days since 1970-01-01.
     With `shift`, time runs as log(t + shift); a covariate runs on its `xscale`, if it has one.
-    `points` has residuals `x`, `y`.
+    `points` has residuals `x`, `y`, and `thin` the values `x`, `y` of each `group`'s own curve.
     """
 
     series: pd.Series | None = None
@@ -61,6 +61,7 @@ class Curves(Panel):
     shift: float | None = None
     points: pd.DataFrame | None = None
     xscale: LogLike | None = None
+    thin: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

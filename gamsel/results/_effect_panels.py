@@ -16,6 +16,7 @@ from gamsel.formula._frame import is_date, origin
 from gamsel.plots import _panels as panels
 from gamsel.plots._series import MOST_SERIES
 from gamsel.results._curve_scale import scale_of, warped_smooth
+from gamsel.results._group_curves import MOST_GROUPS, common_and_groups, curves_of_groups
 from gamsel.results.predictions import _effects
 from gamsel.results.predictions._averaged import AveragedPredictor
 from gamsel.results.predictions._distribution import distribution_at_mean
@@ -79,6 +80,8 @@ def effect_panel(
     fit: Fit, focus: Focus, view: View, centred: bool, xscale: str, at: Expansion | None
 ) -> panels.Panel:
     """With `at`, a curve gets its partial residuals there."""
+    if (found := common_and_groups(fit, focus)) is not None:
+        return _groups_about_common(fit, focus, *found, view, xscale)
     first, term, modified = focus.axes[0], focus.term, focus.modified
     _require_few_series(focus)
     smooth = warped_smooth(fit, focus, view.part) if xscale == "auto" else None
@@ -125,6 +128,22 @@ def effect_panel(
     )
 
 
+def _groups_about_common(
+    fit: Fit, focus: Focus, common: Focus, group: Axis, view: View, xscale: str
+) -> panels.Panel:
+    if view.part != "total" or view.reference is not None:
+        raise GamselError("The groups' curves are shown whole, without part= or reference=.")
+    panel, number = effect_panel(fit, common, view, False, xscale, None), len(group.levels or ())
+    assert isinstance(panel, panels.Curves)
+    heading = _title(fit, focus, selection(fit)).split("\n")[
+        : 1 + (focus.label in selection(fit).index)
+    ]
+    shown = f"{MOST_GROUPS} of {number:,}" if number > MOST_GROUPS else "each"
+    title = "\n".join([*heading, f"common curve, and {shown} {group.label} (thin)"])
+    thin = curves_of_groups(fit, common, group, view)
+    return replace(panel, title=title, thin=thin, comparable=False, rug=None)
+
+
 def _require_few_series(focus: Focus) -> None:
     factors = [axis for axis in focus.axes[1:] if axis.levels is not None]
     groups = math.prod(len(axis.levels or ()) for axis in factors)
@@ -155,6 +174,8 @@ def _comparison(
         label = f"slope of {label}"
     if isinstance(focus, ByLevel):
         return label, _group_names(focus, frame)
+    if modified is None and slope_in and len(focus.axes) > 1:
+        modified = focus.axes[1]
     if modified is None:
         return label + f"\nper unit of {slope_in}" * bool(slope_in), None
     if modified.levels is None:

@@ -124,7 +124,7 @@ def _effect_panels(
     for label, (part, focus) in foci.items():
         if view.derivative and focus.axes[0].levels is not None:
             continue
-        is_slope = focus.term is not None and focus.term.is_random_slope
+        is_slope = focus.term is not None and bool(focus.term.per_unit[0])
         difference = view.scale == "response" and (focus.modified is not None or is_slope)
         own = request._replace(view=replace(view, scale="link")) if difference else request
         try:

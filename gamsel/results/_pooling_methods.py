@@ -22,7 +22,8 @@ class PoolingMethods:
         -------
         list of DataFrame
             A new frame for each imputation, with the rows used and the data's own index. A fit that
-            was loaded or pickled has only the columns that it uses.
+            was loaded or pickled has only the columns that it uses. If missing="impute" found
+            nothing to draw, the list has a single frame.
 
         Examples
         --------
@@ -30,10 +31,10 @@ class PoolingMethods:
         >>> len(frames), int(frames[0]["x2"].isna().sum())
         (5, 0)
         """
-        self._require_pooled()
         if self.model._frames is not None:
             frames, kept = self.model._frames
             return [frame[kept].copy() for frame in frames]
+        self._require_pooled()
         training, places = self._fit.spec.data(), range(self._fit.spec.imputations)
         assert training.frames is not None
         return [training.frames.frame(place, training.rows.index) for place in places]

@@ -186,11 +186,12 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
         return self._parameter_draws.cov()
 
     def auxiliary(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Estimate the sd of each re(), a shared omega, and the family's other parameters.
+        """Estimate the sds and correlations of re(), and the model's other parameters.
 
-        Those are a dispersion, df, power, zi, cut points, or Weibull's shape and log scale. The
-        learned prior has `omega_matters`, `omega_modifies` and `omega_curved`: the chances that a
-        term matters, that a modifier does, and that one which matters is curved.
+        A group's level is that at the mean of x; the rows "at zero" are lme4's. The others are a
+        shared omega, a dispersion, df, power, zi, cut points, or Weibull's shape and log scale.
+        The learned prior has `omega_matters`, `omega_modifies` and `omega_curved`: the chances that
+        a term matters, that a modifier does, and that one which matters is curved.
 
         Parameters
         ----------

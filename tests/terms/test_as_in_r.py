@@ -9,7 +9,7 @@ import gamsel
 from gamsel import DataError, FormulaError, GamselError, GamselWarning
 from gamsel.sampler import _plan
 
-SLEEP = "Reaction ~ Days + re(Subject) + re(Subject, slope=Days)"
+SLEEP = "Reaction ~ Days + re(Subject) + re(Subject, slope=Days, correlated=False)"
 STUDIES = {
     "cycle": ("value ~ s(month, period=12)", "datasets nottem", None),
     "cycle, counts": ("value ~ s(month, period=12)", "datasets UKDriverDeaths", "negbin"),
@@ -17,7 +17,8 @@ STUDIES = {
     "by a number": ("log(Ozone) ~ s(Temp) + s(Temp, by=Wind)", "datasets airquality", None),
     "slopes": (SLEEP, "lme4 sleepstudy", None),
     "slopes, counts": (
-        "y ~ lbase + period + re(subject, select=False) + re(subject, slope=period, select=False)",
+        "y ~ lbase + period + re(subject, select=False)"
+        " + re(subject, slope=period, select=False, correlated=False)",
         "MASS epil",
         "poisson",
     ),
@@ -125,7 +126,7 @@ def test_mgcvs_spellings_are_one_model(frame):
         ("s(site, period=1)", DataError, "same point of a cycle"),
         ("s(x, period=-1)", FormulaError, "period"),
         ("s(x, z, period=1)", FormulaError, "period to the main effect"),
-        ("re(site, slope=g)", FormulaError, "numbers or two levels"),
+        ("re(g, slope=C(x // 0.05))", FormulaError, "a slope takes 12"),
         ("re(site, slope=I(2 * site))", FormulaError, "same throughout each site"),
         ("sel(u, v) + te(u, v)", FormulaError, "twice"),
     ],

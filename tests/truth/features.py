@@ -122,6 +122,16 @@ TERMS = {
         lambda rows: _of_groups("group", 1.7)(rows) * (rows.a - 0.5),
         "re(group, a)",
     ),
+    "random contrasts": Term(
+        "re(group) + re(group, slope=kind)",
+        lambda rows: _of_groups("group", 1.0)(rows) * ((rows.kind == "c") - 0.25),
+        "re(group, kind)",
+    ),
+    "random curve": Term(
+        "re(group, curve=a, k=5)",
+        lambda rows: _of_groups("group", 0.65)(rows) * np.cos(2 * np.pi * rows.a),
+        "re(group, curve=a)",
+    ),
     "time-varying": Term("b + tv(b, k=5)", lambda rows: 0 * rows.b, "tv(b)"),
 }
 CONTEXT = {"ring": [(i, (i + 1) % 12) for i in range(12)]}

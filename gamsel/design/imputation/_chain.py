@@ -40,7 +40,7 @@ def run(
     kept: range,
     tick: Tick,
 ) -> Iterator[list[Array]]:
-    """For each round `kept` and each column, the row that each gap takes its value from."""
+    """For each round `kept` and each column, each gap's place among its `donors`' rows."""
     steps = {
         column: Step(column, columns[place + 1 :], models)
         for place, column in enumerate(columns)

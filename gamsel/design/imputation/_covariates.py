@@ -4,49 +4,21 @@ Regressions of each on all the others need not fit together, and then drift (Ibr
 Chen, 1999). The complete covariates come first, and the response stands before the helpers.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
 
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.design._strata import is_constant_within
 from gamsel.design.imputation._gaps import Gap, Grouping
 from gamsel.design.imputation._regressions import Multinomial, OnNormalScores, Regression
+from gamsel.design.imputation._values import Values
 from gamsel.families.base._outcome import Outcome
 
 _FEW_VALUES = 5  # of a response, which then counts as categories
 _MOST_KNOTS, _UNITS_PER_KNOT = 7, 25  # the latter for each numeric predictor
-
-
-class Values(NamedTuple):
-    """A column as each row's place among its distinct values."""
-
-    codes: Array
-    is_categorical: bool
-
-    @classmethod
-    def of(cls, values: Array, is_categorical: bool) -> "Values":
-        codes = np.unique(values, return_inverse=True)[1]
-        return cls(codes, is_categorical or codes.max() < 2)
-
-    def table(self, knots: int) -> Array:
-        """A row of features for each value: indicators, or a broken line in its normal score."""
-        shares = np.bincount(self.codes) / len(self.codes)
-        if self.is_categorical:
-            table = np.eye(len(shares))[:, 1:] - shares[1:]
-            return table / np.sqrt(shares @ table**2)
-        scores = ndtri(shares.cumsum() - shares / 2)
-        scores = (scores - shares @ scores) / np.sqrt(np.cov(scores, aweights=shares, ddof=0))
-        wanted = 1.3 * ndtri(np.arange(1, knots + 1) / (knots + 1))
-        at = np.unique(scores[np.searchsorted(scores, wanted).clip(1, len(scores) - 2)])
-        table = np.column_stack(
-            [scores, np.maximum((scores[:, None] - at) * np.sign(at + 1e-9), 0)]
-        )
-        return table - shares @ table
 
 
 def _means(group: Array) -> sparse.csr_array:
@@ -66,7 +38,8 @@ class Modelled:
     unit_of_row
         For each of those rows, its unit's place among those units.
     donors
-        For each of the column's values, a row in which it was observed.
+        For each of the column's values, a row in which it was observed. The values beyond the
+        observed ones count as further rows, in their order.
     tables
         For each earlier such column that it is regressed on: its features, and their places.
     """
@@ -75,7 +48,9 @@ class Modelled:
         self.gap, self.values, self.is_helper, seen = gap, values, is_helper, ~gap.is_open
         self.rows = np.flatnonzero(gap.is_open)
         self.units, self.unit_of_row = np.unique(gap.unit[self.rows], return_inverse=True)
-        self.donors = np.flatnonzero(seen)[np.unique(values.codes[seen], return_index=True)[1]]
+        rows = np.flatnonzero(seen)[np.unique(values.codes[seen], return_index=True)[1]]
+        beyond = len(seen) + np.arange(len(values.below) + len(values.above))
+        self.donors = np.insert(beyond, len(values.below), rows)
         order = np.lexsort((gap.unit if outcome.start is None else outcome.start, gap.unit))
         ends = np.bincount(gap.unit).cumsum()
         self.first, self._last = order[np.append(0, ends[:-1])], order[ends - 1]
@@ -114,8 +89,7 @@ class Modelled:
             table = one.values.table(knots)
             self.tables[one] = table, slice(end, end := end + table.shape[1])
         kind = Multinomial if self.values.is_categorical else OnNormalScores
-        counts = np.bincount(self.values.codes[observed])
-        self.regression: Regression = kind(counts, len(self.first), groups)
+        self.regression: Regression = kind(self.values.counts, len(self.first), groups)
 
     def fit(self, rng: np.random.Generator, only_observed: bool = False) -> None:
         blocks = (table[one.values.codes[self.first]] for one, (table, _) in self.tables.items())
@@ -142,11 +116,21 @@ def in_sequence(
     categorical: Collection[str],
     gaps: Sequence[Gap],
     helpers: Collection[str],
+    may_extend: Callable[[str, Array], bool],
     outcome: Outcome,
     groupings: Sequence[Grouping],
 ) -> list[Modelled]:
-    """`gaps` has every helper. Groups' columns come before the rows', and few gaps before many."""
+    """`gaps` has every helper. Groups' columns come before the rows', and few gaps before many.
+
+    `may_extend` says whether the model could take these further values of a column.
+    """
     values = {name: Values.of(c.values, name in categorical) for name, c in columns.items()}
+    for gap in gaps:
+        name, first = gap.name, np.unique(gap.unit, return_index=True)[1]
+        own = Values.of(columns[name].values, name in categorical, first[~gap.is_open[first]])
+        longer = own.with_tails(columns[name].values)
+        is_longer = len(beyond := np.append(longer.below, longer.above)) > 0
+        values[name] = longer if is_longer and may_extend(name, beyond) else own
     order = sorted(gaps, key=lambda gap: (gap.name in helpers, gap.unit.max(), gap.is_open.sum()))
     modelled = [Modelled(gap, values.pop(gap.name), outcome, gap.name in helpers) for gap in order]
     complete = list(values.values())

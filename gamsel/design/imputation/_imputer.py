@@ -12,6 +12,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._errors import DataError, count, quietly
 from gamsel.design._assemble import Recipe, assemble
+from gamsel.design._design import Design
 from gamsel.design._facts import shortened
 from gamsel.design._fit import Specification
 from gamsel.design._prepare import prepare
@@ -89,7 +90,7 @@ class Imputer:
     def frames(self, seed: int, show: bool | None) -> list[pd.DataFrame]:
         """The completed ones, with all the rows and columns of `frame`."""
         gaps = [gap for gap in self.gaps if gap.is_open.any()]
-        sources, places = {gap.name: gap.source for gap in self.gaps}, np.flatnonzero(self.kept)
+        sources = {gap.name: gap.source for gap in self.gaps}
         if all(gap.name in self.helpers for gap in gaps):  # other rows of each group have the rest
             return [filled(self.frame, sources)]
         columns = self._modelled(filled(self.frame, sources))
@@ -98,13 +99,20 @@ class Imputer:
         with closing(Progress(rounds[-1] + 1, show, "Imputing")) as progress, quietly():
             models = self._models(gaps)
             drawn = as_a_chain(lambda: list(_chain.run(rng, models, columns, rounds, progress)))
-        frames = []
-        for donors in drawn:
-            for column, own in zip(columns, donors, strict=True):
-                source = sources[column.gap.name] = column.gap.source.copy()
-                source[places[column.rows]] = source[places[own]]
-            frames.append(filled(self.frame, sources))
-        return frames
+        return [self._completed(dict(zip(columns, donors, strict=True))) for donors in drawn]
+
+    def _completed(self, donors: dict[Modelled, Array]) -> pd.DataFrame:
+        places, frame = np.flatnonzero(self.kept), self.frame.copy(deep=False)
+        for column, own in donors.items():
+            name, source, rows = column.gap.name, column.gap.source.copy(), places[column.rows]
+            is_seen, beyond = own < len(places), np.append(column.values.below, column.values.above)
+            source[rows[is_seen]] = source[places[own[is_seen]]]
+            values = self.frame[name].array.take(source)
+            if not is_seen.all():
+                values[rows[~is_seen]] = pd.array(beyond[own[~is_seen] - len(places)], values.dtype)
+            frame[name] = values
+        modelled = {column.gap.name for column in donors}
+        return filled(frame, {g.name: g.source for g in self.gaps if g.name not in modelled})
 
     def _modelled(self, first: pd.DataFrame) -> list[Modelled]:
         design, training = self.start.design, self.start.data()
@@ -123,7 +131,14 @@ class Imputer:
             if len(found[name].categories()) > _MOST_LEVELS:
                 del found[name]
         gaps = [gap for gap in self.gaps if gap.is_open.any() or gap.name in self.helpers]
-        return in_sequence(found, categorical, gaps, self.helpers, training.outcome, self.groupings)
+
+        def may_extend(name: str, values: Array) -> bool:
+            is_float = pd.api.types.is_float_dtype(first[name].dtype)
+            return is_float and name not in self.helpers and _can_compute(design, name, values)
+
+        return in_sequence(
+            found, categorical, gaps, self.helpers, may_extend, training.outcome, self.groupings
+        )
 
     def _each_likelihood(self) -> list[Specification]:
         spec = self.start
@@ -197,6 +212,16 @@ class Imputer:
                     if term.varies_in_time and is_partial:
                         reason = f"{name!r} has gaps. Fit gamsel.Cox(baseline='spline')"
                         _refuse(f"{key.text} under the partial likelihood", reason)
+
+
+def _can_compute(design: Design, name: str, values: Array) -> bool:
+    """Whether every variable made from the column is sure to be a number at these values."""
+    made = [label for label, expression in design.expressions.items() if name in expression.inputs]
+    try:
+        given = {name: Column(name, values)}
+        return all(design.reader.compute(label, given).levels is None for label in made)
+    except (DataError, KeyError):  # one is invalid there, or needs other columns too
+        return False
 
 
 def _refuse(what: str, reason: str) -> None:

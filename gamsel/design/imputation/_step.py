@@ -1,6 +1,7 @@
 """Draws one column's gaps, each from among its candidates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +109,8 @@ class Step:
         self.later = [_Later(one, column) for one in later if column in one.tables]
         self.reader, self.observed = models[0].design.reader, models[0].columns
         self._inputs = {label: self._inputs_of(label) for label in self.observed}
+        for one in (column, *later):
+            self.observed = {**self.observed, **self._with_tails(one)}
         # Given its group's effects, a value that is constant in the group could hardly move.
         made = [label for label, inputs in self._inputs.items() if column.gap.name in inputs]
         unit, is_of_groups = column.gap.unit, column.gap.within is not None
@@ -119,7 +122,10 @@ class Step:
         codes, log_weights = column.regression.candidates(
             rng, column.units, column.codes(column.units)
         )
-        drawn = codes[_choose(rng, log_weights), np.arange(len(column.units))]
+        drawn = codes[
+            _choose(rng, log_weights + column.values.log_doubts[codes]),
+            np.arange(len(column.units)),
+        ]
         column.values.codes[column.rows] = drawn[column.unit_of_row]
         changed = self._variables({column: drawn[None]})
         for model in self.models:
@@ -144,6 +150,7 @@ class Step:
             model.attempt(rng, rows, changed, terms if make_up else []) for model, terms in pairs
         ]
         log_weights = log_weights + sum(logs for logs, _ in attempts)
+        log_weights += sum(one.values.log_doubts[own] for one, own in moved.items())
         log_weights += sum(_sums(column.unit_of_row, trial.log_likelihood) for trial in trials)
 
         chosen = _choose(rng, log_weights)
@@ -157,6 +164,17 @@ class Step:
         taken = {k: c.take(of_rows * len(rows) + np.arange(len(rows))) for k, c in changed.items()}
         for model, trial in zip(self.models, trials, strict=True):
             model.accept(trial, of_rows, self._placed(model, taken))
+
+    def _with_tails(self, column: Modelled) -> dict[str, Column]:
+        """Its variables, with a further row for each value beyond the observed ones."""
+        name, beyond = column.gap.name, np.append(column.values.below, column.values.above)
+        found = {}
+        for label in (label for label, inputs in self._inputs.items() if inputs == [name]):
+            if len(beyond):
+                own, new = self.observed[label], Column(name, beyond)
+                new = new if label == name else _computed(self.reader, label, {name: new}, own)
+                found[label] = replace(own, values=np.concatenate([own.values, new.values]))
+        return found
 
     def _placed(self, model: ResponseModel, of_gaps: Columns) -> dict[str, Column]:
         return {k: put(model.columns[k], self.column.rows, new) for k, new in of_gaps.items()}

@@ -19,9 +19,10 @@ from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._correlated import correlated_groups
 from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._group_spreads import inflated_spread
-from gamsel.results.checks._imputations import equal_frames, too_few_imputations
+from gamsel.results.checks._imputations import equal_frames, misfit_of_imputed, too_few_imputations
 from gamsel.results.checks._residuals import PosteriorMeans
 from gamsel.results.checks._serial import serial_correlation
+from gamsel.results.checks._shared_bend import shared_bend
 from gamsel.results.checks._shared_values import curve_on_shared_noise
 
 _CHECKED_ROWS = 10_000  # enough to see any unevenness that matters
@@ -41,8 +42,8 @@ def cautions(fit: Fit) -> tuple[str, ...]:
         for cause, model in fit.models.items()
         for text in _of_model(model)
     )
-    of_pooling = (equal_frames(fit) or too_few_imputations(fit)) if fit.is_pooled else None
-    return (*fit.spec.cautions, *each, *filter(None, [of_pooling]))
+    of_pooling = [equal_frames, misfit_of_imputed, too_few_imputations] * fit.is_pooled
+    return (*fit.spec.cautions, *each, *filter(None, (check(fit) for check in of_pooling)))
 
 
 def _of_model(fit: Fit) -> tuple[str, ...]:
@@ -65,6 +66,7 @@ def _on_rows(whole: Fit, fit: Fit) -> dict[str, str]:
     if not unbounded:
         found["effects"] = _held_effects(whole) or _weak_predictors(whole)
         found |= {"dispersion": _held_dispersion(whole), "gap": swing_in_a_gap(whole)}
+        found["bend"] = shared_bend(whole)
     if not (unbounded or misused):
         at = fit.at_mean(_CHECKED_ROWS)
         found["correlated"] = correlated_groups(whole, at)

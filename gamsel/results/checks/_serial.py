@@ -9,6 +9,7 @@ from gamsel.core._errors import quoted
 from gamsel.core._rounding import SAME
 from gamsel.design._expansion import Expansion
 from gamsel.design._units import FEW_UNITS
+from gamsel.terms._random import RandomCurve
 from gamsel.terms._term import Term
 
 _NOTABLE = 0.25  # a correlation at which a slow effect's interval is a quarter too narrow
@@ -55,11 +56,9 @@ def _for_known_groups(at: Expansion) -> list[str]:
         along = quoted(_varying_within(at, column.values))
         if not any(other.is_random_slope for other in at.design.static):
             return [cause, f"Give each a slope of its own, with re({group}, slope={along})."]
-        return [
-            cause,
-            f"Add sel({along}, by=C({group})) to give each a curve of its own; the common curve's "
-            "band then holds for these groups, and not for others like them.",
-        ]
+        if not any(isinstance(other, RandomCurve) for other in at.design.static):
+            return [cause, f"Give each a curve of its own, with re({group}, curve={along})."]
+        return [cause, f"Let their curves bend more, as with re({group}, curve={along}, k=16)."]
     return []
 
 

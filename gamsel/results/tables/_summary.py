@@ -14,6 +14,7 @@ from gamsel.priors._scaling import NORMAL
 from gamsel.results.tables import _between, _parameters, _selection
 from gamsel.results.tables._meanings import meanings
 from gamsel.results.tables._render import Summary, TextTable
+from gamsel.results.tables._spreads import AT_ZERO
 
 _MANY_EFFECTS, _MOST_ROWS = 100, 40
 
@@ -66,6 +67,11 @@ def summarise_fit(
         notes.append(
             "A line has an edf of 1. Size is a term's root mean square over the rows, on the "
             f"scale of {scale}."
+        )
+    if any(name.endswith(AT_ZERO) for name in _parameters.auxiliary(fit)):
+        notes.append(
+            "A group's level is taken at the mean of each covariate that has a random slope. The "
+            "rows 'at zero' take it where those are zero or at their first level, as lme4 does."
         )
     if fit.is_pooled:
         notes.append("fmi is the share of an estimate's variance that the gaps cause.")
