@@ -41,6 +41,7 @@ nav:
       - Families: families.md
       - Data: data.md
       - Missing covariates: missing.md
+      - Repeated measurements: growth.md
       - Survival: survival.md
       - Robust verdicts: robust.md
       - Checking a model: checking.md
@@ -55,6 +56,7 @@ nav:
       - vignettes/districts.md
       - vignettes/survival.md
       - vignettes/gaps.md
+      - vignettes/growth.md
       - vignettes/matched.md
       - vignettes/competing.md
       - vignettes/spread.md

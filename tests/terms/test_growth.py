@@ -57,15 +57,26 @@ def test_a_new_chick_hatches_at_a_possible_weight():
     assert names == ["sigma2", "sd(Chick)", "sd(Chick, Time)"]
 
 
-@pytest.mark.parametrize(
-    ("model", "package", "name", "y", "x", "group"),
-    [
-        ("chicks' curves", "datasets", "ChickWeight", "weight", "Time", "Chick"),
-        ("sleep curves", "lme4", "sleepstudy", "Reaction", "Days", "Subject"),
-        ("trees' curves", "MASS", "Sitka", "size", "Time", "tree"),
-    ],
-)
-def test_curves_agree_with_mgcv(model, package, name, y, x, group):
+def test_the_common_curve_is_that_of_a_typical_group():
+    chicks = real_data("datasets", "ChickWeight")
+    res = caught(quick, f"weight ~ Time + {always_in('Chick', 'Time')}", chicks, draws=200)[0]
+    shown = res.effect("Time", [0, 21], scale="response")
+    typical = res.get_prediction({"Time": [0, 21]}, exclude=["re(Chick)", "re(Chick, Time)"])
+    columns = ["mean", "mean_se"]
+    np.testing.assert_allclose(shown[columns], typical.summary_frame()[columns])
+    assert shown.mean_se[1] > 4 * shown.mean_se[0]
+
+
+CURVES = {
+    "chicks' curves": ("datasets", "ChickWeight", "weight", "Time", "Chick"),
+    "sleep curves": ("lme4", "sleepstudy", "Reaction", "Days", "Subject"),
+    "trees' curves": ("MASS", "Sitka", "size", "Time", "tree"),
+}
+
+
+@pytest.mark.parametrize("model", CURVES)
+def test_curves_agree_with_mgcv(model):
+    package, name, y, x, group = CURVES[model]
     res = caught(gamsel.fit, f"{y} ~ re({group}, curve={x})", real_data(package, name), seed=1)[0]
     theirs = from_r(model, "growth")
     gaps = (res.predict().to_numpy()[theirs.index.astype(int)] - theirs.estimate) / theirs.se

@@ -1,7 +1,7 @@
 """A covariate's or a term's curve, surface or levels, as a frame with bands."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from gamsel.core._column import Column, Columns, take
 from gamsel.core._errors import DataError, GamselError, listing, warn
 from gamsel.core._options import choice, flag, level, room
 from gamsel.design import _ranges
+from gamsel.design._bundles import by_grouping, is_bundle
+from gamsel.design._design import Design
 from gamsel.design._fit import Fit
 from gamsel.formula._frame import as_frame, in_unit, lookup, read_values
 from gamsel.results._intervals import COLUMNS, band
@@ -22,6 +24,7 @@ from gamsel.results.predictions._catalogue import Catalogue
 from gamsel.results.predictions._distribution import Distribution, constants
 from gamsel.results.predictions._focus import ByLevel, Focus
 from gamsel.terms._axis import Axis
+from gamsel.terms._term import Term
 
 _LONGEST_NAME = 22
 
@@ -167,7 +170,21 @@ def _level(predictor: AveragedPredictor, focus: Focus | None) -> Array | float:
     moved = [] if focus is None else focus.moved(predictor)
     terms = [] if focus is None else focus.interactions(predictor.design)
     rest = predictor.rest(moved, [effect for term in terms for effect in term.effects])
+    for term in () if focus is None else _of_typical_group(predictor.design, focus):
+        rest.pop(term.effects[0], None)
     return _times_draws(predictor.fit, rest) if rest else 0.0
+
+
+def _of_typical_group(design: Design, focus: Focus) -> Iterator[Term]:
+    """The bundles with a slope or curve along the focus, which then shows a typical group.
+
+    The observed groups' mean level, beside the population's slope, would give a band that is
+    neither theirs nor the population's.
+    """
+    covariates = [design.covariate_of(axis.key) for axis in focus.axes]
+    for terms in filter(is_bundle, by_grouping(design)):
+        if any(design.depends_on(v, covariates) for term in terms for v in term.variables[1:]):
+            yield from terms
 
 
 def _mean_response(fit: Fit, focus: Focus, points: Columns, eta: Array) -> Array:
