@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gamsel.core._arrays import Array
 from gamsel.core._blas import single_blas_thread
 from gamsel.core._boundary import keeping_time_outs
 from gamsel.core._errors import GamselError
@@ -23,6 +22,7 @@ from gamsel.formula._scope import CallersVariables
 from gamsel.formula._table import PerRow
 from gamsel.priors._prior import Prior
 from gamsel.results._competing import results_of
+from gamsel.results._pooling_methods import CompletedFrames
 from gamsel.results._results import Results, announce
 from gamsel.results.checks._basis_size import basis_scores
 from gamsel.results.checks._cautions import cautions
@@ -56,8 +56,7 @@ class GAM:
         # A robust fit's wider spikes belong to its results, and not to the model.
         self._spec = replace(_spec, hyper=_spec.usual_hyper, model_based=None)
         self._problem = _problem
-        # The completed frames as they were given or made, and which of their rows are used.
-        self._frames: tuple[Sequence[pd.DataFrame], Array] | None = None
+        self._frames: CompletedFrames | None = None
         self._imputer: Imputer | None = None
 
     @classmethod
@@ -211,7 +210,8 @@ class GAM:
         del problem
         with single_blas_thread(), keeping_time_outs():
             drawn = replace(drawn, k_check=basis_scores(drawn))
-            return announce(results_of(replace(drawn, cautions=cautions(drawn)), self))
+            drawn = replace(drawn, cautions=cautions(drawn))
+            return announce(results_of(drawn, self, self._frames))
 
     @classmethod
     def _of(
@@ -225,7 +225,8 @@ class GAM:
 
         assembled = assemble(recipe, frames, "raise" if missing == "raise" else "drop", helpers)
         model = cls(*prepare(assembled, recipe.robust))
-        model._frames = (frames, assembled.kept) if len(frames) > 1 or missing == "impute" else None
+        if len(frames) > 1 or missing == "impute":
+            model._frames = CompletedFrames(frames, assembled.kept)
         return model
 
     def _completed(self, imputer: "Imputer", seed: int, progress: bool | None) -> "GAM":

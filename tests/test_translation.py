@@ -29,6 +29,7 @@ FRAME = FRAME.assign(
     hour=24 * FRAME.v,
     id=FRAME.index % 40,
     patient=FRAME.index,
+    psu=FRAME.index % 10,
     times=FRAME.d + 1,
 )
 fit = partial(quick, draws=50, context={"nb": [("a", "b"), ("b", "c")]})

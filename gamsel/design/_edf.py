@@ -31,7 +31,7 @@ def effective_df(run: Sampled) -> Array:
         centre = trace.coef.mean(axis=(0, 1))
         at = target.predictor(centre), target.direct(centre), dispersion
         weights = target.likelihood.derivatives(*at)[1]
-        typical = np.median(variances, axis=0), np.median(trace.shapes, axis=(0, 1))
+        typical = np.median(variances, axis=0), np.median(np.concatenate(trace.shapes), axis=0)
         shares = _kept_beside_groups(target, np.abs(weights), *typical)
     for group in target.groups:
         curvatures = group.curvatures(weights)

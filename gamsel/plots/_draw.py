@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colors, dates, ticker
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
@@ -61,8 +61,8 @@ def _curves(panel: panels.Curves, ax: Axes) -> Handles:
         ax.plot(x, y, ".", color=_GREY, markersize=2, alpha=0.4, zorder=0.5)
     if panel.thin is not None:
         shade = min(0.6, 4 / np.sqrt(panel.thin["group"].nunique()))
-        for _, own in panel.thin.groupby("group"):
-            ax.plot(position(own["x"]), own["y"], color=_GREY, lw=0.6, alpha=shade, zorder=0.5)
+        each = [np.c_[position(own["x"]), own["y"]] for _, own in panel.thin.groupby("group")]
+        ax.add_collection(LineCollection(each, colors=_GREY, lw=0.6, alpha=shade, zorder=0.5))
     span = panel.frame.iloc[:, 0].min(), panel.frame.iloc[:, 0].max()
     if panel.shift is not None:
         scales.log_time(ax, panel.shift, *span)

@@ -13,6 +13,7 @@ from gamsel.core._options import choice, level
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
 from gamsel.families._competing import name_of
+from gamsel.results._pooling_methods import CompletedFrames
 from gamsel.results._results import Results
 from gamsel.results._standardiser import Standardiser
 from gamsel.results.checks import _schoenfeld
@@ -21,8 +22,8 @@ from gamsel.results.predictions._excluding import excluding
 from gamsel.results.predictions._predictor import rows_of
 
 
-def results_of(fit: Fit, model: Any) -> Results:
-    return (CompetingResults if fit.design.family.causes else Results)(fit, model)
+def results_of(fit: Fit, model: Any, completed: CompletedFrames | None = None) -> Results:
+    return (CompetingResults if fit.design.family.causes else Results)(fit, model, completed)
 
 
 def _choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:

@@ -1,12 +1,21 @@
 """The methods of Results that only a fit pooled over imputations has."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from gamsel.core._arrays import Array
 from gamsel.core._errors import GamselError
 from gamsel.core._options import whole
 from gamsel.design._fit import Fit
+
+
+class CompletedFrames(NamedTuple):
+    """The `frames` as they were given or made, and which of their rows are `kept` for the fit."""
+
+    frames: Sequence[pd.DataFrame]
+    kept: Array
 
 
 class PoolingMethods:
@@ -14,6 +23,7 @@ class PoolingMethods:
 
     _fit: Fit
     model: Any
+    _completed: CompletedFrames | None = None  # a pickle leaves them out
 
     def imputed(self) -> list[pd.DataFrame]:
         """Give the completed frames of a pooled fit.
@@ -31,8 +41,8 @@ class PoolingMethods:
         >>> len(frames), int(frames[0]["x2"].isna().sum())
         (5, 0)
         """
-        if self.model._frames is not None:
-            frames, kept = self.model._frames
+        if self._completed is not None:
+            frames, kept = self._completed
             return [frame[kept].copy() for frame in frames]
         self._require_pooled()
         training, places = self._fit.spec.data(), range(self._fit.spec.imputations)

@@ -19,7 +19,7 @@ from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
 from gamsel.results._average_methods import AverageMethods
 from gamsel.results._matrices import DesignMatrices
-from gamsel.results._pooling_methods import PoolingMethods
+from gamsel.results._pooling_methods import CompletedFrames, PoolingMethods
 from gamsel.results._selection_methods import SelectionMethods
 from gamsel.results._survival_methods import SurvivalMethods
 from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
@@ -65,8 +65,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
     True
     """
 
-    def __init__(self, _fit: Fit, _model: Any) -> None:
-        self._fit, self.model = _fit, _model
+    def __init__(self, _fit: Fit, _model: Any, _completed: CompletedFrames | None = None) -> None:
+        self._fit, self.model, self._completed = _fit, _model, _completed
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Summarise the rows used, the fit, verdicts, coefficients, smooth terms and convergence.

@@ -147,9 +147,12 @@ def test_a_value_that_is_constant_in_its_group_stays_so(rng, term, options):
     data["y"] = data["size"] + data.x + rng.normal(size=120)[g] + rng.normal(size=2400)
     gappy = losing(rng, data.assign(size=data["size"].mask(g < 40)), ["size", "x"], 0.2)
     formula = f"y ~ size + x{term}"
-    res, whole = imputing(formula, gappy, **options), imputing(formula, data, **options)
+    res = imputing(formula, gappy, imputations=60, **options)  # an error is then known to 4%
+    whole = imputing(formula, data, **options)
     assert_recovers(res, whole, ["size", "x"])
-    assert 1 < res.bse["size"] / whole.bse["size"] < 1.4
+    # A group's mean response has a variance of 1.05 about its line.
+    of_all, of_known = (np.sqrt(1.05 / n) / data["size"][g >= 120 - n].std() for n in (120, 80))
+    assert 0.95 * of_all < res.bse["size"] < of_known
     frames = res.imputed()
     assert all(frame.groupby("g")["size"].nunique().eq(1).all() for frame in frames)
     assert frames[0]["size"][g >= 40].equals(data["size"][g >= 40])

@@ -88,8 +88,8 @@ def test_probability_scale(frame):
 
 
 def test_simultaneous_band_holds_whole_curves_of_another_run(fits, frame):
-    res = fits("gaussian")
-    fresh = res.model.fit(1500, chains=2, seed=2)
+    # Correlated draws need to be this many, to be worth the independent ones counted below.
+    res, fresh = (fits("gaussian").model.fit(n, chains=2, seed=n) for n in (1500, 3000))
     curves = sum(
         fresh.posterior["coef"][..., res.coef_slices[name]] @ res.design[name].T
         for name in ("lin(x)", "nonlin(x)")

@@ -60,7 +60,7 @@ def test_a_line_that_the_levels_nearly_span_matches_integration(rng, monkeypatch
     ("formula", "family"),
     [
         ("hit ~ sel(age, k=5) + z + re(g)", "binomial"),
-        ("y ~ sel(age, k=5) + z + re(g) + re(g, slope=z)", "gaussian"),
+        ("y ~ sel(age, k=5) + z + re(g) + re(g, slope=z, correlated=False)", "gaussian"),
         (["y ~ sel(age, k=5) + re(g)", "sigma ~ z"], "gaussian"),
         ("Surv(t, d) ~ sel(age, k=5) + z + re(g)", gamsel.Cox(baseline="spline")),
         ("Surv(t, d) ~ sel(age, k=5) + z + re(g)", gamsel.Cox(baseline="partial")),

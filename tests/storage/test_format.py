@@ -21,7 +21,9 @@ from gamsel.terms._term import Term
 
 
 def leaves(cls):
-    children = [child for child in cls.__subclasses__() if child.__module__.startswith("gamsel.")]
+    """A class that is private to its module never reaches a fit."""
+    ours = (child for child in cls.__subclasses__() if child.__module__.startswith("gamsel."))
+    children = [child for child in ours if not child.__name__.startswith("_")]
     return [leaf for child in children for leaf in leaves(child)] or [cls]
 
 

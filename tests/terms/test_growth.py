@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import LineCollection
 from support import caught, from_r, quick, real_data
 
 import gamsel
@@ -125,17 +126,23 @@ def test_several_slopes_and_contrasts_recover_their_covariance(rng, tmp_path):
     assert res.plot("re(g, kind)").axes[0].get_legend()
 
 
-def test_the_groups_curves_are_found_drawn_and_predicted(rng):
+def test_the_groups_curves_are_found_drawn_and_predicted(rng, tmp_path):
     data = subjects(rng, 60, 10)[0]
     data["y"] = np.sin(data.x) + data.bend * np.cos(1.5 * data.x) + 0.3 * rng.normal(size=600)
     res = quick("y ~ sel(x) + re(g, curve=x)", data, draws=300, warmup=100)
     assert res.selection().verdict[["x", "re(g, curve=x)"]].tolist() == ["nonlinear", "present"]
 
-    lines = res.plot("re(g, curve=x)", scale="response").axes[0].lines
-    x, y = lines[1 + 3].get_xydata().T
-    assert len(lines) == 61 and x.min() == data.x[data.g == 3].min()
-    np.testing.assert_allclose(y, res.predict({"g": [3] * len(x), "x": x}), atol=1e-6)
-    assert len(res.plot("x", by="g").axes[0].lines) == 62
+    def thin_lines(figure):
+        (found,) = (c for c in figure.axes[0].collections if isinstance(c, LineCollection))
+        return found.get_segments()
+
+    res.save(tmp_path / "bare", remove_data=True)
+    for fit, rows in ((res, data[data.g == 3]), (gamsel.load(tmp_path / "bare"), data)):
+        lines = thin_lines(fit.plot("re(g, curve=x)", scale="response"))
+        x, y = lines[3].T
+        assert len(lines) == 60 and x.min() == rows.x.min()
+        np.testing.assert_allclose(y, res.predict({"g": [3] * len(x), "x": x}), atol=1e-6)
+    assert len(thin_lines(res.plot("x", by="g"))) == 60
 
     new = {"g": [-1, -1], "x": [2.1, 2.1]}
     typical = res.get_prediction(new, exclude=res.selection().index[1:]).summary_frame()
