@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gamsel.core._arrays import Array
 from gamsel.core._blas import single_blas_thread
 from gamsel.core._boundary import keeping_time_outs
-from gamsel.core._errors import GamselError
+from gamsel.core._errors import GamselError, warn
 from gamsel.core._options import check_running, choice, flag, whole
 from gamsel.core._settings import Settings
 from gamsel.design._assemble import Recipe, assemble, read_formulas
@@ -36,6 +37,11 @@ if TYPE_CHECKING:
 __all__ = ["GAM", "fit", "load"]
 
 _IMPUTATIONS = 20
+_EQUAL_FRAMES = (
+    "The frames are the same in every column that the model uses. If those had gaps, no interval "
+    "allows for them: impute with random draws, as IterativeImputer does with "
+    "sample_posterior=True and a random_state for each frame."
+)
 
 
 class GAM:
@@ -58,6 +64,7 @@ class GAM:
         self._problem = _problem
         self._frames: CompletedFrames | None = None
         self._imputer: Imputer | None = None
+        self._stuck: Mapping[str, Array] = {}
 
     @classmethod
     def from_formula(
@@ -210,7 +217,7 @@ class GAM:
         del problem
         with single_blas_thread(), keeping_time_outs():
             drawn = replace(drawn, k_check=basis_scores(drawn))
-            drawn = replace(drawn, cautions=cautions(drawn))
+            drawn = replace(drawn, cautions=cautions(drawn, self._stuck))
             return announce(results_of(drawn, self, self._frames))
 
     @classmethod
@@ -227,15 +234,26 @@ class GAM:
         model = cls(*prepare(assembled, recipe.robust))
         if len(frames) > 1 or missing == "impute":
             model._frames = CompletedFrames(frames, assembled.kept)
+        kept = assembled.training.frames
+        if missing != "impute" and kept is not None and not kept.imputed:
+            model._warn([_EQUAL_FRAMES])
         return model
 
     def _completed(self, imputer: "Imputer", seed: int, progress: bool | None) -> "GAM":
         """The model of the imputed frames, with its bases and prior scales chosen anew."""
         with single_blas_thread(), keeping_time_outs():
-            frames = imputer.frames(seed, progress)
-            model = self._of(imputer.recipe, frames, "impute", imputer.helpers)
+            drawn = imputer.draw(seed, progress)
+            model = self._of(imputer.recipe, drawn.frames, "impute", imputer.helpers)
         model._spec = replace(model._spec, facts=model._spec.facts | imputer.facts)
+        model._stuck = drawn.stuck
+        model._warn(drawn.cautions)
         return model
+
+    def _warn(self, cautions: Sequence[str]) -> None:
+        """Now, and again in the summary."""
+        self._spec = replace(self._spec, cautions=(*self._spec.cautions, *cautions))
+        for caution in cautions:
+            warn(caution)
 
     @property
     def formula(self) -> Any:

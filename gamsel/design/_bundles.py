@@ -7,6 +7,7 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.design._design import Design
+from gamsel.design._rows import Training
 from gamsel.terms._random import RandomCurve, RandomIntercept
 
 Terms = Sequence[RandomIntercept]
@@ -34,6 +35,24 @@ def tied(terms: Terms) -> int:
 def is_bundle(terms: Terms) -> bool:
     """Whether a group's coefficients must be drawn together."""
     return bool(tied(terms)) or any(isinstance(term, RandomCurve) for term in terms)
+
+
+def without_noise(design: Design, training: Training) -> list[str]:
+    """A warning for each grouping whose correlated coefficients can meet all its rows."""
+    found, columns = [], training.rows.columns
+    for terms in filter(tied, by_grouping(design) if design.family.has_density else ()):
+        codes, lines = terms[0].codes(columns), [term for term in terms if term.is_correlated]
+        if np.bincount(codes, training.outcome.unweighted().weights).max() > tied(terms):
+            continue
+        loadings = np.hstack([term.loadings(columns) for term in lines])
+        if len(np.unique(loadings, axis=0)) <= tied(terms):
+            found.append(
+                f"Each {terms[0].axes[0].key} has only as many rows as it has a level and slopes, "
+                "so the data cannot tell those from the noise, and no number of draws will. Do not "
+                f"report their sds or verdicts. Leave out {lines[-1].label}, and pass cluster= if "
+                "the noise differs between the visits."
+            )
+    return found
 
 
 def tied_entries(terms: Terms) -> Iterator[tuple[str, int, int]]:

@@ -4,12 +4,11 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.sampler._chains import Sampled
-from gamsel.sampler._groups import LevelSystem, level_solver
+from gamsel.sampler._groups import LevelSystem, level_solver, probes_of_trace
 from gamsel.sampler._mode import solver
 from gamsel.sampler._target import Target
 
 _EDF_DRAWS = 500
-_PROBES = 64
 
 
 def effective_df(run: Sampled) -> Array:
@@ -68,7 +67,7 @@ def _kept_beside_groups(target: Target, weights: Array, variance: Array, shapes:
     for j, (group, prior) in enumerate(
         zip(target.groups, levels.priors, strict=True), target.effects
     ):
-        span, probes = target.among_levels(group), _probes(group.size)
+        span, probes = target.among_levels(group), probes_of_trace(group.size)
         pushed, on_columns = of_levels[:, span] @ probes, across[span].T @ probes
         moved = solve(pushed)
         if dense:
@@ -76,10 +75,3 @@ def _kept_beside_groups(target: Target, weights: Array, variance: Array, shapes:
         by_itself = level_solver(of_levels[span, span] + prior, group.map)(pushed[span])
         shares[j] = np.sum(probes * moved[span]) / (np.sum(probes * by_itself) + 1e-300)
     return shares.clip(0, 1)
-
-
-def _probes(size: int) -> Array:
-    """Vectors whose quadratic forms add up to a multiple of a trace (Hutchinson, 1990)."""
-    if size <= _PROBES:
-        return np.eye(size)
-    return np.random.default_rng(0).choice([-1.0, 1.0], (size, _PROBES))

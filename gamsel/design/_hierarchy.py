@@ -56,26 +56,31 @@ def complete_hierarchy(formula: Formula, columns: Columns) -> list[TermSpec]:
             if (covariate := formula.expressions[label].covariate) not in present:
                 present.add(covariate)
                 added.append(_main_effect_for(term, label, columns))
-    for term in (term for term in formula.terms if term.is_curve):
-        added += _level_and_slope_for(term, formula, [*formula.terms, *added], present)
+    for term in formula.terms:
+        is_of_groups = term.kind == "re" and len(term.arguments) == 2
+        if is_of_groups and term.options.get("correlated") is not False:
+            added += _level_and_slope_for(term, formula, [*formula.terms, *added], present)
     formula.terms += added
     return added
 
 
 def _level_and_slope_for(
-    curve: TermSpec, formula: Formula, terms: list[TermSpec], present: set[str]
+    term: TermSpec, formula: Formula, terms: list[TermSpec], present: set[str]
 ) -> list[TermSpec]:
-    """A group's curve is what is left of its shape beyond those, so they must be in the model."""
+    """What a group's slope or curve leaves to other terms.
+
+    Without their levels, the groups' lines would all cross at the covariate's mean.
+    """
 
     def covariates(labels: tuple[str, ...]) -> list[str]:
         return [formula.expressions[label].covariate for label in labels]
 
-    options = {"select": curve.options.get("select", True)}
-    group, _ = along = covariates(curve.arguments)
-    found = [] if group in present else [TermSpec("re", curve.arguments[:1], options)]
+    options = {"select": term.options.get("select", True)}
+    group, _ = along = covariates(term.arguments)
+    found = [] if group in present else [TermSpec("re", term.arguments[:1], options)]
     present.add(group)
     slopes = [covariates(t.arguments) for t in terms if t.kind == "re" and not t.is_curve]
-    return found + ([] if along in slopes else [TermSpec("re", curve.arguments, options)])
+    return found + ([] if along in slopes else [TermSpec("re", term.arguments, options)])
 
 
 def _main_effect_for(term: TermSpec, label: str, columns: Columns) -> TermSpec:

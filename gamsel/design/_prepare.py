@@ -4,6 +4,7 @@ import numpy as np
 
 from gamsel.core._errors import DataError, GamselError, warn
 from gamsel.design._assembled import Assembled
+from gamsel.design._bundles import without_noise
 from gamsel.design._design import Design
 from gamsel.design._facts import basis_facts
 from gamsel.design._fit import Specification
@@ -43,6 +44,7 @@ def _of_one(assembled: Assembled, robust: bool) -> tuple[Specification, Problem 
     if isinstance(baseline, ParametricBaseline):
         problem, check = checked(problem, baseline, training, setting)
     cautions = [text for text in (check.caution, lacking) if text]
+    cautions += without_noise(design, training)
     _check_imputed_strata(problem.design, training)
     for block in problem.design.blocks:
         facts = facts | block.facts(training.outcome)

@@ -65,13 +65,12 @@ def option_from_r(name: str, value: object, arguments: Sequence[str]) -> str | N
     if written == "bs='re'" and len(arguments) == 1:
         return f"Write re({arguments[0]}, select=False)."
     if written in ("bs='re'", "bs='fs'") and len(arguments) == 2:
-        first, second = arguments
-        terms = (
-            f"re({second}, curve={first}), which adds each group's level and slope,"
-            if value == "fs"
-            else f"re({first}, slope={second}, correlated=False, select=False)"
+        x, group = arguments if value == "fs" else arguments[::-1]  # as mgcv's examples have them
+        term = "re({}, curve={})" if value == "fs" else "re({0}) + re({0}, slope={1})"
+        return (
+            f"Write {term.format(group, x)} if {group} names the groups, and "
+            f"{term.format(x, group)} if {x} does. select=False keeps a term in."
         )
-        return f"Write {terms} with the groups first."
     return _OPTIONS_FROM_R.get(written, _OPTIONS_FROM_R.get(name))
 
 

@@ -240,10 +240,11 @@ class _Parser:
         if along and len(along) + len(node.args) > 2:
             raise FormulaError(f"{written} takes one slope or one curve. Write a re() for each.")
         node.args += [named.pop(name) for name in along]
+        written_arguments = [*node.args, *(named[name] for name in ("by",) if name in named)]
         by = self._variable(named.pop("by")) if "by" in named else None
         options = {key: self._option(value, written) for key, value in named.items()}
         options |= {"curve": True} if "curve" in along else {}
-        arguments_as_written = [self.aliases.restore(ast.unparse(one)) for one in node.args]
+        arguments_as_written = [self.aliases.restore(ast.unparse(one)) for one in written_arguments]
         for name, value in options.items():
             own_basis = name == "bs" and isinstance(value, str) and value in self.bases
             if not own_basis and (advice := option_from_r(name, value, arguments_as_written)):

@@ -61,7 +61,8 @@ def _curves(panel: panels.Curves, ax: Axes) -> Handles:
         ax.plot(x, y, ".", color=_GREY, markersize=2, alpha=0.4, zorder=0.5)
     if panel.thin is not None:
         shade = min(0.6, 4 / np.sqrt(panel.thin["group"].nunique()))
-        each = [np.c_[position(own["x"]), own["y"]] for _, own in panel.thin.groupby("group")]
+        thin = panel.thin.assign(x=ax.convert_xunits(position(panel.thin["x"])))
+        each = [own[["x", "y"]].to_numpy() for _, own in thin.groupby("group")]
         ax.add_collection(LineCollection(each, colors=_GREY, lw=0.6, alpha=shade, zorder=0.5))
     span = panel.frame.iloc[:, 0].min(), panel.frame.iloc[:, 0].max()
     if panel.shift is not None:

@@ -48,8 +48,11 @@ class _OverCauses(Standardiser):
 
     def _draws(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
         if self.time is not None:
-            return _incidence.incidence(self.fit, rows, self.time, None)
-        each = (_predict.draws_of(model, rows, self.which) for model in self.fit.models.values())
+            return _incidence.incidence(self.fit, rows, self.time, None, joint=True)
+        each = (
+            _predict.draws_of(model, rows, self.which, joint=True)
+            for model in self.fit.models.values()
+        )
         return (
             (chunks[0][0], np.stack([draws for _, draws in chunks], axis=1))
             for chunks in zip(*each, strict=True)

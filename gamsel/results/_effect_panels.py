@@ -139,7 +139,9 @@ def _groups_about_common(
         : 1 + (focus.label in selection(fit).index)
     ]
     shown = f"{MOST_GROUPS} of {number:,}" if number > MOST_GROUPS else "each"
-    title = "\n".join([*heading, f"common curve, and {shown} {group.label} (thin)"])
+    heading.append(f"common curve, and {shown} {group.label} (thin)")
+    others = set(fit.design.covariates) - {common.axes[0].key, group.key}
+    title = "\n".join(heading + ["other covariates averaged over all rows"] * bool(others))
     thin = curves_of_groups(fit, common, group, view)
     return replace(panel, title=title, thin=thin, comparable=False, rug=None)
 

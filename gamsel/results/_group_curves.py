@@ -13,6 +13,7 @@ from gamsel.results.predictions import _effects
 from gamsel.results.predictions._catalogue import Catalogue
 from gamsel.results.predictions._focus import ByLevel, Focus
 from gamsel.terms._axis import Axis
+from gamsel.terms._curve import Curve
 from gamsel.terms._random import RandomCurve
 
 MOST_GROUPS, _POINTS = 200, 30
@@ -42,7 +43,12 @@ def curves_of_groups(fit: Fit, common: Focus, group: Axis, view: _effects.View) 
     along, levels = common.axes[0], group.levels or ()
     shown = spaced(len(levels), MOST_GROUPS)
     lower, upper = _ranges(fit, along, group)[:, shown]
-    x = np.linspace(lower, upper, _POINTS, axis=1).ravel()
+    grid = np.linspace(along.lower, along.upper, _POINTS)
+    if isinstance(common.term, Curve):  # which is dense where a skewed covariate's curve bends
+        grid = common.term.smooth.grid(_POINTS)
+    places = np.arange(len(grid))
+    first, last = np.interp(lower, grid, places), np.interp(upper, grid, places)
+    x = np.interp(np.linspace(first, last, _POINTS, axis=1).ravel(), places, grid)
     codes = shown.repeat(_POINTS)
     at = {along.label: x, group.label: [levels[code] for code in codes]}
     means = {"coef": fit.mean, "variance": fit.variance[0, 0], "dispersion": fit.dispersion.mean()}

@@ -143,8 +143,8 @@ class Standardiser:
 
     def _draws(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
         if self.time is None:
-            return _predict.draws_of(self.fit, rows, self.which)
-        curves = _survival.curves(self.fit, rows, self.time, None, None)
+            return _predict.draws_of(self.fit, rows, self.which, joint=True)
+        curves = _survival.curves(self.fit, rows, self.time, None, None, joint=True)
         return ((some, 1 - survival) for some, survival in curves)
 
     def _outputs(self) -> list[dict[str, Any]]:

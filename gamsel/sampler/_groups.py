@@ -1,6 +1,7 @@
 """Finds the effects that the groups' levels could stand in for, exactly or nearly."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gamsel.sampler.steps._following import Following
 from gamsel.sampler.steps._recentre import Nests
 
 _INFLATED = 2.0  # the factor by which the levels raise a column's variance
+_PROBES = 64
 
 
 def find_nests(target: Target) -> Nests:
@@ -126,10 +128,8 @@ class LevelSystem:
     ----------
     within, across
         The likelihood's, in the levels, and between them and the columns.
-    priors
-        Each group's precision, were it independent of the others.
-    solve
-        Solves a system in the levels' posterior precision.
+    prior, priors
+        The levels' prior precision; and each group's, were it independent of the others.
     """
 
     def __init__(self, target: Target, weights: Array, variance: Array, shapes: Array) -> None:
@@ -146,7 +146,12 @@ class LevelSystem:
         blocks: list[list[Any]] = [[None] * len(precisions) for _ in precisions]
         for g, h in np.argwhere(precisions):
             blocks[g][h] = _prior_matrix(target.groups[g]) * precisions[g, h]
-        self.solve = level_solver(self.within + sparse.block_array(blocks), target.map)
+        self.prior, self._map = sparse.block_array(blocks), target.map
+
+    @cached_property
+    def solve(self) -> Callable[[Array], Array]:
+        """Solves a system in the levels' posterior precision."""
+        return level_solver(self.within + self.prior, self._map)
 
 
 def _prior_matrix(group: Group) -> sparse.csr_array:
@@ -167,6 +172,13 @@ def level_solver(precision: sparse.csr_array, last: Map | None) -> Callable[[Arr
     shares = np.pad(last.shares, (precision.shape[0] - len(last.shares), 0))
     back = solve(shares)
     return lambda y: solve(y) - np.outer(back, back @ y) / (back @ shares)
+
+
+def probes_of_trace(size: int) -> Array:
+    """Vectors whose quadratic forms add up to a multiple of a trace (Hutchinson, 1990)."""
+    if size <= _PROBES:
+        return np.eye(size)
+    return np.random.default_rng(0).choice([-1.0, 1.0], (size, _PROBES))
 
 
 def within_regions(target: Target) -> tuple[int, Array]:

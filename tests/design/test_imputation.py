@@ -199,6 +199,61 @@ def test_the_frames_keep_their_types_and_the_data_stay(frame, rng, tmp_path):
     assert not imputing(formula, data, imputations=3, seed=2).imputed()[0].equals(res.imputed()[0])
 
 
+def warnings_of(formula, data, family=None, **options):
+    options = {"missing": "impute", "seed": 1, "draws": 200, "warmup": 100} | options
+    return " ".join(caught(gamsel.fit, formula, data, family, **options)[1])
+
+
+def test_a_value_that_no_observed_one_can_stand_for_is_warned_of(rng):
+    holders = real_data("MASS", "Insurance")
+    gappy = holders.assign(Holders=holders.Holders.mask(holders.Holders == holders.Holders.max()))
+    said = warnings_of("Claims ~ C(District) + Group + Age + log(Holders)", gappy, "poisson")
+    assert (
+        "In 1 row, nearly every imputation gave 'Holders'" in said
+        and "IterativeImputer" not in said
+    )
+
+    x = np.append(rng.integers(100, size=999), 150)
+    exact = pd.DataFrame({"x": np.where(x < 150, x, np.nan), "y": x + rng.normal(size=1000)})
+    assert "the same value" in warnings_of("y ~ x", exact)
+
+
+def test_values_that_a_whole_kind_of_row_lacks_start_well_and_are_warned_of(rng):
+    age = rng.uniform(20, 80, 2000)
+    weight = 60 + 0.2 * age + 12 * rng.normal(size=2000)
+    data = pd.DataFrame({"age": age, "weight": weight, "told": weight + rng.normal(size=2000)})
+    data["y"] = 0.2 * weight + 6 * rng.normal(size=2000)
+    by_age, at_random = (
+        data.assign(weight=data.weight.mask(age > 50)),
+        losing(rng, data, ["weight"], 0.5),
+    )
+    fits = [imputing("y ~ weight + age", by_age, impute_with=["told"], seed=s) for s in (1, 2, 3)]
+    assert all(abs((res.imputed()[0].weight - weight)[age > 50].mean()) < 3 for res in fits)
+    assert any("drift" in str(res.summary()) for res in fits)  # a short walk can pass for noise
+    assert warnings_of("y ~ weight + age", at_random, impute_with=["told"]) == ""
+
+
+def test_the_clusters_of_a_survey_do_not_move_its_imputations(rng):
+    """The old are sampled five times as often, and each cluster holds both."""
+    is_old = rng.random(4000) < 0.5
+    data = pd.DataFrame(
+        {"old": 1.0 * is_old, "w": np.where(is_old, 1, 5), "psu": np.arange(4000) % 20}
+    )
+    data["y"] = rng.normal(size=4000)
+    gappy, shares = losing(rng, data, ["old"], 0.5), []
+    for design in ({}, {"cluster": "psu"}):
+        res = imputing("y ~ old", gappy, sampling_weights="w", **design)
+        shares.append(np.mean([frame.old[gappy.old.isna()] for frame in res.imputed()]))
+    assert shares[1] == pytest.approx(shares[0], abs=0.03)
+
+
+def test_an_infinite_value_is_counted_once(frame, rng):
+    data = losing(rng, frame, ["x"], 0.9)
+    data.loc[3, "x"] = np.inf
+    with pytest.raises(DataError, match="infinite in 1 row"):
+        imputing("y ~ x", data)
+
+
 def test_complete_data_are_fitted_as_they_are(frame):
     assert quick("y ~ s(x)", frame, missing="impute").params.equals(quick("y ~ s(x)", frame).params)
 
@@ -211,6 +266,7 @@ def test_complete_data_are_fitted_as_they_are(frame):
         ("Surv(t, d) ~ x + strata(g)", "g", {}, "cannot impute 'g'"),
         ("y ~ spat(u, v)", "u", {}, r"for spat\(u, v\).*as a list"),
         ("y ~ x", "x", {"weights": "site"}, "rows with weights="),
+        ("y ~ x + offset(log(e))", "e", {}, r"for offset\(log\(e\)\).*as a list"),
         ("y ~ log(x - low)", "x", {}, r"each column of 'log\(x - low\)'"),
         ("y ~ I(x.rank())", "x", {}, "across imputations"),
         ("Surv(t, d) ~ x + tv(x)", "x", {"family": gamsel.Cox(baseline="partial")}, "partial"),

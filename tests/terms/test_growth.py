@@ -151,6 +151,71 @@ def test_the_groups_curves_are_found_drawn_and_predicted(rng, tmp_path):
     assert np.corrcoef(together.T)[0, 1] > 0.8
 
 
+def test_the_curves_are_drawn_over_dates(rng):
+    data = subjects(rng, 12)[0]
+    data["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(100 * data.x, "D")
+    ax = caught(quick, "y ~ re(g, curve=day)", data)[0].plot("re(g, curve=day)").axes[0]
+    (thin,) = (c for c in ax.collections if isinstance(c, LineCollection))
+    first = ax.convert_xunits(data.day[data.g == 0].min())
+    assert thin.get_segments()[0][0, 0] == pytest.approx(first, abs=1e-3)
+
+
+def test_a_slope_brings_its_level_unless_it_is_uncorrelated(frame):
+    def labels(option):
+        return list(quick(f"y ~ s(x) + z + re(site, slope=z{option})", frame).selection().index)
+
+    assert labels("") == ["re(site, z)", "re(site)"]
+    assert labels(", correlated=False") == ["re(site, z)"]
+
+
+def test_two_visits_cannot_show_a_slope_beside_the_noise(rng):
+    data, formula = subjects(rng, 40, 2)[0], "y ~ x + re(g, slope=x)"
+    for x, is_warned in ((np.arange(80) % 2, True), (data.x, False)):
+        warnings = caught(gamsel.GAM.from_formula, formula, data.assign(x=x))[1]
+        assert any("Leave out re(g, x)" in text for text in warnings) == is_warned
+
+
+def test_an_average_over_new_groups_draws_each_by_itself(rng):
+    res = quick("y ~ x + re(g, slope=x)", subjects(rng, 40)[0], draws=500)
+    typical = res.get_prediction({"x": [3]}, exclude=["re(g)", "re(g, x)"]).summary_frame().mean_se
+    one = res.avg_predictions({"x": [3] * 25, "g": [-1] * 25}).mean_se
+    many = res.avg_predictions({"x": [3] * 25, "g": -1 - np.arange(25)}).mean_se
+    expected = np.sqrt(typical**2 + (one**2 - typical**2) / 25)
+    np.testing.assert_allclose(many, expected, rtol=0.1)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+@pytest.mark.parametrize(
+    "groups", [" + re(g, slope=t)", " + re(g) + re(g, slope=t, correlated=False)"]
+)
+def test_the_spike_is_sized_by_what_the_groups_leave(rng, family, groups):
+    """It reaches to 1.25 standard errors, so the spikes' ratios are those of the variances."""
+    g, t = np.divmod(np.arange(600), 10)
+    data = pd.DataFrame({"g": g, "t": t / 9, "arm": g % 3, "z": rng.normal(size=600)})
+    eta = rng.normal(size=60)[g] + rng.normal(size=60)[g] * (data.t - 0.5)
+    data["y"] = rng.normal(eta, 0.1) if family == "gaussian" else rng.poisson(np.exp(3 + eta))
+    options, names = {"draws": 500, "warmup": 100}, ["arm", "t", "z"]
+    plain = caught(quick, f"y ~ arm + t + z{groups}", data, family, **options)[0]
+    selected = quick(f"y ~ lin(arm) + lin(t) + lin(z){groups}", data, family, **options)
+    errors = (plain.bse * data.std())[names].to_numpy()
+    spikes = np.sqrt(selected.prior_scales.spike[[f"lin({name})" for name in names]].to_numpy())
+    assert errors[0] > 10 * errors[2]
+    np.testing.assert_allclose(spikes / spikes[2], errors / errors[2], rtol=0.3)
+    assert selected.bse["arm"] > 0.3 * plain.bse["arm"]
+
+
+def test_a_slope_that_the_levels_hide_has_a_wider_spike(rng):
+    """Each subject is seen for two years, at any age from 20 to 80."""
+    g, visit = np.divmod(np.arange(400), 4)
+    data = pd.DataFrame({"g": g, "age": rng.uniform(20, 80, 100)[g] + visit / 2, "visit": visit})
+    data["y"] = 3 * rng.normal(size=100)[g] + rng.normal(size=400)
+    age, visit = (
+        gamsel.GAM.from_formula(f"y ~ re(g, slope={x})", data).prior_scales.spike[f"re(g, {x})"]
+        for x in ("age", "visit")
+    )
+    assert age > 10 * visit
+
+
 def test_a_bend_that_all_groups_share_is_warned_of(rng):
     data = subjects(rng, 60)[0].assign(y=lambda d: (d.x - 2) ** 2 + rng.normal(size=480))
     for main, is_warned in (("x", True), ("s(x)", False)):
@@ -189,14 +254,16 @@ def test_where_slopes_cannot_be_correlated_the_fit_says_so(frame):
         ("x + (x | site)", "re(site) + re(site, slope=x)"),
         ("(1 + x + log(w) | site)", "re(site) + re(site, slope=x) + re(site, slope=log(w))"),
         ("(x || site)", "re(site) + re(site, slope=x, correlated=False)"),
-        ("(1 | g) + (0 + x | site)", "re(site, slope=x, correlated=False)"),
+        ("(1 | site) + (0 + x | site)", "re(site, slope=x, correlated=False)"),
+        ("(0 + g | site)", "re(site) + re(site, slope=g)"),
         ("s(site, bs='re')", "re(site, select=False)"),
-        ("s(site, x, bs='re')", "re(site, slope=x, correlated=False, select=False)"),
+        ("s(site, x, bs='re')", "re(site) + re(site, slope=x)"),
+        ("s(site, by=x, bs='re')", "re(site) + re(site, slope=x)"),
         ("s(x, site, bs='fs')", "re(site, curve=x)"),
     ],
 )
 def test_the_hints_give_the_term(frame, written, advised):
-    with pytest.raises(FormulaError, match=f"Write {re.escape(advised)}(,|\\.| for| with)"):
+    with pytest.raises(FormulaError, match=f"Write {re.escape(advised)}(,|\\.| for| if)"):
         quick(f"y ~ {written}", frame)
     assert gamsel.GAM.from_formula(f"y ~ {advised}", frame).nobs == 400
 
@@ -205,6 +272,8 @@ def test_the_hints_give_the_term(frame, written, advised):
     ("terms", "message"),
     [
         ("(1 | g / site)", r"groupby\(\['g', 'site'\]\).*re\(g\) \+ re\(both\)"),
+        ("(poly(x, 2) | site)", r"re\(site, slope=I\(x\^2\)\)"),
+        ("s(site, x, bs='fs')", r"re\(site, curve=x\) if site does"),
         ("re(site, curve=g)", "Write slope=g"),
         ("re(site, slope=x, curve=z)", "one slope or one curve"),
         ("re(site, correlated=False)", "goes with a slope"),

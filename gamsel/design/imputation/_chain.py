@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,8 @@ from gamsel.sampler._transition import Tick
 _CARRIED_OVER = 0.2  # of one imputation's error into the next
 _FEWEST_APART, _MOST_APART = 2, 15  # rounds
 _BURN_IN = 6  # times the rounds between two imputations
-_FIRST_FITS, _FIRST_ROUNDS = (
-    3,
-    3,
-)  # to the observed values alone; and under the complete rows' model
+_FIRST_FITS = 3  # of each regression, to the observed values alone
+_FIRST_ROUNDS = 3  # under the models of the complete rows
 
 
 def schedule(is_missing: Array, imputations: int) -> range:
@@ -40,7 +39,7 @@ def run(
     kept: range,
     tick: Tick,
 ) -> Iterator[list[Array]]:
-    """For each round `kept` and each column, each gap's place among its `donors`' rows."""
+    """For each round after the burn-in and each column, each gap's place among its values."""
     steps = {
         column: Step(column, columns[place + 1 :], models)
         for place, column in enumerate(columns)
@@ -63,9 +62,27 @@ def run(
                 model.restart(rng)
             model.draw(rng)
         for column in columns:
-            column.fit(rng)
+            column.fit(rng, only_observed=turn < _FIRST_ROUNDS)
         for step in steps.values():
             step.draw(rng)
         tick(1)
-        if turn in kept:
-            yield [column.donors[column.values.codes[column.rows]] for column in columns]
+        if turn >= kept.start:
+            yield [column.values.codes[column.rows] for column in columns]
+
+
+class Record(NamedTuple):
+    """By column: the places that are `kept` (imputations, gaps), and their mean in every round."""
+
+    kept: dict[Modelled, Array]
+    means: dict[Modelled, Array]
+
+    @classmethod
+    def of(cls, rounds: Iterator[list[Array]], columns: Sequence[Modelled], apart: int) -> "Record":
+        kept, means = [], []
+        for turn, places in enumerate(rounds):
+            kept += [places] * (turn % apart == 0)
+            means.append([own.sum() / max(len(own), 1) for own in places])
+        return cls(
+            {column: np.array([each[j] for each in kept]) for j, column in enumerate(columns)},
+            dict(zip(columns, np.transpose(means), strict=True)),
+        )

@@ -19,6 +19,7 @@ from gamsel.families.base._outcome import Outcome
 
 _FEW_VALUES = 5  # of a response, which then counts as categories
 _MOST_KNOTS, _UNITS_PER_KNOT = 7, 25  # the latter for each numeric predictor
+_UNITS_PER_FEATURE = 5
 
 
 def _means(group: Array) -> sparse.csr_array:
@@ -88,12 +89,17 @@ class Modelled:
         for one in earlier:
             table = one.values.table(knots)
             self.tables[one] = table, slice(end, end := end + table.shape[1])
+        self._is_known = ~self.gap.is_open[self.first]
+        with_earlier = ~np.any([one.gap.is_open[self.first] for one in (self, *earlier)], axis=0)
+        if with_earlier.sum() >= _UNITS_PER_FEATURE * end:
+            self._is_known = with_earlier
         kind = Multinomial if self.values.is_categorical else OnNormalScores
         self.regression: Regression = kind(self.values.counts, len(self.first), groups)
 
     def fit(self, rng: np.random.Generator, only_observed: bool = False) -> None:
+        """With `only_observed`, to the units that have it; and its predictors, if enough do."""
         blocks = (table[one.values.codes[self.first]] for one, (table, _) in self.tables.items())
-        weights = self._weights * ~(self.gap.is_open[self.first] & only_observed)
+        weights = self._weights * (self._is_known if only_observed else 1)
         self.regression.fit(rng, np.hstack([self._fixed, *blocks]), self.codes(), weights)
 
     def codes(self, units: Array | slice = slice(None)) -> Array:

@@ -105,7 +105,8 @@ def find_gap(name: str, series: pd.Series, kept: Array, groupings: Sequence[Grou
     """The start is drawn at random, with a fixed seed."""
     is_missing = _frame.is_missing(series)
     seen, source = np.flatnonzero(~is_missing), np.arange(len(series))
-    within = _constant_within(_frame.as_column(series.iloc[seen], name), seen, groupings)
+    observed = _frame.as_column(series.iloc[seen], name)
+    within = _constant_within(observed, seen, groupings)
     unit = source.copy()
     if within is not None:  # a row that is in no group is a unit by itself
         unit = np.where(within.codes < 0, within.codes.max() + 1 + source, within.codes)
@@ -113,6 +114,7 @@ def find_gap(name: str, series: pd.Series, kept: Array, groupings: Sequence[Grou
     row_of_unit[unit[seen]] = seen
     is_open = row_of_unit[unit] < 0
     donors = row_of_unit[np.unique(unit[kept & ~is_open])]
+    donors = donors[np.isin(donors, seen[np.isfinite(observed.values)])]  # the rest are refused
     if len(donors) < FEWEST_OBSERVED and is_open[kept].any():
         units = count(len(donors), "row" if within is None else "group")
         raise DataError(f"{name!r} is known in {units}, too few to impute from. Leave it out.")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from gamsel.design._fit import Specification
 from gamsel.design._prepare import prepare
 from gamsel.design._strata import is_constant_within
 from gamsel.design.imputation import _chain
+from gamsel.design.imputation._checks import drift, stuck_rows
 from gamsel.design.imputation._covariates import Modelled, in_sequence
 from gamsel.design.imputation._gaps import (
     FEWEST_OBSERVED,
@@ -42,6 +44,14 @@ from gamsel.terms._term import Sample
 
 _STREAM = 7_000_006
 _MOST_LEVELS = 100  # of a complete factor, for it to be a predictor of the gaps
+
+
+class Imputations(NamedTuple):
+    """The `frames` have all the rows and columns of the data. For `stuck`, see `stuck_rows`."""
+
+    frames: list[pd.DataFrame]
+    stuck: dict[str, Array]
+    cautions: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,19 +97,25 @@ class Imputer:
         helpers = f"; with the help of {shortened(self.helpers)}" * bool(self.helpers)
         return {"Imputed": f"{self.imputations} times, from the model: {columns}{helpers}"}
 
-    def frames(self, seed: int, show: bool | None) -> list[pd.DataFrame]:
-        """The completed ones, with all the rows and columns of `frame`."""
+    def draw(self, seed: int, show: bool | None) -> Imputations:
         gaps = [gap for gap in self.gaps if gap.is_open.any()]
         sources = {gap.name: gap.source for gap in self.gaps}
         if all(gap.name in self.helpers for gap in gaps):  # other rows of each group have the rest
-            return [filled(self.frame, sources)]
+            return Imputations([filled(self.frame, sources)], {}, [])
         columns = self._modelled(filled(self.frame, sources))
         rounds = _chain.schedule(np.array([gap.is_open for gap in gaps]), self.imputations)
         rng = np.random.default_rng([_STREAM, seed])
         with closing(Progress(rounds[-1] + 1, show, "Imputing")) as progress, quietly():
             models = self._models(gaps)
-            drawn = as_a_chain(lambda: list(_chain.run(rng, models, columns, rounds, progress)))
-        return [self._completed(dict(zip(columns, donors, strict=True))) for donors in drawn]
+            run = _chain.run(rng, models, columns, rounds, progress)
+            chain = as_a_chain(lambda: _chain.Record.of(run, columns, rounds.step))
+        frames = [
+            self._completed(
+                {column: column.donors[codes[k]] for column, codes in chain.kept.items()}
+            )
+            for k in range(self.imputations)
+        ]
+        return Imputations(frames, stuck_rows(chain), drift(chain))
 
     def _completed(self, donors: dict[Modelled, Array]) -> pd.DataFrame:
         places, frame = np.flatnonzero(self.kept), self.frame.copy(deep=False)
@@ -204,6 +220,10 @@ class Imputer:
             _refuse("a covariate that changes during follow-up", reason)
         for spec in self._each_likelihood():
             design = spec.design
+            for own in design.predictors.values():
+                for label in (label for label in own.offsets if own.depends_on(label, [name])):
+                    reason = f"{name!r} has gaps, and sets the response's scale. Drop those rows"
+                    _refuse(f"offset({label})", reason)
             is_partial = isinstance(design.baseline_if_any, StepBaseline)
             for key, term in design.all_terms:
                 if any(design.depends_on(variable, [name]) for variable in term.variables):

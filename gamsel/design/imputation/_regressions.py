@@ -74,7 +74,7 @@ class Regression(ABC):
         self._fit(rng, features, codes, drawn * np.count_nonzero(weights) / drawn.sum(), offset)
         self.predictor = features @ self.coef + offset
         for intercepts in self.intercepts:
-            derivatives = (values * (weights > 0)[:, None] for values in self._derivatives(codes))
+            derivatives = (values * weights[:, None] for values in self._derivatives(codes))
             self.predictor += intercepts.draw(rng, *derivatives)
 
     @abstractmethod

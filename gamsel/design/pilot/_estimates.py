@@ -1,6 +1,6 @@
 """The pilot fit, from which the prior takes its scales and the chains their start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from gamsel.sampler._tuning import Tuning
 _MOST_WIDENINGS = 8
 _FEWEST_DRAWS, _MOST_DRAWS, _WORK = 50, 600, 1e7  # of a sampled pilot; the last in multiplications
 _NOTABLE_PULL, _HARMLESS_PULL = 0.25, 0.1  # in standard errors
-_SPREAD_STEPS, _GROWING, _LARGE_SPREAD = 8, 1.2, 3.0  # the last in sds of the ridge
+_SPREAD_STEPS, _GROWING, _LEAST_SPREAD = 8, 1.2, 0.01  # the last in sds of the ridge
 # A standard error over its estimate. Above it the sample is small, and gains from the prior; under
 # separation it is above 0.45.
 _WELL_DETERMINED = 0.25
@@ -63,30 +63,44 @@ def ridge_pilot(
     return Pilot(state, quadratic, information, np.sqrt(dispersion) if has_scale else 1.0)
 
 
-def large_spread(target: Target, pilot: Pilot, j: int) -> float:
-    """The sd of random intercept j, if it is far beyond the ridge's; else 0.
+def with_estimated_spreads(target: Target, pilot: Pilot, random: Sequence[int]) -> Pilot:
+    """A ridge pilot with the variances of these re() estimated, and not fixed.
 
-    The ridge shrinks the levels of small groups too hard for their size to show it. So iterate
-    Schall's (1991) estimate: the levels' sum of squares over their effective number.
+    The ridge shrinks the levels of small groups too hard for their size to show a large sd. So the
+    mode is found again for as long as an estimate grows.
     """
-    state, quadratic, part = pilot.state.copy(), pilot.quadratic, target.part(j)
-    ridge, groups = state.variance[j], [group for group in target.groups if group.effect == j]
+    state, quadratic = pilot.state.copy(), pilot.quadratic
     with np.errstate(all="ignore"):
         for _ in range(_SPREAD_STEPS):
-            _, curvature = target.likelihood.derivatives(
-                state.eta, target.direct(state.coef), state.dispersion
-            )
-            each = [group.curvatures(curvature) for group in groups]
-            sharpness = np.concatenate(each or [np.diag(quadratic.curvature)[part]])
-            effective = np.sum(1 - 1 / (1 + state.variance[j] * np.abs(sharpness)))
-            variance = np.sum(state.coef[part] ** 2) / effective
-            if not variance > _GROWING * state.variance[j]:
+            at = state.eta, target.direct(state.coef), state.dispersion
+            weights, estimates = target.likelihood.derivatives(*at)[1], state.variance.copy()
+            for j in random:
+                each = [g.curvatures(weights) for g in target.groups if g.effect == j]
+                sharpness = np.concatenate(each or [np.diag(quadratic.curvature)[target.part(j)]])
+                levels = state.coef[target.part(j)]
+                estimates[j] = _schall(levels, np.abs(sharpness), state.variance[j])
+            if not np.any(estimates > _GROWING * state.variance):
                 break
-            state.variance[j] = variance
+            state.variance = np.maximum(estimates, state.variance)
             state, quadratic = find_mode(target, state, quadratic, NEAR_MODE)
-    return (
-        float(np.sqrt(state.variance[j])) if state.variance[j] > _LARGE_SPREAD**2 * ridge else 0.0
+    information = target.likelihood.information(
+        state.eta, target.direct(state.coef), state.dispersion
     )
+    state.variance = estimates
+    return Pilot(state, quadratic, information, pilot.unit)
+
+
+def _schall(levels: Array, sharpness: Array, variance: float) -> float:
+    """Schall's (1991) estimate: the levels' sum of squares over their effective number.
+
+    The `levels` are at their mode under this `variance`, and follow it as a quadratic has them.
+    """
+    pull, estimate = levels * (sharpness + 1 / variance), variance
+    for _ in range(_SPREAD_STEPS):
+        precision = sharpness + 1 / estimate
+        estimate = np.sum((pull / precision) ** 2) / np.sum(sharpness / precision)
+        estimate = np.fmax(estimate, _LEAST_SPREAD**2 * variance)
+    return float(estimate)
 
 
 def _widened(

@@ -12,13 +12,14 @@ from gamsel.design._candidates import candidates_of
 from gamsel.design._design import Design
 from gamsel.design._rows import Training
 from gamsel.design.pilot._arrays import build_target, bundles_of
+from gamsel.design.pilot._beside_groups import shares_beside_groups
 from gamsel.design.pilot._estimates import (
     IsFar,
     Pilot,
     at_zero,
-    large_spread,
     ridge_pilot,
     sampled_pilot,
+    with_estimated_spreads,
 )
 from gamsel.design.pilot._information import information_within, refuse_uninformed
 from gamsel.design.pilot._overlap import check_overlap
@@ -33,6 +34,7 @@ from gamsel.sampler._warmup import refine
 _PILOT_SIZE = 0.25  # a moderate effect, in units of the predictor
 # In prior sds. The ridge only serves to size the slab, whose tail is heavy, so it may bend far.
 _FAR_IN_RIDGE = 6.0
+_LARGE_SPREAD = 3.0  # the sd of a re(), in those of its ridge
 
 
 @dataclass(frozen=True)
@@ -70,18 +72,19 @@ class Problem:
         if (of_spread := _of_spread(design, effects)).any():
             counts = training.outcome.counts
             target, state, quadratic = with_settled_spread(target, state, of_spread, counts)
+        random = [j for j, e in enumerate(effects) if e.is_grouped]
         if family.has_scale and target.likelihood.quadratic:
             rows = float(training.outcome.counts.sum())
             provisional = scaler.hyper(_for_all(effects, rows / scale**2), units, {})
             pilot = sampled_pilot(target, provisional.take(order), state, quadratic, rows, scale)
+            mixed = pilot
         else:
             is_far = _far_test(design, effects, prior, units)
             pilot = ridge_pilot(target, state, quadratic, is_far, family.has_scale)
+            mixed = with_estimated_spreads(target, pilot, random) if random else pilot
 
-        needed = {
-            effect.name: _needed(target, pilot, j, effect) for j, effect in enumerate(effects)
-        }
-        information = _information(design, effects, target, pilot)
+        needed = {e.name: _needed(target, pilot, mixed, j, e) for j, e in enumerate(effects)}
+        information = _information(design, effects, target, mixed)
         hyper = scaler.hyper(information, _units(design, pilot.unit), needed)
         return cls(design, effects, order, target, pilot, hyper)
 
@@ -142,8 +145,11 @@ class Problem:
         return found
 
 
-def _needed(target: Target, pilot: Pilot, j: int, effect: Effect) -> float:
-    """How wide a default prior must be, so as not to hold effect j back; see `Scaler.hyper`."""
+def _needed(target: Target, pilot: Pilot, mixed: Pilot, j: int, effect: Effect) -> float:
+    """How wide a default prior must be, so as not to hold effect j back; see `Scaler.hyper`.
+
+    `mixed` is the `pilot` with an estimate of each re()'s variance.
+    """
     if effect.prior == "normal":
         variance = pilot.state.variance[j]
         return float(np.sqrt(variance)) if variance > effect.scale**2 else 0.0
@@ -151,8 +157,8 @@ def _needed(target: Target, pilot: Pilot, j: int, effect: Effect) -> float:
     if target.map is not None and j == target.groups[-1].effect:
         coef = target.map.coefficients(coef)
     size = float(effect.size(coef))
-    if effect.is_grouped and not target.likelihood.quadratic:  # whose pilot is a ridge
-        size = max(size, large_spread(target, pilot, j))
+    if mixed.state.variance[j] > _LARGE_SPREAD**2 * pilot.state.variance[j]:
+        size = max(size, float(np.sqrt(mixed.state.variance[j])))
     return size * _room_for_an_sd(effect.width) if effect.is_grouped else size
 
 
@@ -186,6 +192,8 @@ def _information(
         information = information_within(
             effects, target, pilot.state, pilot.quadratic.curvature, pilot.information
         )
+    for effect, share in shares_beside_groups(design, effects, target, pilot.state).items():
+        information[effect.name] *= share
     at = pilot.state.eta, target.direct(pilot.state.coef)
     for name, theirs in design.effects_of.items():
         curvature = float(target.likelihood.derivatives_in(name, *at)[1].sum())

@@ -1,6 +1,6 @@
 """What a user must hear about a fit that has just been drawn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._correlated import correlated_groups
 from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._group_spreads import inflated_spread
-from gamsel.results.checks._imputations import equal_frames, misfit_of_imputed, too_few_imputations
+from gamsel.results.checks._imputations import misfit_of_imputed, too_few_imputations
 from gamsel.results.checks._residuals import PosteriorMeans
 from gamsel.results.checks._serial import serial_correlation
 from gamsel.results.checks._shared_bend import shared_bend
@@ -36,14 +36,15 @@ _IN_THE_TAIL = 0.999  # the quantile of its prior that a variance must pass to b
 _FAR, _HELD = 3.0, 0.5  # in prior and in posterior standard deviations
 
 
-def cautions(fit: Fit) -> tuple[str, ...]:
+def cautions(fit: Fit, stuck: Mapping[str, Array]) -> tuple[str, ...]:
+    """`stuck` has, by column, the rows whose imputed value hardly varied."""
     each = (
         about(model.design) * bool(cause) + text
         for cause, model in fit.models.items()
         for text in _of_model(model)
     )
-    of_pooling = [equal_frames, misfit_of_imputed, too_few_imputations] * fit.is_pooled
-    return (*fit.spec.cautions, *each, *filter(None, (check(fit) for check in of_pooling)))
+    of_pooling = [misfit_of_imputed(fit, stuck), too_few_imputations(fit)] if fit.is_pooled else []
+    return (*fit.spec.cautions, *each, *filter(None, of_pooling))
 
 
 def _of_model(fit: Fit) -> tuple[str, ...]:

@@ -1,10 +1,12 @@
-"""Whether a pooled fit has enough imputations, and whether those differ and fit."""
+"""Whether a pooled fit has enough imputations, and whether those fit."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from gamsel.core._errors import GamselError
+from gamsel.core._arrays import Array
+from gamsel.core._errors import GamselError, count, listing
 from gamsel.design._fit import Fit
 from gamsel.results.checks._residuals import residuals
 from gamsel.results.tables import _parameters, _selection
@@ -14,7 +16,7 @@ from gamsel.results.tables._between import of_each, of_smooths
 # of 0.17 standard errors, and Rubin's rules would widen its interval by about 5%.
 _MOST_FOR_EACH = 0.03
 _MOST_NAMES = 3
-_IN_A_TAIL = 0.05  # the share of a column's values that count as extreme, on each side
+_HEAVY = 0.01  # one row's share of the information
 _OUTLYING, _NOTABLE_EXCESS = 3.0, 15.0  # a quantile residual; and squares beyond that, in all
 
 
@@ -43,38 +45,30 @@ def too_few_imputations(fit: Fit) -> str | None:
     )
 
 
-def misfit_of_imputed(fit: Fit) -> str | None:
-    """Rows whose response asks for a more extreme value than they got, or a more precise one."""
-    rows, one = fit.spec.data().rows, fit.imputation(fit.spec.imputations - 1)
-    names, columns = np.full(rows.number, "", dtype=object), one.spec.data().rows.columns
-    for label, imputed in rows.imputed.items():
-        x = columns[label].values
-        if x.ndim == 1 and len(np.unique(x)) > 1 / _IN_A_TAIL and columns[label].levels is None:
-            lower, upper = np.quantile(x, [_IN_A_TAIL, 1 - _IN_A_TAIL])
-            own = x[imputed.rows]
-            names[imputed.rows[(own <= lower) | (own >= upper)]] = label
-    if not (is_extreme := names != "").any() or fit.design.family.is_relative:
+def misfit_of_imputed(fit: Fit, stuck: Mapping[str, Array]) -> str | None:
+    """Rows that nearly always got one value, because their response asks for one that is not there.
+
+    Such a row is an outlier, unless it weighs so much that the model has bent to it.
+    """
+    if not stuck:
         return None
+    rows, first = np.unique(np.concatenate(list(stuck.values()))), fit.imputation(0)
+    if not any(_is_swayed(model, rows) for model in first.models.values()):
+        return None
+    return (
+        f"In {count(len(rows), 'row')}, nearly every imputation gave {listing(stuck)} the same "
+        "value: the response asks for a more exact or more extreme one than any that was observed. "
+        "That can bias the estimates, and no interval allows for it. With so exact a model the "
+        "complete rows lose little, so compare with their fit."
+    )
+
+
+def _is_swayed(fit: Fit, rows: Array) -> bool:
+    weights = np.abs(fit.at_mean().derivatives[1])
+    if weights[rows].max() > _HEAVY * weights.sum():
+        return True
     try:
-        excess = (residuals(one, "quantile").to_numpy() ** 2 - _OUTLYING**2).clip(0)
+        squares = residuals(fit, "quantile").to_numpy()[rows] ** 2
     except GamselError:  # the family has no such residuals
-        return None
-    if excess[is_extreme].sum() <= _NOTABLE_EXCESS + excess[~is_extreme].sum():
-        return None
-    return (
-        f"Rows whose imputed {names[np.argmax(excess * is_extreme)]} is extreme fit far worse than "
-        "the others. Their response asks for a value that the imputation could not give, so the "
-        "noise is overstated, and slopes may be biased. If the model is all but exact, the "
-        "complete rows lose little: compare with their fit."
-    )
-
-
-def equal_frames(fit: Fit) -> str | None:
-    frames = fit.spec.data().frames
-    if frames is None or frames.imputed:
-        return None
-    return (
-        "The frames are the same in every column that the model uses. If those had gaps, no "
-        "interval allows for them: impute with random draws, as IterativeImputer does with "
-        "sample_posterior=True and a random_state for each frame."
-    )
+        return False
+    return bool(np.sum((squares - _OUTLYING**2).clip(0)) > _NOTABLE_EXCESS)

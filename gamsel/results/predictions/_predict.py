@@ -35,18 +35,23 @@ def choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
     return fit, choice("which", which, list(dict.fromkeys(names)))
 
 
-def draws_of(fit: Fit, rows: Rows, which: str) -> Iterator[tuple[slice, Array]]:
-    """Chunks of shape (rows, draws); for "prob", (rows, categories, draws)."""
-    family = fit.design.family
+def draws_of(
+    fit: Fit, rows: Rows, which: str, joint: bool = False
+) -> Iterator[tuple[slice, Array]]:
+    """Chunks of shape (rows, draws); for "prob", (rows, categories, draws).
+
+    For `joint`, see `predictor_draws`.
+    """
+    family, predictors = fit.design.family, predictor_draws(fit, rows, joint=joint)
     if which in fit.further:
-        yield from draws_of(fit.further[which], rows, "mean")
+        yield from draws_of(fit.further[which], rows, "mean", joint)
     elif which == "linear":
         zero = _parameters.zero_of_thresholds(fit).ravel()
-        yield from ((some, eta - zero) for some, eta in predictor_draws(fit, rows))
+        yield from ((some, eta - zero) for some, eta in predictors)
     elif which == "mean" and not family.mean_needs_parameters:
-        yield from ((some, family.mean(eta)) for some, eta in predictor_draws(fit, rows))
+        yield from ((some, family.mean(eta)) for some, eta in predictors)
     else:
-        for some, distribution in distribution_draws(fit, rows):
+        for some, distribution in distribution_draws(fit, rows, joint=joint):
             if which == "prob":
                 yield some, distribution.probabilities().swapaxes(1, 2)
             else:

@@ -140,15 +140,25 @@ def _of_imputed_profiles(
         yield some, values
 
 
-def curves(fit: Fit, rows: Rows, times: Array, given: float | None, shares: Array | None) -> Chunks:
-    """Chunks of survival, of shape (rows, times, draws); with `shares`, their mean as one row."""
+def curves(
+    fit: Fit,
+    rows: Rows,
+    times: Array,
+    given: float | None,
+    shares: Array | None,
+    joint: bool = False,
+) -> Chunks:
+    """Chunks of survival, of shape (rows, times, draws); with `shares`, their mean as one row.
+
+    For `joint`, see `predictor_draws`.
+    """
     if fit.design.name:
         warn(
             f"This is survival as it would be if {fit.design.name} were the only cause, so one "
             "minus it overstates the risk. For that, use the whole fit's cumulative_incidence()."
         )
     if shares is None:
-        for some, cumulative, _ in _accrued(fit, rows, times, given, joint=False):
+        for some, cumulative, _ in _accrued(fit, rows, times, given, joint):
             yield some, np.exp(np.negative(cumulative, out=cumulative), out=cumulative)
         return
     died: Any = 0.0
