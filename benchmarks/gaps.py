@@ -107,6 +107,6 @@ def speed(replicates: int, jobs: int) -> None:
 
 if __name__ == "__main__":
     parts = {"accuracy": accuracy, "speed": speed}
-    chosen = options(__doc__, 200, parts)
+    chosen = options(__doc__, 100, parts)
     for part in chosen.only:
         parts[part](chosen.replicates, chosen.jobs)

@@ -12,7 +12,7 @@ from scipy import special
 TESTS = Path(__file__).parent.parent / "tests"
 GROUPS, VISITS, NOISE = 60, 8, 0.5
 NEW_GROUPS = 10  # in each replicate
-SHORT = {"chains": 1, "warmup": 150, "n_jobs": 1}
+SHORT = {"chains": 1, "draws": 600, "warmup": 100, "n_jobs": 1}
 FORMULA = "y ~ s(x) + re(g) + re(g, slope=x) + re(g, curve=x)"
 # The sd of the groups' slopes and of their bends, on the scale of a Gaussian response.
 TRUTHS = {"levels": (0.0, 0.0), "levels and slopes": (1.5, 0.0), "all three": (1.5, 0.4)}

@@ -56,7 +56,7 @@ def test_separation_and_the_users_own_prior_are_left_alone(rng):
 def test_a_slab_that_holds_an_effect_back_warns_and_the_remedy_works(rng):
     g = np.repeat(np.arange(400), 6)
     levels = rng.normal(size=400)
-    data = {"g": g, "y": rng.random(2400) < expit(10 * (levels / levels.std())[g])}
+    data = {"g": g, "y": rng.random(2400) < expit(15 * (levels / levels.std())[g])}
     options = {"draws": 400, "warmup": 200}
     held, (message,) = caught(quick, "y ~ re(g)", data, **options)
     prior = eval(re.search(r"prior=(gamsel.Prior.*)\.$", message)[1], {"gamsel": gamsel})
@@ -65,7 +65,7 @@ def test_a_slab_that_holds_an_effect_back_warns_and_the_remedy_works(rng):
         for res in (held, quick("y ~ re(g)", data, prior=prior, **options))
     )
     assert after["mean"] > before["mean"] + 0.3 * before.mean_se
-    assert abs(after["mean"] - 10) < 2.5 * after.mean_se
+    assert abs(after["mean"] - 15) < 2.5 * after.mean_se
 
 
 def test_the_pull_on_many_levels_does_not_move_their_reference(rng):
