@@ -128,8 +128,8 @@ class LevelSystem:
     ----------
     within, across
         The likelihood's, in the levels, and between them and the columns.
-    prior, priors
-        The levels' prior precision; and each group's, were it independent of the others.
+    priors
+        Each group's precision, were it independent of the others.
     """
 
     def __init__(self, target: Target, weights: Array, variance: Array, shapes: Array) -> None:
@@ -146,12 +146,12 @@ class LevelSystem:
         blocks: list[list[Any]] = [[None] * len(precisions) for _ in precisions]
         for g, h in np.argwhere(precisions):
             blocks[g][h] = _prior_matrix(target.groups[g]) * precisions[g, h]
-        self.prior, self._map = sparse.block_array(blocks), target.map
+        self._prior, self._map = sparse.block_array(blocks), target.map
 
     @cached_property
     def solve(self) -> Callable[[Array], Array]:
         """Solves a system in the levels' posterior precision."""
-        return level_solver(self.within + self.prior, self._map)
+        return level_solver(self.within + self._prior, self._map)
 
 
 def _prior_matrix(group: Group) -> sparse.csr_array:

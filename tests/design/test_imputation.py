@@ -161,6 +161,26 @@ def test_a_value_that_is_constant_in_its_group_stays_so(rng, term, options):
     assert "constant within g" in str(res.summary())
 
 
+@pytest.mark.parametrize(("term", "options"), [(" + re(g)", {}), ("", {"cluster": "g"})])
+def test_slowly_changing_values_that_whole_subjects_lack(rng, term, options):
+    g, own = np.arange(1200) // 6, rng.normal(size=(3, 200))
+    data = pd.DataFrame({"g": g, "mass": own[0, g] + 0.2 * rng.normal(size=1200)})
+    data["waist"] = 0.7 * data.mass + 0.7 * own[1, g] + 0.2 * rng.normal(size=1200)
+    data["smokes"] = 1.0 * (own[2, g] + 0.3 * rng.normal(size=1200) > 0)
+    data["y"] = data.mass + data.smokes + rng.normal(0, 0.5, 200)[g] + rng.normal(size=1200)
+    names, formula = ["mass", "waist", "smokes"], f"y ~ mass + waist + smokes{term}"
+    gappy = data.assign(**{name: data[name].mask(rng.random(200)[g] < 0.35) for name in names})
+    res = imputing(formula, gappy, **options)
+    assert_recovers(res, imputing(formula, data, **options), names)
+
+    def unexplained(frame):
+        return (frame.y - frame.mass - frame.smokes).groupby(g).mean().std()
+
+    imputed = np.mean([unexplained(frame) for frame in res.imputed()])
+    assert imputed == pytest.approx(unexplained(data), rel=0.1)
+    assert not any("variance of re(g)" in text for text in res._fit.cautions)
+
+
 def test_a_subjects_rows_are_imputed_as_its_one_row_is(frame, rng):
     gappy = losing(rng, frame, ["w", "sex"], 0.1 + 0.4 * (frame.t < frame.t.median()))
     once = imputing("Surv(t, d) ~ log(w) + sex + g", gappy, "weibull")

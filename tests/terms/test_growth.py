@@ -216,6 +216,21 @@ def test_a_slope_that_the_levels_hide_has_a_wider_spike(rng):
     assert age > 10 * visit
 
 
+def test_a_treatment_of_subjects_who_fan_out_should_be_plain():
+    chicks = real_data("datasets", "ChickWeight").astype({"Diet": str})
+
+    def fitted(diet):
+        formula = f"weight ~ s(Time) + {diet} + sel(Time, by=Diet) + re(Chick, slope=Time)"
+        res, warnings = caught(quick, formula, chicks, draws=500, warmup=100)
+        return res, any("Make Diet a plain term" in text for text in warnings)
+
+    (_, is_warned), (plain, is_still_warned) = fitted("sel(Diet)"), fitted("Diet")
+    assert is_warned and not is_still_warned
+    gain = plain.avg_comparisons("Diet", data=chicks[chicks.Time == 21]).iloc[1]
+    means = chicks[chicks.Time == 21].groupby("Diet").weight.mean()
+    assert abs(gain["mean"] - (means["3"] - means["1"])) < gain.mean_se
+
+
 def test_a_bend_that_all_groups_share_is_warned_of(rng):
     data = subjects(rng, 60)[0].assign(y=lambda d: (d.x - 2) ** 2 + rng.normal(size=480))
     for main, is_warned in (("x", True), ("s(x)", False)):

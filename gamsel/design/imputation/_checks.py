@@ -37,7 +37,8 @@ def drift(chain: Record) -> list[str]:
     return [
         f"The imputed values of {listing(names)} drift from one imputation to the next. The "
         "observed values say little about them, as when all rows of some kind lack them. So fmi "
-        "and the intervals are too small: compare with other seeds."
+        "and the intervals are too small, and the estimates may be biased. Compare with other "
+        "seeds, and with the fit of the complete rows."
     ]
 
 

@@ -13,7 +13,12 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.design._strata import is_constant_within
 from gamsel.design.imputation._gaps import Gap, Grouping
-from gamsel.design.imputation._regressions import Multinomial, OnNormalScores, Regression
+from gamsel.design.imputation._regressions import (
+    Intercepts,
+    Multinomial,
+    OnNormalScores,
+    Regression,
+)
 from gamsel.design.imputation._values import Values
 from gamsel.families.base._outcome import Outcome
 
@@ -22,7 +27,7 @@ _MOST_KNOTS, _UNITS_PER_KNOT = 7, 25  # the latter for each numeric predictor
 _UNITS_PER_FEATURE = 5
 
 
-def _means(group: Array) -> sparse.csr_array:
+def group_means(group: Array) -> sparse.csr_array:
     """Takes values to their mean in each group."""
     return sparse.csr_array((1 / np.bincount(group)[group], (group, np.arange(len(group)))))
 
@@ -82,7 +87,7 @@ class Modelled:
         # A subject's covariates are those at entry, since later ones tell how long it survived.
         blocks = [self._of_units(values, knots, self.first) for values in complete]
         lines = [self._of_units(values, 0, self.first) for values in complete]
-        blocks += [(_means(group) @ line)[group] for group in groups for line in lines]
+        blocks += [(group_means(group) @ line)[group] for group in groups for line in lines]
         blocks += [self._of_units(values, knots, self._last) for values in response]
         self._fixed = np.hstack([np.ones((len(self.first), 1)), *blocks])
         end = self._fixed.shape[1]
@@ -105,6 +110,12 @@ class Modelled:
     def codes(self, units: Array | slice = slice(None)) -> Array:
         return self.values.codes[self.first[units]]
 
+    def lacking_whole(self) -> list[tuple[Intercepts, Array]]:
+        """The intercepts of which some groups have no observed value; with a mask of those."""
+        is_seen = ~self.gap.is_open[self.first]
+        each = [(own, np.bincount(own.group, is_seen) == 0) for own in self.regression.intercepts]
+        return [(own, is_lacking) for own, is_lacking in each if is_lacking.any()]
+
     def effect_of(self, earlier: "Modelled") -> Array:
         """What each of its values adds to the predictor, of shape (values, k)."""
         table, places = self.tables[earlier]
@@ -114,7 +125,9 @@ class Modelled:
         features = values.table(knots)[values.codes]
         if self.gap.within is None:
             return features
-        return features[row_of_spells] if self._has_spells else _means(self.gap.unit) @ features
+        return (
+            features[row_of_spells] if self._has_spells else group_means(self.gap.unit) @ features
+        )
 
 
 def in_sequence(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -163,15 +164,16 @@ class Imputer:
         )
 
     def _models(self, gaps: Sequence[Gap]) -> list[ResponseModel]:
-        """Without a random intercept for its groups, a value that is constant in them would be
-        inferred from each of their rows as if afresh. So any that is lacking is added here."""
+        """Without a random intercept for its groups, what is common to a group would be inferred
+        from each of its rows as if afresh. So any that is lacking is added here."""
         models = []
         for spec in self._each_likelihood():
             design, training = spec.design, spec.data()
             model = ResponseModel(design, training, spec.prior)
-            for gap in gaps:
-                if self._needs_intercept(gap) and not model.terms_within(gap.unit, ()):
-                    group = Column(f"groups of {gap.name!r}", gap.unit.astype(float))
+            for grouping in filter(partial(self._needs_intercept, gaps), self.groupings):
+                codes = np.unique(grouping.codes, return_inverse=True)[1]
+                if not model.terms_within(codes, ()):
+                    group = Column(f"groups of {grouping.name!r}", codes.astype(float))
                     term = re(Sample(training.outcome.shares), group, select=False)
                     rows = replace(training.rows, columns={**model.columns, group.label: group})
                     design = replace(design, terms=(*design.terms, term))
@@ -179,11 +181,17 @@ class Imputer:
             models.append(model)
         return models
 
-    def _needs_intercept(self, gap: Gap) -> bool:
-        if gap.within is None or gap.within.role == "strata" or gap.name in self.helpers:
-            return False
-        outcome = self.start.data().outcome
-        return outcome.stop is None or bool(np.bincount(gap.unit, outcome.y > 0).max() > 1)
+    def _needs_intercept(self, gaps: Sequence[Gap], grouping: Grouping) -> bool:
+        """Whether a whole group lacks a covariate, unless its rows are one follow-up."""
+        codes = np.unique(grouping.codes, return_inverse=True)[1]
+        own, outcome = (
+            (gap for gap in gaps if gap.name not in self.helpers),
+            self.start.data().outcome,
+        )
+        is_several = np.bincount(codes) > 1
+        lacks = any(np.any(is_several & (np.bincount(codes, ~gap.is_open) == 0)) for gap in own)
+        is_repeated = outcome.stop is None or np.bincount(codes, outcome.y > 0).max() > 1
+        return bool(lacks and is_repeated and grouping.role != "strata")
 
     def _refuse_designs(self) -> None:
         outcome = self.start.data().outcome

@@ -86,6 +86,10 @@ class Regression(ABC):
         """Of their present values, if their predictor were to `change` (candidates, units, k)."""
 
     @abstractmethod
+    def carried(self, rng: np.random.Generator, units: Array, codes: Array, change: Array) -> Array:
+        """The codes (candidates, units) that keep these units' noise under a `change`."""
+
+    @abstractmethod
     def _fit(
         self, rng: np.random.Generator, features: Array, codes: Array, weights: Array, offset: Array
     ) -> None: ...
@@ -132,6 +136,9 @@ class OnNormalScores(Regression):
         before = self.predictor[units, 0]
         after = before + change[..., 0]
         return after + (self.scores[units] - before) * self._sd(after) / self._sd(before)
+
+    def carried(self, rng: np.random.Generator, units: Array, codes: Array, change: Array) -> Array:
+        return self.codes_of(self.following(units, change))
 
     def codes_of(self, scores: Array) -> Array:
         return np.searchsorted(self.edges[1:-1], scores)
@@ -195,6 +202,13 @@ class Multinomial(Regression):
 
     def log_density(self, units: Array, codes: Array, change: Array) -> Array:
         return log_softmax(self.predictor[units] + change, axis=-1)[:, np.arange(len(units)), codes]
+
+    def carried(self, rng: np.random.Generator, units: Array, codes: Array, change: Array) -> Array:
+        """The noise is a uniform number, and the category that in whose share it falls."""
+        chances, at = softmax(self.predictor[units], axis=1), (np.arange(len(units)), codes)
+        noise = chances.cumsum(axis=1)[at] - rng.random(len(units)) * chances[at]
+        ends = softmax(self.predictor[units] + change, axis=-1).cumsum(axis=-1)[..., :-1]
+        return np.sum(noise[:, None] > ends, axis=-1)
 
     def _fit(
         self, rng: np.random.Generator, features: Array, codes: Array, weights: Array, offset: Array

@@ -9,12 +9,15 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._column import Column, Columns
 from gamsel.core._errors import DataError
+from gamsel.design._bundles import Terms
 from gamsel.design._strata import is_constant_within
-from gamsel.design.imputation._covariates import Modelled
+from gamsel.design.imputation._covariates import Modelled, group_means
 from gamsel.design.imputation._gaps import USE_A_LIST
 from gamsel.design.imputation._regressions import Intercepts, OnNormalScores
 from gamsel.design.imputation._response import ResponseModel, put
 from gamsel.formula._reader import Reader
+
+_LEVELS = 12  # candidates for the intercept of a group that has no observed value
 
 Moved = dict[Modelled, Array]
 """Each column's codes, of shape (candidates, the open units of the column that is being drawn)."""
@@ -39,16 +42,16 @@ class _Later:
     is_open
         Which of them lack this column too, and could follow.
     intercepts
-        Its coarsest within the drawn column's units, if any.
+        Its coarsest whose groups lie `within` those of the rows that move as one, if any.
     """
 
-    def __init__(self, column: Modelled, drawn: Modelled) -> None:
+    def __init__(self, column: Modelled, drawn: Modelled, within: Array) -> None:
         self.column, self.regression = column, column.regression
         self.units, first = np.unique(column.gap.unit[drawn.rows], return_index=True)
         self.places, self._number = drawn.unit_of_row[first], len(drawn.units)
         can_follow = isinstance(self.regression, OnNormalScores) and len(self.units) == self._number
         self.is_open = column.gap.is_open[column.first[self.units]] & can_follow
-        within = drawn.gap.unit[column.first]
+        within = within[column.first]
         nested = [
             one for one in self.regression.intercepts if is_constant_within(within, one.group)
         ]
@@ -69,7 +72,7 @@ class _Later:
         taken, logs = np.zeros(1), np.zeros(1)
         if (own := self.intercepts) is not None:
             group = own.group[self.units]
-            taken = own.shrinkage[group] * change
+            taken = own.shrinkage[group] * _mean_in_group(group, change)
             squares = np.sum((own.levels[group] - taken) ** 2 / own.variances, axis=-1)
             change, logs = change - taken, squares / (-2 * np.bincount(group)[group])
         density = self.regression.log_density(self.units, column.codes(self.units), change)
@@ -99,6 +102,22 @@ def _sums(places: Array, values: Array) -> Array:
     return np.bincount(flat.ravel(), values.ravel()).reshape(len(values), number)
 
 
+def _mean_in_group(group: Array, values: Array) -> Array:
+    """For `values` of shape (candidates, units, k)."""
+    compact = np.unique(group, return_inverse=True)[1]
+    by_unit = values.swapaxes(0, 1)
+    means = group_means(compact) @ by_unit.reshape(len(group), -1)
+    return means[compact].reshape(by_unit.shape).swapaxes(0, 1)
+
+
+class _Block(NamedTuple):
+    """Rows that move as one: the `later` columns as they see that, and for each model of the
+    response the re() `terms` that can make up for it."""
+
+    later: list[_Later]
+    terms: list[Terms]
+
+
 class Step:
     """For one `column`, given the `later` ones and the models of the response."""
 
@@ -106,15 +125,24 @@ class Step:
         self, column: Modelled, later: Sequence[Modelled], models: Sequence[ResponseModel]
     ) -> None:
         self.column, self.models = column, [] if column.is_helper else models
-        self.later = [_Later(one, column) for one in later if column in one.tables]
         self.reader, self.observed = models[0].design.reader, models[0].columns
         self._inputs = {label: self._inputs_of(label) for label in self.observed}
         for one in (column, *later):
             self.observed = {**self.observed, **self._with_tails(one)}
-        # Given its group's effects, a value that is constant in the group could hardly move.
         made = [label for label, inputs in self._inputs.items() if column.gap.name in inputs]
-        unit, is_of_groups = column.gap.unit, column.gap.within is not None
-        self.of_groups = [m.terms_within(unit, made) if is_of_groups else [] for m in self.models]
+
+        def block(within: Array, is_of_groups: bool) -> _Block:
+            """Given its group's effects, a value that is common to the group could hardly move."""
+            return _Block(
+                [_Later(one, column, within) for one in later if column in one.tables],
+                [m.terms_within(within, made) if is_of_groups else [] for m in self.models],
+            )
+
+        self.of_units = block(column.gap.unit, column.gap.within is not None)
+        self.of_whole_groups = [
+            (intercepts, is_lacking, block(intercepts.group[column.gap.unit], True))
+            for intercepts, is_lacking in column.lacking_whole()
+        ]
 
     def start(self, rng: np.random.Generator) -> None:
         """Draw from its regression alone."""
@@ -132,38 +160,76 @@ class Step:
             model.columns = {**model.columns, **self._placed(model, changed)}
 
     def draw(self, rng: np.random.Generator) -> None:
-        self._draw(rng, follow=False, make_up=False)
-        follow = any(one.holds_back(self.column) for one in self.later)
-        if follow or any(self.of_groups):
-            self._draw(rng, follow, make_up=True)
+        later, terms = self.of_units
+        self._draw_units(rng, _Block(later, [[] for _ in terms]), follow=False)
+        follow = any(one.holds_back(self.column) for one in later)
+        if follow or any(terms):
+            self._draw_units(rng, self.of_units, follow)
+        for intercepts, is_lacking, block in self.of_whole_groups:
+            self._draw_groups(rng, intercepts, is_lacking, block)
 
-    def _draw(self, rng: np.random.Generator, follow: bool, make_up: bool) -> None:
-        """With `follow`, later columns' imputed values keep their residuals, and so move along.
-        With `make_up`, the groups' effects in the response take back what they can."""
-        column, rows, regression = self.column, self.column.rows, self.column.regression
+    def _draw_units(self, rng: np.random.Generator, block: _Block, follow: bool) -> None:
+        column, regression = self.column, self.column.regression
         codes, log_weights = regression.candidates(rng, column.units, column.codes(column.units))
+        self._choose_among(rng, codes, log_weights, np.arange(len(column.units)), block, follow)
+        if isinstance(regression, OnNormalScores):
+            regression.redraw(rng, column.units, column.codes(column.units))
+
+    def _draw_groups(
+        self, rng: np.random.Generator, intercepts: Intercepts, is_lacking: Array, block: _Block
+    ) -> None:
+        """Where a group has no observed value, its intercept and its values hold each other in
+        place. So they move together, to the present intercept or to one drawn from its prior."""
+        column, regression, units = self.column, self.column.regression, self.column.units
+        group, present = intercepts.group[units], column.codes(units)
+        fresh = rng.normal(0, np.sqrt(intercepts.variances), (_LEVELS, *intercepts.levels.shape))
+        shifts = (fresh - intercepts.levels) * is_lacking[:, None]
+        shifts[0] = 0
+        change = shifts[:, group]
+        codes = np.where(
+            change.any(axis=-1), regression.carried(rng, units, present, change), present
+        )
+        sets = np.unique(group, return_inverse=True)[1]
+        chosen = self._choose_among(rng, codes, np.zeros(codes.shape), sets, block, follow=True)
+        change = change[chosen, np.arange(len(units))]
+        if isinstance(regression, OnNormalScores):
+            regression.scores[units] = regression.following(units, change)
+        regression.predictor[units] += change
+        intercepts.levels[group] = intercepts.levels[group] + change
+
+    def _choose_among(
+        self,
+        rng: np.random.Generator,
+        codes: Array,
+        log_weights: Array,
+        sets: Array,
+        block: _Block,
+        follow: bool,
+    ) -> Array:
+        """Take one candidate for each of the `sets` of open units. Returns each unit's.
+
+        With `follow`, later columns' imputed values keep their residuals, and so move along.
+        """
+        column, rows = self.column, self.column.rows
         moved: Moved = {column: codes}
-        attempts = [one.attempt(moved, follow) for one in self.later]
+        attempts = [one.attempt(moved, follow) for one in block.later]
         changed = self._variables(moved)
-        pairs = zip(self.models, self.of_groups, strict=True)
-        trials = [
-            model.attempt(rng, rows, changed, terms if make_up else []) for model, terms in pairs
-        ]
+        pairs = zip(self.models, block.terms, strict=True)
+        trials = [model.attempt(rng, rows, changed, terms) for model, terms in pairs]
         log_weights = log_weights + sum(logs for logs, _ in attempts)
         log_weights += sum(one.values.log_doubts[own] for one, own in moved.items())
         log_weights += sum(_sums(column.unit_of_row, trial.log_likelihood) for trial in trials)
 
-        chosen = _choose(rng, log_weights)
+        chosen = _choose(rng, _sums(sets, log_weights))[sets]
         of_rows = chosen[column.unit_of_row]
-        for one, (_, outcome) in zip(self.later, attempts, strict=True):
+        for one, (_, outcome) in zip(block.later, attempts, strict=True):
             one.accept(outcome, chosen)
         for each, own in moved.items():
             each.values.codes[rows] = own[of_rows, column.unit_of_row]
-        if isinstance(regression, OnNormalScores):
-            regression.redraw(rng, column.units, column.codes(column.units))
         taken = {k: c.take(of_rows * len(rows) + np.arange(len(rows))) for k, c in changed.items()}
         for model, trial in zip(self.models, trials, strict=True):
             model.accept(trial, of_rows, self._placed(model, taken))
+        return chosen
 
     def _with_tails(self, column: Modelled) -> dict[str, Column]:
         """Its variables, with a further row for each value beyond the observed ones."""

@@ -24,7 +24,8 @@ def shares_beside_groups(
 ) -> dict[Effect, float]:
     """The share of an effect's curvature that is left once the other re() are integrated out.
 
-    It is found for the effects that have a slab, except random intercepts.
+    It is found for the effects that have a slab, except random intercepts. Levels and slopes count
+    as independent: their correlation would sharpen an effect only if its partner were known.
     """
     terms = [term for term in design.static if not term.on_graph]
     grouped = {effect for term in terms for effect in term.effects if effect.is_grouped}
@@ -32,11 +33,12 @@ def shares_beside_groups(
     fixed = [e for term in terms for e in term.effects if e.has_slab and e not in grouped]
     if not (grouped and (slopes or fixed)):
         return {}
-    curvature, prior = _curvature_and_prior(target, state)
     owner = np.delete(
         target.per_column(np.arange(len(effects))), np.s_[target.dense : target.width]
     )
     is_random = np.isin(owner, [effects.index(effect) for effect in grouped])
+    curvature = _curvature(target, state)
+    prior = sparse.diags_array(1 / state.variance[owner], format="csr")
     identity, found = sparse.eye_array(len(owner), format="csc"), {}
 
     if fixed:
@@ -45,30 +47,24 @@ def shares_beside_groups(
         for effect in fixed:
             part = target.part(effects.index(effect))
             found[effect] = left[part].sum() / (whole[part].sum() + 1e-300)
-    # Were a slope absent, the other terms of its groups would have no correlation with it.
-    independent = sparse.diags_array(1 / state.variance[owner], format="csr")
     for effect in slopes:
         is_own = owner == effects.index(effect)
         probes = identity[:, is_own] @ probes_of_trace(effect.width)
-        whole, left = _before_and_after(curvature, independent, is_random & ~is_own, probes)
+        whole, left = _before_and_after(curvature, prior, is_random & ~is_own, probes)
         found[effect] = left.sum() / (whole.sum() + 1e-300)
     return {effect: max(float(share), _LEAST_SHARE) for effect, share in found.items()}
 
 
-def _curvature_and_prior(target: Target, state: State) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The likelihood's curvature and the prior's precision, in the columns and then the levels."""
+def _curvature(target: Target, state: State) -> sparse.csr_array:
+    """The likelihood's, in the columns and then the levels."""
     at = state.eta, target.direct(state.coef), state.dispersion
     weights = target.likelihood.derivatives(*at)[1].clip(0)
     gram = sparse.csr_array(target.columns.gram(weights))
-    prior = sparse.diags_array(target.per_column(1 / state.variance)[: target.dense], format="csr")
     if not target.groups:
-        return gram, prior
+        return gram
     levels = LevelSystem(target, weights, state.variance, state.shapes)
     across = sparse.csr_array(levels.across)
-    return (
-        sparse.block_array([[gram, across.T], [across, levels.within]], format="csr"),
-        sparse.csr_array(sparse.block_diag([prior, levels.prior])),
-    )
+    return sparse.block_array([[gram, across.T], [across, levels.within]], format="csr")
 
 
 def _before_and_after(

@@ -17,6 +17,7 @@ from gamsel.families.base._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._basis_size import missed_pattern
 from gamsel.results.checks._correlated import correlated_groups
+from gamsel.results.checks._fanning import split_evidence
 from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._group_spreads import inflated_spread
 from gamsel.results.checks._imputations import misfit_of_imputed, too_few_imputations
@@ -67,7 +68,7 @@ def _on_rows(whole: Fit, fit: Fit) -> dict[str, str]:
     if not unbounded:
         found["effects"] = _held_effects(whole) or _weak_predictors(whole)
         found |= {"dispersion": _held_dispersion(whole), "gap": swing_in_a_gap(whole)}
-        found["bend"] = shared_bend(whole)
+        found |= {"bend": shared_bend(whole), "fanning": split_evidence(whole, fit)}
     if not (unbounded or misused):
         at = fit.at_mean(_CHECKED_ROWS)
         found["correlated"] = correlated_groups(whole, at)

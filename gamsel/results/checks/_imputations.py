@@ -22,7 +22,10 @@ _OUTLYING, _NOTABLE_EXCESS = 3.0, 15.0  # a quantile residual; and squares beyon
 
 def too_few_imputations(fit: Fit) -> str | None:
     number, named = fit.spec.imputations, _parameters.parameters(fit)
-    shares = of_smooths(fit) | dict(zip(named, of_each(named), strict=True))
+    # A group's level takes up what is unknown of its own covariates, and nobody reports it.
+    of_groups = {key.text for key, term in fit.design.all_terms if term.spread_name}
+    shares = {label: share for label, share in of_smooths(fit).items() if label not in of_groups}
+    shares |= dict(zip(named, of_each(named), strict=True))
     worst = sorted(shares, key=shares.__getitem__, reverse=True)
     findings = [
         f"they cause {shares[name]:.0%} of the variance of {name}"
