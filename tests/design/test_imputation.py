@@ -156,8 +156,11 @@ def test_a_value_that_is_constant_in_its_group_stays_so(rng, term, options):
     frames = res.imputed()
     assert all(frame.groupby("g")["size"].nunique().eq(1).all() for frame in frames)
     assert frames[0]["size"][g >= 40].equals(data["size"][g >= 40])
-    # Given the response, size has the sd of 0.71 within which it must roam.
-    assert np.std([frame["size"][:40] for frame in frames], axis=0, ddof=1).mean() > 0.6
+    # Given the response, size must roam with its posterior sd; here from the known groups.
+    known = data[g >= 40].assign(y=data.y - data.x).groupby("g")[["size", "y"]].mean()
+    given_y = known["size"].std() * np.sqrt(1 - known["size"].corr(known.y) ** 2)
+    roams = np.std([frame["size"][:40] for frame in frames], axis=0, ddof=1).mean()
+    assert roams == pytest.approx(given_y, rel=0.15)
     assert "constant within g" in str(res.summary())
 
 
@@ -179,6 +182,54 @@ def test_slowly_changing_values_that_whole_subjects_lack(rng, term, options):
     imputed = np.mean([unexplained(frame) for frame in res.imputed()])
     assert imputed == pytest.approx(unexplained(data), rel=0.1)
     assert not any("variance of re(g)" in text for text in res._fit.cautions)
+
+
+def visits(rng, subjects=100):
+    g, t = np.divmod(np.arange(6 * subjects), 6)
+    return pd.DataFrame({"g": g, "t": t - 2.5}), rng.normal(size=(4, subjects))[:, g]
+
+
+def _following_the_season(rng):
+    data = pd.DataFrame({"day": rng.uniform(0, 3650, 800)})
+    return data, np.cos(2 * np.pi * data.day / 365), "s(day, period=365)"
+
+
+def _following_the_map(rng):
+    data = pd.DataFrame(rng.random((800, 2)), columns=["a", "b"])
+    return data, np.sin(5 * data.a) * np.sin(5 * data.b), "spat(a, b)"
+
+
+def _following_each_trend(rng):
+    data, own = visits(rng)
+    return data, own[0] + 0.5 * own[1] * data.t, "t + re(g, slope=t)"
+
+
+@pytest.mark.parametrize(
+    "build", [_following_the_season, _following_the_map, _following_each_trend]
+)
+def test_an_exposure_follows_what_the_formula_adjusts_for(rng, build):
+    data, shared, terms = build(rng)
+    data["x"] = 1.5 * shared + 0.4 * rng.normal(size=len(data))
+    data["y"] = data.x + shared + 0.7 * rng.normal(size=len(data))
+    res = imputing(f"y ~ x + {terms}", losing(rng, data, ["x"], 0.3), imputations=10)
+    assert_recovers(res, imputing(f"y ~ x + {terms}", data), ["x"])
+    assert "dilutes" not in str(res.summary())
+
+
+def test_a_clusters_own_slope_is_no_evidence_of_its_missing_value(rng):
+    data, own = visits(rng, 300)
+    data["x"] = own[0]
+    data["y"] = data.x + own[1] + 0.5 * own[2] * data.t + 0.5 * rng.normal(size=len(data))
+    res = imputing("y ~ x * t", data.assign(x=data.x.mask(own[3] > 0.25)), cluster="g")
+    assert_recovers(res, imputing("y ~ x * t", data, cluster="g"), ["x", "x:t"])
+
+
+def test_a_treatment_that_is_never_stopped_is_warned_of(rng):
+    data, own = visits(rng, 200)
+    data["x"] = 1.0 * (data.t > 3 * own[0])
+    data["y"] = data.x + own[1] + rng.normal(size=len(data))
+    said = warnings_of("y ~ x + t + re(g, slope=t)", losing(rng, data, ["x"], 0.4), imputations=4)
+    assert "'x' change more between the rows of one g" in said
 
 
 def test_a_subjects_rows_are_imputed_as_its_one_row_is(frame, rng):

@@ -19,6 +19,7 @@ from gamsel.design.imputation._regressions import (
     OnNormalScores,
     Regression,
 )
+from gamsel.design.imputation._structure import Structure
 from gamsel.design.imputation._values import Values
 from gamsel.families.base._outcome import Outcome
 
@@ -73,6 +74,7 @@ class Modelled:
         response: Sequence[Values],
         earlier: Sequence["Modelled"],
         groupings: Sequence[Grouping],
+        structure: Structure,
     ) -> None:
         """Of the `earlier` columns, on those that are constant in its units."""
         unit, observed = self.gap.unit, self.first[~self.gap.is_open[self.first]]
@@ -85,10 +87,11 @@ class Modelled:
         groups = [np.unique(codes[self.first], return_inverse=True)[1] for codes in coarser]
         groups = list({g.tobytes(): g for g in groups if 0 < g.max() < len(g) - 1}.values())
         # A subject's covariates are those at entry, since later ones tell how long it survived.
-        blocks = [self._of_units(values, knots, self.first) for values in complete]
-        lines = [self._of_units(values, 0, self.first) for values in complete]
+        features = [*(values.in_rows(knots) for values in complete), *structure.features]
+        blocks = [self._of_units(own, self.first) for own in features]
+        lines = [self._of_units(values.in_rows(0), self.first) for values in complete]
         blocks += [(group_means(group) @ line)[group] for group in groups for line in lines]
-        blocks += [self._of_units(values, knots, self._last) for values in response]
+        blocks += [self._of_units(values.in_rows(knots), self._last) for values in response]
         self._fixed = np.hstack([np.ones((len(self.first), 1)), *blocks])
         end = self._fixed.shape[1]
         for one in earlier:
@@ -99,7 +102,13 @@ class Modelled:
         if with_earlier.sum() >= _UNITS_PER_FEATURE * end:
             self._is_known = with_earlier
         kind = Multinomial if self.values.is_categorical else OnNormalScores
-        self.regression: Regression = kind(self.values.counts, len(self.first), groups)
+        slopes = [
+            (np.unique(codes[self.first], return_inverse=True)[1], loading[self.first])
+            for codes, loading in structure.slopes
+            if is_constant_within(codes, unit) and is_constant_within(loading, unit)
+        ]
+        random = [*((group, None) for group in groups), *slopes]
+        self.regression: Regression = kind(self.values.counts, len(self.first), random)
 
     def fit(self, rng: np.random.Generator, only_observed: bool = False) -> None:
         """With `only_observed`, to the units that have it; and its predictors, if enough do."""
@@ -121,8 +130,7 @@ class Modelled:
         table, places = self.tables[earlier]
         return table @ self.regression.coef[places]
 
-    def _of_units(self, values: Values, knots: int, row_of_spells: Array) -> Array:
-        features = values.table(knots)[values.codes]
+    def _of_units(self, features: Array, row_of_spells: Array) -> Array:
         if self.gap.within is None:
             return features
         return (
@@ -138,6 +146,7 @@ def in_sequence(
     may_extend: Callable[[str, Array], bool],
     outcome: Outcome,
     groupings: Sequence[Grouping],
+    structure: Structure,
 ) -> list[Modelled]:
     """`gaps` has every helper. Groups' columns come before the rows', and few gaps before many.
 
@@ -158,5 +167,5 @@ def in_sequence(
         complete.append(Values.of(outcome.start, False))  # who enters late has survived until then
         response.append(Values.of(outcome.stop, False))
     for place, one in enumerate(modelled):
-        one.regress_on(complete, response * one.is_helper, modelled[:place], groupings)
+        one.regress_on(complete, response * one.is_helper, modelled[:place], groupings, structure)
     return modelled

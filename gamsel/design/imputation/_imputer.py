@@ -1,7 +1,7 @@
 """From a frame with gaps to completed frames. Designs that cannot be imputed are refused here."""
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array
-from gamsel.core._column import Column
-from gamsel.core._errors import DataError, count, quietly
+from gamsel.core._column import Column, Columns
+from gamsel.core._errors import DataError, FormulaError, count, quietly
 from gamsel.design._assemble import Recipe, assemble
 from gamsel.design._design import Design
 from gamsel.design._facts import shortened
@@ -20,7 +20,7 @@ from gamsel.design._fit import Specification
 from gamsel.design._prepare import prepare
 from gamsel.design._strata import is_constant_within
 from gamsel.design.imputation import _chain
-from gamsel.design.imputation._checks import drift, stuck_rows
+from gamsel.design.imputation._checks import drift, roughness, stuck_rows
 from gamsel.design.imputation._covariates import Modelled, in_sequence
 from gamsel.design.imputation._gaps import (
     FEWEST_OBSERVED,
@@ -33,6 +33,7 @@ from gamsel.design.imputation._gaps import (
 )
 from gamsel.design.imputation._response import ResponseModel
 from gamsel.design.imputation._step import not_for_all_values
+from gamsel.design.imputation._structure import Structure, partners_of
 from gamsel.families.survival._step import StepBaseline
 from gamsel.formula import _frame
 from gamsel.formula._parse import Formula
@@ -41,7 +42,7 @@ from gamsel.formula._values import check_factor, to_column
 from gamsel.sampler._progress import Progress
 from gamsel.sampler._transition import as_a_chain
 from gamsel.terms._random import re
-from gamsel.terms._term import Sample
+from gamsel.terms._term import Sample, Term
 
 _STREAM = 7_000_006
 _MOST_LEVELS = 100  # of a complete factor, for it to be a predictor of the gaps
@@ -116,7 +117,9 @@ class Imputer:
             )
             for k in range(self.imputations)
         ]
-        return Imputations(frames, stuck_rows(chain), drift(chain))
+        return Imputations(
+            frames, stuck_rows(chain), drift(chain) + roughness(chain, self.groupings)
+        )
 
     def _completed(self, donors: dict[Modelled, Array]) -> pd.DataFrame:
         places, frame = np.flatnonzero(self.kept), self.frame.copy(deep=False)
@@ -153,9 +156,13 @@ class Imputer:
             is_float = pd.api.types.is_float_dtype(first[name].dtype)
             return is_float and name not in self.helpers and _can_compute(design, name, values)
 
-        return in_sequence(
-            found, categorical, gaps, self.helpers, may_extend, training.outcome, self.groupings
-        )
+        structure = Structure.of(design, columns, self._open_names)
+        shared = training.outcome, self.groupings, structure
+        return in_sequence(found, categorical, gaps, self.helpers, may_extend, *shared)
+
+    @property
+    def _open_names(self) -> list[str]:
+        return [gap.name for gap in self.gaps if gap.is_open.any()]
 
     def _each_likelihood(self) -> list[Specification]:
         spec = self.start
@@ -174,12 +181,22 @@ class Imputer:
                 codes = np.unique(grouping.codes, return_inverse=True)[1]
                 if not model.terms_within(codes, ()):
                     group = Column(f"groups of {grouping.name!r}", codes.astype(float))
-                    term = re(Sample(training.outcome.shares), group, select=False)
+                    terms = self._terms_of_groups(design, group, model.columns)
                     rows = replace(training.rows, columns={**model.columns, group.label: group})
-                    design = replace(design, terms=(*design.terms, term))
+                    design = replace(design, terms=(*design.terms, *terms))
                     model = ResponseModel(design, replace(training, rows=rows), spec.prior)
             models.append(model)
         return models
+
+    def _terms_of_groups(self, design: Design, group: Column, columns: Columns) -> list[Term]:
+        """An intercept, and a slope in each partner of a column with gaps. Else a group's own
+        slope would pass for exact evidence of its value."""
+        sample = Sample(self.start.data().outcome.shares)
+        terms = [re(sample, group, select=False)]
+        for partner in partners_of(design, self._open_names):
+            with suppress(FormulaError):  # it is constant in the groups, or has too many levels
+                terms.append(re(sample, group, columns[partner], select=False))
+        return terms
 
     def _needs_intercept(self, gaps: Sequence[Gap], grouping: Grouping) -> bool:
         """Whether a whole group lacks a covariate, unless its rows are one follow-up."""

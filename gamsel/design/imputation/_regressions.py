@@ -18,6 +18,9 @@ _UNITS_PER_SD, _MOST_SDS, _POOLED_UNITS = 80, 8, 4  # of a residual sd that vari
 _LOGIT_PRIOR_SD, _LOGIT_STEPS = 2.0, 30
 _FIRST_VARIANCE, _LEAST_SQUARES = 0.2, 0.02  # of the groups' intercepts
 
+Groups = Sequence[tuple[Array, Array | None]]
+"""Each unit's group; and its loading, for a random slope."""
+
 
 class Candidates(NamedTuple):
     """Of shape (candidates, units): places among the column's values, and their log weights."""
@@ -35,18 +38,21 @@ def _penalty(features: Array) -> float:
 class Intercepts:
     """Normal random intercepts for the groups that the units are in, of shape (groups, k).
 
+    With a `loading` for each unit, they are slopes in that.
     `shrinkage` is the share of each that its units' data decide.
     """
 
-    def __init__(self, group: Array, width: int) -> None:
+    def __init__(self, group: Array, loading: Array | None, width: int) -> None:
         self.group, self.levels = group, np.zeros((group.max() + 1, width))
+        self.is_slope = loading is not None
+        self.loading = np.ones((len(group), 1)) if loading is None else loading[:, None]
         self.variances, self.shrinkage = np.full(width, _FIRST_VARIANCE), self.levels
 
     def draw(self, rng: np.random.Generator, scores: Array, curvatures: Array) -> Array:
         """From the units' derivatives (units, k). Returns the change in each unit's intercept."""
         score, curvature = (
             np.column_stack([np.bincount(self.group, column) for column in values.T])
-            for values in (scores, curvatures)
+            for values in (self.loading * scores, self.loading**2 * curvatures)
         )
         precision, before = curvature + 1 / self.variances, self.levels
         noise = rng.standard_normal(before.shape) / np.sqrt(precision)
@@ -54,7 +60,7 @@ class Intercepts:
         squares = _LEAST_SQUARES + np.sum(self.levels**2, axis=0)
         self.variances = squares / rng.chisquare(len(before) + 1, len(squares))
         self.shrinkage = curvature / precision
-        return (self.levels - before)[self.group]
+        return (self.levels - before)[self.group] * self.loading
 
 
 class Regression(ABC):
@@ -63,14 +69,16 @@ class Regression(ABC):
     `predictor` has the shape (units, k), and `coef` (features, k).
     """
 
-    def __init__(self, counts: Array, units: int, groups: Sequence[Array], width: int) -> None:
-        self.values, self.intercepts = len(counts), [Intercepts(one, width) for one in groups]
+    def __init__(self, counts: Array, units: int, groups: Groups, width: int) -> None:
+        self.values, self.intercepts = len(counts), [Intercepts(*one, width) for one in groups]
         self.predictor, self.coef = np.zeros((units, width)), np.zeros((0, width))
 
     def fit(self, rng: np.random.Generator, features: Array, codes: Array, weights: Array) -> None:
         """To the units' present values. A unit of weight zero takes no part."""
         drawn = weights * rng.standard_exponential(len(weights))
-        offset = sum((one.levels[one.group] for one in self.intercepts), 0 * self.predictor)
+        offset = sum(
+            (one.levels[one.group] * one.loading for one in self.intercepts), 0 * self.predictor
+        )
         self._fit(rng, features, codes, drawn * np.count_nonzero(weights) / drawn.sum(), offset)
         self.predictor = features @ self.coef + offset
         for intercepts in self.intercepts:
@@ -106,7 +114,7 @@ class OnNormalScores(Regression):
     sd is a broken line in the mean.
     """
 
-    def __init__(self, counts: Array, units: int, groups: Sequence[Array]) -> None:
+    def __init__(self, counts: Array, units: int, groups: Groups) -> None:
         super().__init__(counts, units, groups, 1)
         self.edges, self.scores = (
             ndtri(np.append(0, counts.cumsum() / counts.sum())),
@@ -158,11 +166,13 @@ class OnNormalScores(Regression):
         self.scores, precision = self._draw_scores(rng, mean, codes), self._sd(mean) ** -2
         weighted, width = features.T * (weights * precision), features.shape[1]
         gram = weighted @ features + _penalty(features) * np.eye(width)
-        self.coef = np.linalg.solve(gram, weighted @ (self.scores[:, None] - offset))
+        inverse = np.linalg.inv(gram)
+        self.coef = inverse @ (weighted @ (self.scores[:, None] - offset))
+        spent = width - _penalty(features) * np.trace(inverse)
         used = np.flatnonzero(weights)
         mean, weights = (features @ self.coef + offset)[used, 0], weights[used]
         # The bootstrap takes as many degrees of freedom again as the fit does.
-        squares = (self.scores[used] - mean) ** 2 / max(1 - 2 * width / len(used), 0.25)
+        squares = (self.scores[used] - mean) ** 2 / max(1 - 2 * spent / len(used), 0.25)
         bins = min(max(len(used) // _UNITS_PER_SD, 1), _MOST_SDS) if width > 1 else 1
         place = np.empty(len(used), dtype=np.intp)
         place[mean.argsort()] = np.arange(len(used)) * bins // len(used)
@@ -193,7 +203,7 @@ class OnNormalScores(Regression):
 class Multinomial(Regression):
     """For categories, and for numbers with two values: a logistic regression."""
 
-    def __init__(self, counts: Array, units: int, groups: Sequence[Array]) -> None:
+    def __init__(self, counts: Array, units: int, groups: Groups) -> None:
         super().__init__(counts, units, groups, len(counts))
 
     def candidates(self, rng: np.random.Generator, units: Array, codes: Array) -> Candidates:

@@ -53,7 +53,9 @@ class _Later:
         self.is_open = column.gap.is_open[column.first[self.units]] & can_follow
         within = within[column.first]
         nested = [
-            one for one in self.regression.intercepts if is_constant_within(within, one.group)
+            one
+            for one in self.regression.intercepts
+            if not one.is_slope and is_constant_within(within, one.group)
         ]
         self.intercepts: Intercepts | None = min(nested, key=lambda i: len(i.levels), default=None)
 
@@ -185,7 +187,7 @@ class Step:
         fresh = rng.normal(0, np.sqrt(intercepts.variances), (_LEVELS, *intercepts.levels.shape))
         shifts = (fresh - intercepts.levels) * is_lacking[:, None]
         shifts[0] = 0
-        change = shifts[:, group]
+        change = shifts[:, group] * intercepts.loading[units]
         codes = np.where(
             change.any(axis=-1), regression.carried(rng, units, present, change), present
         )
@@ -195,7 +197,7 @@ class Step:
         if isinstance(regression, OnNormalScores):
             regression.scores[units] = regression.following(units, change)
         regression.predictor[units] += change
-        intercepts.levels[group] = intercepts.levels[group] + change
+        intercepts.levels[group] = intercepts.levels[group] + shifts[chosen, group]
 
     def _choose_among(
         self,

@@ -71,6 +71,9 @@ class Values(NamedTuple):
         table = np.column_stack([scores, bends])
         return table - shares @ table
 
+    def in_rows(self, knots: int) -> Array:
+        return self.table(knots)[self.codes]
+
     def _scores(self) -> Array:
         shares = self.counts / self.counts.sum()
         return ndtri(shares.cumsum() - shares / 2)
