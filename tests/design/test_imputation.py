@@ -224,6 +224,22 @@ def test_a_clusters_own_slope_is_no_evidence_of_its_missing_value(rng):
     assert_recovers(res, imputing("y ~ x * t", data, cluster="g"), ["x", "x:t"])
 
 
+def test_the_size_of_a_unit_tells_of_its_value(rng):
+    """As a row of successes and failures, and as a cluster of rows."""
+    is_town = rng.random(400) < 0.5
+    places = pd.DataFrame({"town": 1.0 * is_town, "n": 2 + rng.poisson(np.where(is_town, 20, 2))})
+    places["s"] = rng.binomial(places.n, special.expit(is_town / 2 - 1 + rng.normal(0, 0.3, 400)))
+    gappy = losing(rng, places, ["town"], 0.5)
+    people = gappy.loc[gappy.index.repeat(gappy.n)].rename_axis("place").reset_index()
+    people["y"] = people.groupby("place").cumcount() < people.s
+    for res, place in (
+        (imputing("cbind(s, n - s) ~ town", gappy, imputations=2), gappy.index),
+        (imputing("y ~ town", people, imputations=2, cluster="place"), people.place),
+    ):
+        imputed = res.imputed()[1].town.groupby(place).first()
+        assert np.mean((imputed == is_town)[gappy.town.isna()]) > 0.9
+
+
 def test_a_treatment_that_is_never_stopped_is_warned_of(rng):
     data, own = visits(rng, 200)
     data["x"] = 1.0 * (data.t > 3 * own[0])

@@ -161,7 +161,7 @@ def in_sequence(
         values[name] = longer if is_longer and may_extend(name, beyond) else own
     order = sorted(gaps, key=lambda gap: (gap.name in helpers, gap.unit.max(), gap.is_open.sum()))
     modelled = [Modelled(gap, values.pop(gap.name), outcome, gap.name in helpers) for gap in order]
-    complete = list(values.values())
+    complete = [*values.values(), *(Values.of(one, False) for one in _sizes(outcome, groupings))]
     response = [Values.of(outcome.y, len(np.unique(outcome.y)) <= _FEW_VALUES)]
     if outcome.start is not None and outcome.stop is not None:
         complete.append(Values.of(outcome.start, False))  # who enters late has survived until then
@@ -169,3 +169,14 @@ def in_sequence(
     for place, one in enumerate(modelled):
         one.regress_on(complete, response * one.is_helper, modelled[:place], groupings, structure)
     return modelled
+
+
+def _sizes(outcome: Outcome, groupings: Sequence[Grouping]) -> list[Array]:
+    """Each row's trials, and the rows of its groups. A large unit may be of another kind.
+
+    In a survival model the rows may count the events, which the response has told already.
+    """
+    sizes = [] if outcome.trials is None else [outcome.trials]
+    if outcome.stop is None:
+        sizes += [np.bincount(one.codes)[one.codes] for one in groupings]
+    return sizes
