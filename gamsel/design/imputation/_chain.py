@@ -70,14 +70,14 @@ def run(
             yield [column.values.codes[column.rows] for column in columns]
 
 
-class Record(NamedTuple):
+class Drawn(NamedTuple):
     """By column: the places that are `kept` (imputations, gaps), and their mean in every round."""
 
     kept: dict[Modelled, Array]
     means: dict[Modelled, Array]
 
     @classmethod
-    def of(cls, rounds: Iterator[list[Array]], columns: Sequence[Modelled], apart: int) -> "Record":
+    def of(cls, rounds: Iterator[list[Array]], columns: Sequence[Modelled], apart: int) -> "Drawn":
         kept, means = [], []
         for turn, places in enumerate(rounds):
             kept += [places] * (turn % apart == 0)

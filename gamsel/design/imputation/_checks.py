@@ -7,17 +7,17 @@ import numpy as np
 from gamsel.core._arrays import Array
 from gamsel.core._errors import listing
 from gamsel.core._mixing import effective_size, split
-from gamsel.design.imputation._chain import Record
+from gamsel.design.imputation._chain import Drawn
 from gamsel.design.imputation._covariates import Modelled
 from gamsel.design.imputation._gaps import Grouping
 
 _FEWEST_IMPUTATIONS = 10  # with fewer, either sign arises by chance
 _STUCK, _RARE = 0.9, 0.05  # a value's share of a gap's imputations, and of the observed values
-_FEWEST_INDEPENDENT = 4  # rounds
+_FEWEST_INDEPENDENT = 2.5  # rounds; a healthy chain has about 25, but the estimate is noisy
 _ROUGHER, _BEYOND_CHANCE, _FEWEST_STEPS = 2.0, 3.0, 20  # a ratio of mean squares; standard errors
 
 
-def stuck_rows(chain: Record) -> dict[str, Array]:
+def stuck_rows(chain: Drawn) -> dict[str, Array]:
     """By numeric column: those of the rows used that nearly always got one rare value."""
     found = {}
     for column in (one for one in _judged(chain) if not one.values.is_categorical):
@@ -28,7 +28,7 @@ def stuck_rows(chain: Record) -> dict[str, Array]:
     return {name: rows for name, rows in found.items() if len(rows)}
 
 
-def drift(chain: Record) -> list[str]:
+def drift(chain: Drawn) -> list[str]:
     """A warning, if the mean of a column's imputed values wanders slowly."""
     names = [
         column.gap.name
@@ -46,7 +46,7 @@ def drift(chain: Record) -> list[str]:
     ]
 
 
-def roughness(chain: Record, groupings: Sequence[Grouping]) -> list[str]:
+def roughness(chain: Drawn, groupings: Sequence[Grouping]) -> list[str]:
     """A warning, if imputed values jump more from one row of a group to the next than observed."""
     for column, places in chain.kept.items():
         for grouping in () if column.is_helper or column.gap.within else groupings:
@@ -78,7 +78,7 @@ def _is_rough(column: Modelled, places: Array, group: Array) -> bool:
     )
 
 
-def _judged(chain: Record) -> list[Modelled]:
+def _judged(chain: Drawn) -> list[Modelled]:
     return [
         column
         for column, places in chain.kept.items()

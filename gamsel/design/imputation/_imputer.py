@@ -110,7 +110,7 @@ class Imputer:
         with closing(Progress(rounds[-1] + 1, show, "Imputing")) as progress, quietly():
             models = self._models(gaps)
             run = _chain.run(rng, models, columns, rounds, progress)
-            chain = as_a_chain(lambda: _chain.Record.of(run, columns, rounds.step))
+            chain = as_a_chain(lambda: _chain.Drawn.of(run, columns, rounds.step))
         frames = [
             self._completed(
                 {column: column.donors[codes[k]] for column, codes in chain.kept.items()}
