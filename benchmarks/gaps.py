@@ -52,7 +52,6 @@ def replicate(seed: int, family: str) -> list[dict[str, object]]:
                 "absent": np.mean(verdicts[["idle", "spare"]] != "none"),
                 "ratio": res.params["exposure"] / truth,
                 "covered": lower < truth < upper,
-                "warned": bool(res._fit.cautions) or not res.converged,
             }
         )
     return found
@@ -71,7 +70,6 @@ def accuracy(replicates: int, jobs: int) -> None:
                 "Absent, selected": f"{own.absent:.1%}",
                 "Exposure over its truth": f"{own.ratio:.2f}",
                 "Covered": f"{own.covered:.1%}",
-                "Warned": f"{own.warned:.0%}",
             }
             for way, own in means.iterrows()
         ]
