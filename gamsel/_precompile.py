@@ -44,6 +44,8 @@ _MODELS: list[tuple[Any, Any]] = [
     (["count ~ x", "dispersion ~ x"], "negbin"),
     *(("count ~ x", family) for family in ("zip", "zinb")),
     (["y ~ C(g % 80)", "sigma ~ C(g % 80)"], "gaussian"),  # its weights follow the spread
+    ("Surv(t, d) ~ x", "lognormal"),
+    ("I(count % 3) ~ x", "multinomial"),
     ("I(t * d) ~ x", "tweedie"),
     ("d ~ x + strata(g // 8)", "binomial"),
     ("Surv(t, d) ~ x + re(g)", Cox(baseline="spline")),

@@ -17,6 +17,7 @@ from gamsel.core._options import check_running, choice, flag, whole
 from gamsel.core._settings import Settings
 from gamsel.design._assemble import Recipe, assemble, read_formulas
 from gamsel.design._fit import Specification
+from gamsel.design._inputs import Inputs
 from gamsel.families.base._contract import BaseFamily
 from gamsel.formula._completed import as_frames
 from gamsel.formula._scope import CallersVariables
@@ -63,6 +64,7 @@ class GAM:
         self._spec = replace(_spec, hyper=_spec.usual_hyper, model_based=None)
         self._problem = _problem
         self._frames: CompletedFrames | None = None
+        self._inputs: Inputs | None = None
         self._imputer: Imputer | None = None
         self._stuck: Mapping[str, Array] = {}
 
@@ -218,7 +220,7 @@ class GAM:
         with single_blas_thread(), keeping_time_outs():
             drawn = replace(drawn, k_check=basis_scores(drawn))
             drawn = replace(drawn, cautions=cautions(drawn, self._stuck))
-            return announce(results_of(drawn, self, self._frames))
+            return announce(results_of(drawn, self, self._frames, self._inputs))
 
     @classmethod
     def _of(
@@ -232,6 +234,7 @@ class GAM:
 
         assembled = assemble(recipe, frames, "raise" if missing == "raise" else "drop", helpers)
         model = cls(*prepare(assembled, recipe.robust))
+        model._inputs = Inputs.of(recipe, frames, assembled.kept)
         if len(frames) > 1 or missing == "impute":
             model._frames = CompletedFrames(frames, assembled.kept)
         kept = assembled.training.frames
@@ -246,6 +249,9 @@ class GAM:
             model = self._of(imputer.recipe, drawn.frames, "impute", imputer.helpers)
         model._spec = replace(model._spec, facts=model._spec.facts | imputer.facts)
         model._stuck = drawn.stuck
+        model._inputs = Inputs.of(
+            imputer.recipe, [imputer.frame], imputer.kept, imputer.imputations, imputer.helpers
+        )
         model._warn(drawn.cautions)
         return model
 
@@ -284,7 +290,7 @@ class GAM:
         return _summary.describe_model(self._spec).as_text()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_problem": None, "_frames": None}
+        return vars(self) | {"_problem": None, "_frames": None, "_inputs": None}
 
 
 def fit(
@@ -322,11 +328,13 @@ def fit(
         It is not changed. A list holds the completed frames of a multiple imputation, whose
         draws are pooled.
     family : str or family, optional
-        "gaussian", "t", "gamma", "tweedie", "beta", "binomial" (or "logistic"), "ordinal",
-        "poisson", "negbin", "zip", "zinb", "cox", "weibull", "competing", a gamsel family or the
-        matching statsmodels family. By default Cox for `Surv`; binomial for `cbind`, booleans and
-        two-level text; ordinal for ordered text; and else Gaussian. With `strata()`, the binomial
-        is conditional logistic regression, and is the default for a response of 0 and 1 too.
+        "gaussian", "t", "lognormal", "gamma", "tweedie", "beta", "binomial" (or "logistic"),
+        "ordinal", "multinomial", "poisson", "negbin", "zip", "zinb", "cox", "weibull", "competing",
+        a gamsel family or the matching statsmodels family. By default Cox for `Surv`; binomial for
+        `cbind`, booleans and two-level text; ordinal for ordered text; multinomial for other text;
+        and else Gaussian. With `Surv`, "gaussian" and "lognormal" are censored regressions. With
+        `strata()`, the binomial is conditional logistic regression, and is the default for a
+        response of 0 and 1 too.
     weights : str or array, optional
         How often each row occurs.
     subject : str or array, optional

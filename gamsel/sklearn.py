@@ -30,6 +30,7 @@ from collections.abc import Sequence
 
 from gamsel.core._arrays import Array
 from gamsel.core._errors import DataError, GamselError
+from gamsel.families._censored import Lognormal
 from gamsel.families._interface import FamilyInterface
 from gamsel.families.base._outcome import Outcome
 from gamsel.formula._table import PerRow
@@ -113,6 +114,8 @@ class _Estimator(BaseEstimator):
 
     def _unsuited(self, family: FamilyInterface) -> str:
         """Why this estimator's predictions would not mean what scikit-learn takes them to."""
+        if family.modelled_categories:
+            return "its categories have no mean, and are for GamselClassifier"
         if family.is_relative:
             return "with strata(), it compares rows within a set, and predicts only odds ratios"
         return ""
@@ -234,7 +237,7 @@ class GamselRegressor(RegressorMixin, _Estimator):
 
 
 class GamselClassifier(ClassifierMixin, _Estimator):
-    """Logistic regression with effect selection, for two classes.
+    """Logistic regression with effect selection; for more than two classes, multinomial.
 
     Parameters
     ----------
@@ -242,7 +245,8 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         The right-hand side of a formula, or a list of that and further formulas. The default
         selects among all columns of `X`.
     family : str or family, optional
-        "binomial" by default. Its mean must be a probability, as with `gamsel.Binomial("probit")`.
+        By default "binomial" for two classes, and "multinomial" for more. It can also be "ordinal",
+        or for two classes any family whose mean is a probability, as `gamsel.Binomial("probit")`.
     prior : Prior, optional
         Departures from the default prior.
     draws, warmup : int
@@ -264,8 +268,9 @@ class GamselClassifier(ClassifierMixin, _Estimator):
     ----------
     results_ : Results
         The fitted model.
-    classes_ : ndarray of shape (2,)
-        The two labels, in sorted order. The model is for the probability of the second.
+    classes_ : ndarray of shape (classes,)
+        The labels, in sorted order. In `results_` they are numbered from 0, and the first is the
+        reference.
 
     Examples
     --------
@@ -286,14 +291,14 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         cluster: Any = None,
         sampling_strata: Any = None,
     ) -> Self:
-        """Fit the model to two classes.
+        """Fit the model to two or more classes.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n, p)
             The covariates, without missing values.
         y : array of shape (n,)
-            The labels, of which there must be two kinds.
+            The labels.
         sample_weight : array of shape (n,), optional
             How often each row occurs.
         sampling_weights : array of shape (n,), optional
@@ -319,13 +324,11 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         labels = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
-        if len(self.classes_) != 2:
-            raise DataError(
-                f"Only binary classification is supported. y has {len(self.classes_)} class(es); "
-                "for more than two, wrap the estimator in OneVsRestClassifier."
-            )
+        if len(self.classes_) < 2:
+            raise DataError("y has 1 class, and a classifier needs two or more.")
+        family = "binomial" if len(self.classes_) == 2 else "multinomial"
         given = PerRow(sample_weight, None, cluster, sampling_weights, sampling_strata)
-        return self._fit(frame, {"y": codes}, "binomial", given)
+        return self._fit(frame, {"y": codes}, family, given)
 
     def predict_proba(self, X: Any) -> Array:
         """Predict the probability of each class.
@@ -337,7 +340,7 @@ class GamselClassifier(ClassifierMixin, _Estimator):
 
         Returns
         -------
-        ndarray of shape (n, 2)
+        ndarray of shape (n, classes)
             The posterior mean probability of each of `classes_`.
 
         Examples
@@ -347,11 +350,14 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         >>> GamselClassifier("x2", random_state=1).fit(X, y).predict_proba(X.head(3)).shape
         (3, 2)
         """
+        check_is_fitted(self)
+        if seen := self.results_._fit.design.family.categories:  # a class may have had no weight
+            return self._predict(X, "prob") @ np.eye(len(self.classes_))[np.array(seen)]
         second = self._predict(X, "mean")
         return np.column_stack([1 - second, second])
 
     def predict(self, X: Any) -> Array:
-        """Predict the more probable class.
+        """Predict the most probable class.
 
         Parameters
         ----------
@@ -375,15 +381,14 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         return self.classes_[more_probable]
 
     def _unsuited(self, family: FamilyInterface) -> str:
+        if family.categories:
+            return ""
+        if len(self.classes_) > 2:
+            return f"y has {len(self.classes_)} classes, which need 'multinomial' or 'ordinal'"
         with np.errstate(all="ignore"):
             means = family.mean(np.array([-30.0, 30.0]))
         is_chance = bool(np.all((means >= 0) & (means <= 1)))
         return super()._unsuited(family) or "its mean is no probability" * (not is_chance)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
 
 
 class GamselSurvival(_Estimator):
@@ -398,7 +403,7 @@ class GamselSurvival(_Estimator):
         The right-hand side of a formula, or a list of that and further formulas. The default
         selects among all columns of `X`.
     family : str or family, optional
-        "cox" by default; or "weibull", `gamsel.Cox(...)` or `gamsel.Weibull(...)`.
+        "cox" by default; or "weibull", "lognormal", `gamsel.Cox(...)` or `gamsel.Weibull(...)`.
     prior : Prior, optional
         Departures from the default prior.
     draws, warmup : int
@@ -485,7 +490,8 @@ class GamselSurvival(_Estimator):
         Returns
         -------
         ndarray of shape (n,)
-            The posterior mean of the log hazard ratio: higher means an earlier event.
+            The posterior mean of the log hazard ratio, or under "lognormal" of minus the log median
+            time. Higher means an earlier event.
 
         Examples
         --------
@@ -494,7 +500,8 @@ class GamselSurvival(_Estimator):
         >>> GamselSurvival("x2", random_state=1).fit(X, y).predict(X.head(3)).shape
         (3,)
         """
-        return self._predict(X, "linear")
+        linear = self._predict(X, "linear")
+        return linear if self.results_._fit.design.family.is_survival else -linear
 
     def predict_survival(self, X: Any, times: Any) -> Array:
         """Predict each row's survival curve.
@@ -564,7 +571,8 @@ class GamselSurvival(_Estimator):
         return Concordance(outcome)(risk)
 
     def _unsuited(self, family: FamilyInterface) -> str:
-        return "" if family.is_survival else "it has no single hazard ratio to rank the rows by"
+        is_timed = family.is_survival or isinstance(family.public, Lognormal)
+        return "" if is_timed else "it has no single curve of survival for each row"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -13,10 +13,11 @@ from gamsel.design._facts import row_facts
 from gamsel.design._hierarchy import (
     refuse_repeats,
 )
-from gamsel.design._predictor import Reading, build_predictor
+from gamsel.design._predictor import Reading, build_predictor, made_of
 from gamsel.design._survey import with_design_of_sample
 from gamsel.design.competing._assemble import assemble_causes
 from gamsel.families._interface import FamilyInterface
+from gamsel.families.base._block import Setting
 from gamsel.families.base._contract import BaseFamily
 from gamsel.families.base._outcome import Outcome, Response
 from gamsel.families.base._registry import resolve
@@ -84,7 +85,8 @@ def _assemble(
         other = "one with a formula for it" if family.takes_variance_prior else repr(family.name)
         raise GamselError(f"Prior(variance=...) is for the Gaussian family, not {other}.")
 
-    build = assemble_causes if family.causes else _with_parameters
+    build = _of_categories if family.modelled_categories else _with_parameters
+    build = assemble_causes if family.causes else build
     model = build(formulas, Reading(table, counting, response), public_family, outcome, prior)
     outcome = model.training.outcome.unweighted()
     facts = row_facts(table, outcome, model.training.frames) | family.facts(response, outcome)
@@ -113,14 +115,32 @@ def _with_parameters(
     return Assembled.of(design, reading.table, first.outcome, facts, first.setting, formulas.texts)
 
 
+def _of_categories(
+    formulas: Formulas, reading: Reading, public_family: BaseFamily, outcome: Outcome, prior: Prior
+) -> Assembled:
+    family, further, facts = FamilyInterface(public_family), {}, dict[str, str]()
+    each = formulas.for_each(family.modelled_categories, "categories besides the reference,")
+    for name, formula in each.items():
+        own = family.parameter(name, outcome)
+        own = (
+            own
+            if prior.intercept is None
+            else own._replace(mean=prior.intercept[0], sd=prior.intercept[1])
+        )
+        built = build_predictor(formula, reading, own.as_family(), outcome, prior, (), own)
+        further[name], facts = built.design, facts | built.facts
+    design, setting = made_of(reading, public_family, further), Setting(("",), prior, True)
+    return Assembled.of(design, reading.table, outcome, facts, setting, formulas.texts)
+
+
 def _check_parameters(names: Sequence[str], family: FamilyInterface) -> None:
     known = family.names_for_formulas
     for name in names:
         if not known:
             raise FormulaError(
                 f"The {family.name} family has one predictor, and so takes one formula. Further "
-                "ones are for a dispersion, the excess zeros of 'zip' and 'zinb', or the causes of "
-                "family='competing'."
+                "ones are for a dispersion, the excess zeros of 'zip' and 'zinb', the causes of "
+                "family='competing', or the categories of 'multinomial'."
             )
         if name not in known:
             found = f"has no parameter {name!r}" if name else "has its response in one formula"

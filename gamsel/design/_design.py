@@ -20,6 +20,7 @@ from gamsel.families.base._block import ParameterBlock
 from gamsel.families.base._contract import BaseFamily
 from gamsel.families.base._likelihood import FurtherPredictor, Likelihood, Varying
 from gamsel.families.survival._baseline import Baseline, Profiles
+from gamsel.families.survival._follow_up import FollowUp
 from gamsel.formula._counting import Counting
 from gamsel.formula._expression import Expression
 from gamsel.formula._frame import as_frame
@@ -48,10 +49,10 @@ class Design:
     absorbed
         The variables that are the same throughout each stratum, and so have no effect of their own.
     further
-        The designs of other parameters, such as sigma. Under competing risks they are the causes',
-        and this one has no effects of its own.
+        The designs of other parameters, such as sigma. If they are those of competing causes or
+        of unordered categories, this one has no effects of its own.
     name
-        Of a further design, its parameter or cause.
+        Of a further design, its parameter, cause or category.
     """
 
     public_family: BaseFamily
@@ -112,6 +113,15 @@ class Design:
     def baseline(self) -> Baseline:
         """Of a survival family; for another, an error that says so."""
         return self.family.baseline(self.blocks)
+
+    @property
+    def follow_up(self) -> FollowUp:
+        """Of a model of times to an event; for another, an error that says so."""
+        return self.family.follow_up(self.blocks)
+
+    @property
+    def has_follow_up(self) -> bool:
+        return any(isinstance(block, FollowUp) for block in self.blocks)
 
     @property
     def baseline_if_any(self) -> Baseline | None:

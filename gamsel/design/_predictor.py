@@ -1,6 +1,6 @@
 """One formula's terms -> the design of one predictor."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -85,7 +85,9 @@ def build_predictor(
     sample = _sample(response, outcome, family, blocks, stack.shared(outcome.shares))
 
     is_conditional = family.is_relative and not family.is_survival
-    reason = "in a further formula" if parameter else "within matched sets" * is_conditional
+    reason = "within matched sets" * is_conditional
+    if parameter is not None:
+        reason = "in a further formula" if parameter.scale is None else f"in a {family.name} model"
     terms = _terms(formula.terms, table, replace(sample, no_correlation=reason))
     plain = _plain(formula, table, outcome, family, formula.intercept or level_in_blocks, absorbed)
     intercept = None
@@ -117,6 +119,25 @@ def build_predictor(
         outcome=outcome,
         facts=facts | slope_facts(design, reason),
         setting=setting,
+    )
+
+
+def made_of(reading: Reading, public_family: BaseFamily, further: Mapping[str, Design]) -> Design:
+    """A design without effects of its own, of a model with a predictor for each of some names."""
+    return Design(
+        public_family=public_family,
+        reader=reading.table.reader,
+        intercept=None,
+        plain=None,
+        terms=(),
+        axes={},
+        blocks=(),
+        offsets=(),
+        strata=(),
+        strata_levels=(),
+        time_unit=reading.response.time_unit,
+        counting=reading.counting,
+        further=tuple(replace(design, name=name) for name, design in further.items()),
     )
 
 
@@ -198,6 +219,6 @@ def _plain(
         products = centre_partners(products, special, table.columns, shares)
     response = None
     if family.has_scale:
-        mean = np.average(outcome.y - outcome.offset, weights=outcome.shares)
-        response = ResponseScale(float(mean), family.scale(outcome))
+        mean = family.start(replace(outcome, weights=outcome.shares))
+        response = ResponseScale(mean, family.scale(outcome))
     return Plain.fit(products, table.columns, shares, intercept, response)

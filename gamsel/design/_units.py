@@ -13,6 +13,7 @@ from gamsel.families.base._outcome import Outcome
 from gamsel.terms._mrf import Regions
 
 FEW_UNITS, _FEW_EFFECTIVE = 30, 15  # below which a sandwich's intervals fall well short
+_MANY_GROUPS = 20  # levels of an re(), from which they are resampled whole
 _FEW_INFORMATIVE = 5  # with one treated cluster, intervals cover half the time; with three, 84%
 
 
@@ -21,6 +22,19 @@ def independent_units(design: Design, outcome: Outcome) -> tuple[Array, Array]:
     if design.is_matched and outcome.cluster is None and outcome.strata is not None:
         return outcome.strata, stratum_frequencies(outcome.unweighted())
     unit, frequencies, _ = outcome.units()
+    return unit, frequencies
+
+
+def units_and_groups(design: Design, training: Training) -> tuple[Array, Array]:
+    """As `independent_units`, for resampling: many groups of an re() stay whole as well."""
+    model = design.further[0] if design.family.causes else design
+    outcome = training.causes[0] if training.causes else training.outcome
+    unit, frequencies = independent_units(model, outcome)
+    random = (term for _, term in design.all_terms if term.spread_name is not None)
+    columns = (training.rows.columns[term.axes[0].key] for term in random)
+    for codes in sorted((one.codes(one.categories()) for one in columns), key=np.max):
+        if _MANY_GROUPS <= codes.max() + 1 < len(frequencies) and is_constant_within(codes, unit):
+            return codes, np.ones(codes.max() + 1)
     return unit, frequencies
 
 

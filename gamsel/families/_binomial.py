@@ -167,8 +167,8 @@ class Binomial(Family):
             if len(column.levels) > 2:
                 raise DataError(
                     f"The response {label!r} has {len(column.levels)} levels, and a binomial one "
-                    f"has two. Say which is the success, as in {comparison(column)}. If they "
-                    "have an order, use family='ordinal'."
+                    f"has two. Say which is the success, as in {comparison(column)}. Or use "
+                    "family='multinomial', or 'ordinal' if they have an order."
                 )
             return column.values.astype(float)
         y = column.numbers()

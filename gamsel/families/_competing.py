@@ -95,12 +95,13 @@ class CompetingRisks(BaseFamily):
                 f"Competing risks need 2 to {_MOST_CAUSES} causes, and {status.label!r} has "
                 f"{len(family.causes):,}. For one kind of event, use family='cox'."
             )
-        _refuse_nested_names(family.causes, status.label)
+        refuse_nested_names(family.causes, status.label, "cause", "causes")
         return family
 
     def _read(self, response: Response) -> Outcome:
         """`y` is 0 for censoring, and else the number of the cause."""
         *times, status = response.columns
+        status.codes((*self.causes, *([] if self.censored is None else [self.censored])))
         number = status.codes(self.causes, allow_new=True) + 1.0
         any_event = Column(status.label, np.sign(number))
         return replace(read_surv(replace(response, columns=(*times, any_event))), y=number)
@@ -143,16 +144,16 @@ class CompetingRisks(BaseFamily):
 
 
 def name_of(cause: Level) -> str:
-    """What stands for a cause in labels. A blank one would not show."""
+    """What stands for a cause or a category in labels. A blank one would not show."""
     return str(cause) if str(cause).strip() else repr(cause)
 
 
-def _refuse_nested_names(causes: Sequence[Level], column: str) -> None:
-    for first, second in permutations(map(name_of, causes), 2):
+def refuse_nested_names(levels: Sequence[Level], column: str, noun: str, plural: str) -> None:
+    for first, second in permutations(map(name_of, levels), 2):
         if of_predictor(first, {Key(second, "").text: None}):
             raise DataError(
-                f"Terms are labelled 'cause~term', so those of the causes {first!r} and {second!r} "
-                f"could not be told apart. Rename one in {column!r}."
+                f"Terms are labelled '{noun}~term', so those of the {plural} {first!r} and "
+                f"{second!r} could not be told apart. Rename one in {column!r}."
             )
 
 

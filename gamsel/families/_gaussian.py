@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from gamsel.core._arrays import Array
+from gamsel.families._censored import CensoredNormal
 from gamsel.families._location import Location
 from gamsel.families.base._block import ParameterBlock
+from gamsel.families.base._contract import BaseFamily
 from gamsel.families.base._family import Family
 from gamsel.families.base._likelihood import Likelihood, Varying
-from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._outcome import Outcome, Response
 from gamsel.families.base._registry import FAMILIES
 from gamsel.families.base._row_likelihood import RowLikelihood
 from gamsel.priors._prior import Prior
@@ -20,6 +22,8 @@ from gamsel.priors._prior import Prior
 
 class Gaussian(Location):
     """A normal response with the identity link. Its dispersion is the variance, `sigma2`.
+
+    With a `Surv()` response it gives way to `gamsel.families.CensoredNormal`.
 
     Examples
     --------
@@ -40,6 +44,9 @@ class Gaussian(Location):
 
     def sample(self, rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
         return eta + np.sqrt(dispersion) * rng.standard_normal(eta.shape)
+
+    def _for_response(self, response: Response) -> BaseFamily:
+        return CensoredNormal() if response.form == "Surv" and type(self) is Gaussian else self
 
     def _kernel(self, y: Array, eta: Array, dispersion: Any) -> Array:
         return (y - eta) ** 2 / (-2 * dispersion)

@@ -12,6 +12,7 @@ from gamsel.families.base._contract import BaseFamily
 from gamsel.families.base._outcome import Outcome
 from gamsel.families.base._subclass import replaces_likelihood
 from gamsel.families.survival._baseline import Baseline
+from gamsel.families.survival._follow_up import FollowUp
 
 
 class FamilyInterface:
@@ -31,12 +32,14 @@ class FamilyInterface:
         An interval for one new response can be drawn, and would say something.
     has_density
         The response is continuous.
+    is_binary
+        The response is a share of successes.
     mean_needs_parameters
         The mean depends on more than the first predictor.
     """
 
     def __init__(self, family: BaseFamily) -> None:
-        self._family = family
+        self._family = self.public = family
 
         self.name = family.name
         self.scale_name, self.mean_name = family.scale_name, family.mean_name
@@ -50,8 +53,10 @@ class FamilyInterface:
         self.takes_strata = family._takes_strata
         self.takes_variance_prior = family._takes_variance_prior
         self.has_density = family._has_density
+        self.is_binary = family._mean_sets_distribution
         self.mean_needs_parameters = family._mean_needs_parameters
         self.categories, self.causes = family._response_categories, family._competing_causes
+        self.modelled_categories = family._modelled_categories
         self.names_for_formulas = family._names_for_formulas
         self.dispersion_powers = family._dispersion_as_power_of
 
@@ -74,6 +79,9 @@ class FamilyInterface:
         self.tail_chances = family._tail_chances
         self.curvature_at_mean = family._curvature_at_mean_response
         self.probabilities = family._category_probabilities
+        self.category_of_rows = family._category_of_rows
+        self.as_times, self.hazard = family._as_times, family._hazard_at
+        self.link, self.log_density = family._predictor_of_mean, family._log_density_of_rows
         self.goodness = family._line_of_fit
         self.advice = family._advice
         self.open_side = family._open_side
@@ -102,8 +110,9 @@ class FamilyInterface:
             )
         if not self.is_survival:
             raise GamselError(
-                "This is for survival models, with a Surv() response; the family here is "
-                f"{self.name!r}."
+                "This is for survival models, with a Surv() response and the family 'cox' or "
+                f"'weibull'; the family here is {self.name!r}. With Surv(), 'lognormal' has curves "
+                "of survival too, but no baseline and no Schoenfeld residuals."
             )
 
     def require_causes(self) -> None:
@@ -115,6 +124,11 @@ class FamilyInterface:
         self.require_survival()
         (baseline,) = (block for block in blocks if isinstance(block, Baseline))
         return baseline
+
+    def follow_up(self, blocks: Sequence[ParameterBlock]) -> FollowUp:
+        """That of a model of times to an event, with a baseline hazard or without."""
+        found = (block for block in blocks if isinstance(block, FollowUp))
+        return next(found, None) or self.baseline(blocks)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FamilyInterface, (self._family,)

@@ -1,4 +1,4 @@
-"""What the Gaussian and t families share."""
+"""What the Gaussian, t and censored families share."""
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class Location(Family):
         return {"sigma": 2.0, self.dispersion_name or "sigma2": 1.0, "dispersion": 1.0}
 
     def _read(self, response: Response) -> Outcome:
+        self._refuse_slight_weights(response)
+        return super()._read(response)
+
+    def _refuse_slight_weights(self, response: Response) -> None:
         total = response.weights.sum()
         if total <= _TOO_FEW_ROWS and response.weights.min() < 1:
             raise DataError(
@@ -43,7 +47,6 @@ class Location(Family):
                 "as that many, which is too few to measure the noise: weights say how often each "
                 "row occurs. Pass relative weights as sampling_weights= instead."
             )
-        return super()._read(response)
 
     def _response_scale(self, outcome: Outcome) -> float:
         sd = moments(outcome.y - outcome.offset, outcome.weights)[1]

@@ -113,6 +113,9 @@ class Ordinal(Family):
     def _response_categories(self) -> tuple[Level, ...]:
         return self.declared or self.levels
 
+    def _category_of_rows(self, outcome: Outcome) -> Array:
+        return self._places[np.searchsorted(self._numbers, outcome.y)]
+
     def _category_probabilities(self, eta: Array) -> Array:
         chances = self._chances(eta)
         every = np.zeros((*chances.shape[:-1], len(self._response_categories)))
@@ -134,8 +137,7 @@ class Ordinal(Family):
             raise DataError(
                 f"The response {column.label!r} holds {listing(levels)}, in no stated order. Write "
                 f"C({quoted(column.label)}, levels=[...]) from lowest to highest, or make it an "
-                "ordered categorical. If they have no order, compare one with the rest by "
-                "family='binomial'."
+                "ordered categorical. If they have no order, use family='multinomial'."
             )
         if not 1 < len(levels) <= _MOST_CATEGORIES:
             raise DataError(

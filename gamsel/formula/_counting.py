@@ -17,7 +17,7 @@ from gamsel.formula._values import to_column
 
 @dataclass(frozen=True)
 class Counting:
-    """Where the training frame held its weights and subjects; None if not in a column.
+    """Where the training frame held its weights, subjects and clusters; None if not in a column.
 
     Attributes
     ----------
@@ -32,6 +32,8 @@ class Counting:
     follow_up: tuple[str, ...] = ()
     sampling: str | None = None
     trials: tuple[str, ...] = ()
+    cluster: str | None = None
+    sampling_strata: str | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame, given: PerRow, formula: Formula) -> "Counting":
@@ -43,11 +45,14 @@ class Counting:
             return value if isinstance(value, str) else None
 
         times, trials = formula.times, formula.response if formula.form == "cbind" else ()
-        split = given.subject is not None and len(times) == 2
-        subject, follow_up = (column(given.subject), times) if split else (None, ())
-        return cls(
-            column(given.weights), subject, follow_up, column(given.sampling_weights), trials
-        )
+        follow_up = times if given.subject is not None and len(times) == 2 else ()
+        weights, subject, cluster, sampling, strata = map(column, given)
+        return cls(weights, subject, follow_up, sampling, trials, cluster, strata)
+
+    def columns_in(self, frame: pd.DataFrame) -> PerRow:
+        """The fit's own columns that `frame` has too."""
+        own = self.weights, self.subject, self.cluster, self.sampling, self.sampling_strata
+        return PerRow(*(name if name in frame.columns else None for name in own))
 
     def weights_in(self, frame: pd.DataFrame, given: Any, kept: Array) -> Array | None:
         """Of the rows `kept`: those `given`, or else the fit's own columns that the frame has."""
@@ -74,7 +79,7 @@ class Counting:
 
     def parts_in(self, frame: pd.DataFrame, reader: Reader, kept: Array) -> Array | None:
         """Each kept row's part of its subject, if the frame names subjects."""
-        if self.subject not in frame.columns:
+        if not self.follow_up or self.subject not in frame.columns:
             return None
         frame = frame[kept]
         subjects = to_column(frame[self.subject], str(self.subject), "", frame.index)

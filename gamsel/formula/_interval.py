@@ -22,13 +22,15 @@ class Interval(NamedTuple):
 
     Attributes
     ----------
-    closed, missing
-        The right end is finite; neither end is given.
+    kind
+        0 if the right end is open, 2 if the left one is, and else 1.
+    missing
+        Neither end is given.
     """
 
     left: Column
     right: Column
-    closed: Array
+    kind: Array
     missing: Array
 
     @classmethod
@@ -46,10 +48,10 @@ class Interval(NamedTuple):
         lower = np.where(has_left, left.values, 0.0)
         upper, unit = np.where(closed, right.values, lower), left.unit or right.unit
         ends = Column(left.label, lower, unit=unit), Column(right.label, upper, unit=unit)
-        return cls(*ends, closed, ~closed & ~has_left)
+        return cls(*ends, closed * (2.0 - has_left), ~closed & ~has_left)
 
     def columns(self, kept: Array) -> tuple[Column, ...]:
-        return self.left.take(kept), self.right.take(kept), Column("", 1.0 * self.closed[kept])
+        return self.left.take(kept), self.right.take(kept), Column("", self.kind[kept])
 
 
 def only_in_interval(formula: Formula) -> set[str]:

@@ -13,7 +13,7 @@ from gamsel.core._errors import FormulaError, suggest
 from gamsel.formula._expression import Expression
 from gamsel.formula._hints import crossed_groups, option_from_r
 from gamsel.formula._lme4 import from_lme4
-from gamsel.formula._resolve import dotted_name, read_expression
+from gamsel.formula._resolve import dotted_name, labelled, read_expression
 from gamsel.formula._text import DOT, Aliases
 
 _MOST_TERMS = 5000
@@ -110,6 +110,14 @@ def parse(
         ) from None
     parser.expand_dots(reserved)
     return parser.formula
+
+
+def parse_response(text: str, known: Mapping[str, Expression]) -> Formula:
+    """The left side of a fitted formula, whose variables are `known`. None of its code is run."""
+    columns = dict.fromkeys(name for one in known.values() for name in one.inputs)
+    parser = _FittedParser(Aliases(pd.DataFrame(columns=list(columns))), {}, set(), ())
+    parser.response(parser.aliases.split(f"{text.partition('~')[0]} ~ 1")[0])
+    return replace(parser.formula, expressions={v: known[v] for v in parser.formula.response})
 
 
 class _Parser:
@@ -295,6 +303,18 @@ class _Parser:
                 f"{written!r} cannot be read. Put names with spaces or symbols in backticks. "
                 + suggest(written, self.aliases.columns)
             ) from None
+
+
+class _FittedParser(_Parser):
+    def _variable(self, node: ast.expr) -> str:
+        return labelled(node, self.aliases)[0]
+
+    def _option(self, node: ast.expr, written: str) -> Any:
+        if not isinstance(node, ast.Constant):
+            raise FormulaError(
+                f"To read {written} from new rows, fit it with type= as quoted text."
+            )
+        return node.value
 
 
 def _most_terms(tokens: list[str]) -> float:

@@ -103,6 +103,13 @@ class _Resolver(ast.NodeTransformer):
         return ast.Name(f"v{self.made}", ast.Load())
 
 
+def labelled(node: ast.expr, aliases: Aliases) -> tuple[str, ast.expr]:
+    """A variable's label, and its code with any quoted column written as the column."""
+    if isinstance(node, ast.Call) and (quoted_column := _quoted_column(node, aliases)):
+        node = quoted_column
+    return aliases.restore(ast.unparse(node)), node
+
+
 def read_expression(
     node: ast.expr, aliases: Aliases, scope: Mapping[str, Any], special: Sequence[str]
 ) -> Expression:
@@ -115,9 +122,8 @@ def read_expression(
             f"A term of the formula has more than {_restricted.MOST_PARTS} parts. "
             "Compute it as a column."
         )
-    if isinstance(node, ast.Call) and (quoted_column := _quoted_column(node, aliases)):
-        node = quoted_column
-    label, inner = aliases.restore(ast.unparse(node)), node
+    label, node = labelled(node, aliases)
+    inner = node
     if isinstance(node, ast.Call) and ast.unparse(node.func) in ("C", "factor") and node.args:
         inner = node.args[0]
     expression = Expression(label, aliases.restore(ast.unparse(inner)), "")

@@ -1,10 +1,10 @@
 """One formula, or a list of them: the first has the response, and each other names a predictor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gamsel.core._errors import FormulaError
+from gamsel.core._errors import FormulaError, listing, suggest
 from gamsel.formula._parse import Formula
 
 
@@ -38,6 +38,22 @@ class Formulas:
 
         first, further = copied(self.first), [(name, copied(one)) for name, one in self.further]
         return Formulas(self.texts, first, further, copied(self.whole) if further else first)
+
+    def for_each(self, names: Sequence[str], plural: str) -> dict[str, Formula]:
+        """Of causes or categories. The first formula serves each that no further one names."""
+        written = [name for name, _ in self.further]
+        if written and not any(written) and len(self.each) == len(names):
+            return dict(zip(names, self.each, strict=True))
+        for name in written:
+            if name not in names or written.count(name) > 1:
+                raise FormulaError(
+                    f"Each further formula names another of the {plural} {listing(names)}, as in "
+                    f"'{names[-1]} ~ sel(x)'; the first serves the rest. Or give one formula with "
+                    "the same response for each, in that order. "
+                    + suggest(name, names)
+                    * bool(name)
+                )
+        return dict.fromkeys(names, self.first) | dict(self.further)
 
     def drop_skipped(self) -> None:
         """The columns that reading the data took out of `whole`'s sel(.)."""

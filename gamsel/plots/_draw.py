@@ -296,3 +296,21 @@ def _over_time(panel: panels.OverTime, ax: Axes) -> None:
 def _diagonal(panel: panels.Diagonal, ax: Axes) -> None:
     ax.axline((0, 0), slope=1, color=_GREY, linewidth=0.7, linestyle="--")
     ax.plot(panel.frame["x"], panel.frame["y"], color=COLOURS[0], linewidth=1.4)
+
+
+@draw_panel.register
+def _calibration(panel: panels.Calibration, ax: Axes) -> Handles:
+    curve = panels.Curves("", "", "", panel.frame, None, rug=panel.rug)
+    handles = {"smooth, with band": _curves(curve, ax)[""]} if len(panel.frame) else {}
+    shown = [panel.frame["x"], panel.frame["mean"]]
+    if panel.groups is not None:
+        x, mean, error = (panel.groups[name] for name in ("x", "mean", "error"))
+        handles["groups"] = ax.errorbar(x, mean, error, fmt="o", color=COLOURS[1], ms=3, lw=1)[0]
+        shown += [x, mean - error, mean + error]
+    values = np.concatenate(shown)
+    lowest, highest = np.nanmin(values), np.nanmax(values)
+    margin = 0.06 * (highest - lowest) or 0.05
+    ends = lowest - margin, highest + margin
+    (handles["ideal"],) = ax.plot(ends, ends, color=_GREY, linewidth=0.7, linestyle="--", zorder=0)
+    ax.set(xlim=ends, ylim=ends)
+    return handles

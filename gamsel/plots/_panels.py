@@ -160,5 +160,13 @@ class Diagonal(Panel):
     """Points `x`, `y`, which should lie on the diagonal."""
 
 
+@dataclass(frozen=True)
+class Calibration(Panel):
+    """A curve along `x`, which should be the diagonal. `groups` has `x`, `mean` and `error`."""
+
+    groups: pd.DataFrame | None
+    rug: Array
+
+
 def _room_for(levels: int) -> float:
     return min(0.5 + 0.07 * levels, 1.3)

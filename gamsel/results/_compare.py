@@ -1,15 +1,32 @@
 """A table of models, ranked by leave-one-out fit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from gamsel.core._arrays import Array
 from gamsel.core._column import Column
 from gamsel.core._errors import GamselError, listing, warn
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
+from gamsel.families._competing import name_of
+from gamsel.families.base._outcome import Outcome
+from gamsel.families.survival._ties import SAME_TIME
 from gamsel.results._results import Results
 from gamsel.results.checks._loo import loo, refuse_if_pooled, total_and_error, unreliable
 
+_OF_THE_RESPONSE = (
+    "y",
+    "weights",
+    "trials",
+    "start",
+    "stop",
+    "last_seen",
+    "subject",
+    "lower",
+    "upper",
+)
 _IDENTIFYING = 0.9  # values that tell this share of the rows apart show that they are the same rows
 
 
@@ -77,10 +94,30 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
     return table.sort_values("elpd", ascending=False, kind="stable")
 
 
+def _comparable(fit: Fit, other: Fit) -> Outcome:
+    """Its response, written as both fits can write it."""
+    outcome, family = fit.spec.data().outcome, fit.design.family
+    if fit.design.has_follow_up and other.design.has_follow_up:
+        return family.as_times(outcome)
+    if family.categories and other.design.family.categories:
+        names = np.array([name_of(category) for category in family.categories])
+        return replace(outcome, y=names[family.category_of_rows(outcome)])
+    if outcome.lower is not None and outcome.upper is not None:
+        return replace(outcome, y=np.isinf(outcome.upper))
+    return outcome
+
+
+def _agree(a: Array | None, b: Array | None) -> bool:
+    """Survival families merge times that differ by rounding."""
+    if a is None or b is None or a.shape != b.shape or a.dtype.kind + b.dtype.kind != "ff":
+        return np.array_equal(a, b)  # type: ignore[arg-type]
+    return np.allclose(a, b, rtol=SAME_TIME, atol=0)
+
+
 def _require_same_data(name: str, fit: Fit, other_name: str, other: Fit) -> None:
-    a, b = fit.spec.data().outcome, other.spec.data().outcome
-    for field in ("y", "weights", "trials", "start", "stop", "last_seen", "subject"):
-        if not np.array_equal(getattr(a, field), getattr(b, field)):
+    a, b = _comparable(fit, other), _comparable(other, fit)
+    for field in _OF_THE_RESPONSE:
+        if not _agree(getattr(a, field), getattr(b, field)):
             raise GamselError(
                 f"{name} ({len(a.y):,} rows) and {other_name} ({len(b.y):,} rows) differ in their "
                 "rows, response, weights or subjects, so cannot be compared. Drop the rows that "
@@ -90,10 +127,18 @@ def _require_same_data(name: str, fit: Fit, other_name: str, other: Fit) -> None
 
 
 def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> None:
-    if fit.spec.data().outcome.stop is not None:  # so has the other, whose response is the same
+    if all(next(iter(one.models.values())).design.has_follow_up for one in (fit, other)):
         first, second = (
-            [m.design.baseline.coarse for m in one.models.values()] for one in (fit, other)
+            [m.design.follow_up.coarse for m in one.models.values()] for one in (fit, other)
         )
+        if first != second and any(
+            one.spec.data().outcome.lower is not None for one in (fit, other)
+        ):
+            raise GamselError(
+                f"One of {name} and {other_name} takes tied times as intervals, and the lognormal "
+                "family takes them as exact, so their likelihoods are on different scales. Give "
+                "the other ties='exact', as in family=gamsel.Weibull(ties='exact')."
+            )
         if first != second:
             example = "gamsel.Cox(ties='interval')"
             if fit.design.family.causes:
@@ -130,7 +175,8 @@ def _require_same_strata(name: str, fit: Fit, other_name: str, other: Fit) -> No
     first, second = (one.spec.data().outcome.strata for one in (fit, other))
     if first is None or second is None or np.any(pd.factorize(first)[0] != pd.factorize(second)[0]):
         remedy = (
-            " Fit both with family=gamsel.Cox(baseline='spline')." * fit.design.family.is_survival
+            " Use family=gamsel.Cox(baseline='spline') for each Cox model."
+            * fit.design.has_follow_up
         )
         raise GamselError(
             f"{name} and {other_name} have different strata, and a partial or conditional "

@@ -11,6 +11,7 @@ from gamsel.core._errors import GamselError
 from gamsel.core._key import Key
 from gamsel.core._options import choice, level
 from gamsel.design._fit import Fit
+from gamsel.design._inputs import Inputs
 from gamsel.design._rows import Rows
 from gamsel.families._competing import name_of
 from gamsel.results._pooling_methods import CompletedFrames
@@ -22,8 +23,11 @@ from gamsel.results.predictions._excluding import excluding
 from gamsel.results.predictions._predictor import rows_of
 
 
-def results_of(fit: Fit, model: Any, completed: CompletedFrames | None = None) -> Results:
-    return (CompetingResults if fit.design.family.causes else Results)(fit, model, completed)
+def results_of(
+    fit: Fit, model: Any, completed: CompletedFrames | None = None, inputs: Inputs | None = None
+) -> Results:
+    kind = CompetingResults if fit.design.family.causes else Results
+    return kind(fit, model, completed, inputs)
 
 
 def _choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
@@ -80,12 +84,7 @@ class CompetingResults(Results):
         if fit is not whole:
             found = _predict.predict(fit, rows, what)
             return found.rename(fit.design.name) if name_of(which) in whole.further else found
-        each = {name: _predict.predict(part, rows, what) for name, part in fit.further.items()}
-        if what == "terms":
-            return pd.concat(
-                [terms.add_prefix(Key(name, "").text) for name, terms in each.items()], axis=1
-            )
-        return pd.DataFrame(each)
+        return _predict.of_each_part(fit, rows, what)
 
     def get_prediction(
         self, data: Any = None, which: str = "mean", *, exclude: Any = None

@@ -2,7 +2,9 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,7 +82,7 @@ def effect_panel(
     fit: Fit, focus: Focus, view: View, centred: bool, xscale: str, at: Expansion | None
 ) -> panels.Panel:
     """With `at`, a curve gets its partial residuals there."""
-    if (found := common_and_groups(fit, focus)) is not None:
+    if view.logits is None and (found := common_and_groups(fit, focus)) is not None:
         return _groups_about_common(fit, focus, *found, view, xscale)
     first, term, modified = focus.axes[0], focus.term, focus.modified
     _require_few_series(focus)
@@ -156,6 +158,24 @@ def _require_few_series(focus: Focus) -> None:
             f"{listing([axis.label for axis in factors])} would give it {series:,}. effect() has "
             "the values of all."
         )
+
+
+def as_probabilities(
+    label: str, categories: Sequence[str], drawn: Sequence[panels.Panel]
+) -> list[panels.Panel]:
+    """The panels of these categories under new headings: as one, unless they have series."""
+    first, rest = drawn[0], "with the other terms at their means"
+    shown = "slope of " * first.ylabel.startswith("slope of") + "probability"
+    if isinstance(first, panels.Curves | panels.Levels) and first.series is None:
+        frame = pd.concat([panel.frame for panel in drawn], ignore_index=True)
+        series = pd.Series(np.repeat(categories, len(first.frame)))
+        return [replace(first, title=f"{label}\n{rest}", ylabel=shown, frame=frame, series=series)]
+    axis = "label" if isinstance(first, panels.SurfacePanel) else "ylabel"
+    heading: dict[str, Any] = {axis: shown}
+    return [
+        replace(panel, title=f"{category} by {label}\n{rest}", **heading)
+        for category, panel in zip(categories, drawn, strict=True)
+    ]
 
 
 def uncertainty_of(surface: panels.SurfacePanel, scale: str) -> panels.SurfacePanel:

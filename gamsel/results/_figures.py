@@ -9,17 +9,20 @@ import pandas as pd
 from gamsel.core._errors import GamselError, suggest, warn
 from gamsel.core._options import flag
 from gamsel.design._fit import Fit
+from gamsel.families._competing import name_of
 from gamsel.plots import _panels as panels
-from gamsel.results._effect_panels import effect_panel, uncertainty_of
+from gamsel.results._effect_panels import as_probabilities, effect_panel, uncertainty_of
 from gamsel.results._residual_panels import residual_panels
 from gamsel.results._survival_panels import (
     baseline_panel,
     incidence_panels,
+    observed_rows,
     schoenfeld_panels,
     survival_panel,
 )
 from gamsel.results.checks import _diagnostics, _importance
 from gamsel.results.predictions._catalogue import Catalogue, by_level, find_in
+from gamsel.results.predictions._categories import of_categories
 from gamsel.results.predictions._effects import View
 from gamsel.results.predictions._focus import Focus
 from gamsel.results.predictions._survival import warn_of_strata
@@ -35,6 +38,7 @@ PLOT_KINDS = (
     "survival",
     "schoenfeld",
     "incidence",
+    "calibration",
 )
 _MOST_PANELS, _MOST_BARS, _MOST_TRACES = 14, 30, 9  # what stays legible in one figure
 _MOST_SHARES, _MOST_POINTS = 15, 3000
@@ -50,6 +54,7 @@ class Request(NamedTuple):
     centred: bool
     xscale: str
     has_room: bool
+    observed: Any = None
 
 
 def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panels.Panel], str]:
@@ -84,9 +89,10 @@ def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panel
         hazards = list(fit.models.values())
         warn_of_strata(hazards[0], None, None)
         return [baseline_panel(part, view.alpha) for part in hazards], ""
+    new = observed_rows(fit, by, data, request.observed)
     if kind == "incidence" or len(fit.models) > 1:
-        return incidence_panels(fit, by, data, view.alpha), ""
-    return [survival_panel(fit, by, data, view.alpha)], ""
+        return incidence_panels(fit, by, data, new, view.alpha), ""
+    return [survival_panel(fit, by, data, new, view.alpha)], ""
 
 
 def _panels_of(fit: Fit, part: Fit, focus: Focus, request: Request) -> list[panels.Panel]:
@@ -111,6 +117,8 @@ def _effect_panels(
         fit.require_one_frame("A partial residual", "plot(residuals=True)")
     if wants_points and (view.scale == "response" or view.derivative):
         raise GamselError("Partial residuals go with a curve on the scale 'link' or 'ratio'.")
+    if fit.design.family.modelled_categories and (names is not None or view.scale == "response"):
+        return _by_category(fit, names, request), ""
     if names is not None:
         named = [find_in(fit, name) for name in names]
         shown = [(part, by_level(part, focus, request.by)) for part, focus in named]
@@ -124,8 +132,7 @@ def _effect_panels(
     for label, (part, focus) in foci.items():
         if view.derivative and focus.axes[0].levels is not None:
             continue
-        is_slope = focus.term is not None and bool(focus.term.per_unit[0])
-        difference = view.scale == "response" and (focus.modified is not None or is_slope)
+        difference = view.scale == "response" and (focus.modified is not None or _is_slope(focus))
         own = request._replace(view=replace(view, scale="link")) if difference else request
         try:
             found += _panels_of(fit, part, focus, own)
@@ -141,6 +148,30 @@ def _effect_panels(
     if not found:
         raise GamselError("The model has no term to show. Try kind='trace' or kind='residuals'.")
     return found, note
+
+
+def _by_category(fit: Fit, names: Sequence[str] | None, request: Request) -> list[panels.Panel]:
+    """The probabilities along a covariate share one panel, where they can."""
+    if names is None:
+        foci = (focus for _, focus in _default_foci(fit, request.view.part)[0].values())
+        names = list(
+            dict.fromkeys(f.label for f in foci if f.modified is None and not _is_slope(f))
+        )
+    found: list[panels.Panel] = []
+    for name in names:
+        each = of_categories(fit, name, request.by, request.view)
+        drawn = [
+            _panels_of(fit, one.part, one.focus, request._replace(view=one.view)) for one in each
+        ]
+        if request.view.scale == "response":
+            categories = [name_of(one.category) for one in each]
+            drawn = [as_probabilities(each[0].focus.label, categories, [own[0] for own in drawn])]
+        found += [panel for own in drawn for panel in own]
+    return found
+
+
+def _is_slope(focus: Focus) -> bool:
+    return focus.term is not None and bool(focus.term.per_unit[0])
 
 
 def _default_foci(fit: Fit, shown: str) -> tuple[dict[str, tuple[Fit, Focus]], str]:

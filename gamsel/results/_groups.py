@@ -11,7 +11,8 @@ from gamsel.core._column import Column, Level
 from gamsel.core._errors import DataError, GamselError, count, suggest
 from gamsel.core._imputed import Imputed
 from gamsel.design._fit import Fit
-from gamsel.formula._frame import is_missing, read_values
+from gamsel.design._rows import Training
+from gamsel.formula._frame import as_frame, is_missing, read_values
 from gamsel.formula._stack import Stack
 from gamsel.formula._table import per_row
 
@@ -102,6 +103,17 @@ def groups_in(frame: pd.DataFrame, by: Any, kept: Array) -> Groups:
     """Of a frame's rows `kept`."""
     series = per_row("by", by, frame)
     return Groups.of(_complete(series[kept], str(getattr(by, "name", None) or series.name)))
+
+
+def groups_of_new(fit: Fit, data: Any, by: Any, new: Training) -> Groups:
+    """As `training_groups`, for the rows of `data` that are in `new`."""
+    design, rows = fit.design, new.rows
+    if by is not None:
+        return groups_in(as_frame(data), by, rows.kept)
+    if not design.strata or design.is_matched:
+        return Groups.single(rows.number)
+    used, codes = np.unique(design.profiles(rows.columns, rows.number).strata, return_inverse=True)
+    return Groups("stratum", tuple(design.baseline.strata[i] for i in used), codes)
 
 
 def _aligned(by: Any, index: pd.Index) -> Column:

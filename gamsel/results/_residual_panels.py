@@ -15,7 +15,7 @@ from gamsel.core._rounding import SAME
 from gamsel.design._fit import Fit
 from gamsel.plots import _panels as panels
 from gamsel.results.checks import _residuals
-from gamsel.results.predictions._catalogue import Catalogue, find_in
+from gamsel.results.predictions._catalogue import Catalogue, find_in_each
 from gamsel.results.predictions._predictor import mean_predictor
 from gamsel.results.predictions._replicate import replicate
 
@@ -32,29 +32,43 @@ def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> 
             for name, part in fit.further.items()
             for panel in residual_panels(part, names, kind)
         ]
-    training, residuals = fit.spec.data(), _residuals.residuals(fit, kind or "quantile")
-    kind, values, weights = residuals.name, residuals.to_numpy(), training.outcome.weights
-    columns = training.rows.columns
+    kind = kind or "quantile"
+    residuals = _residuals.residuals(fit, kind)
+    if isinstance(residuals, pd.DataFrame):
+        return [
+            replace(panel, title=str(category))
+            for category, own in residuals.items()
+            for panel in _along_covariates(fit, names, own.to_numpy(), kind)
+        ]
+    outcome, values = fit.spec.data().outcome, residuals.to_numpy()
+    found = _along_covariates(fit, names, values, kind)
+    if names is None and kind == "quantile":
+        found.append(_normal_plot(values, outcome.weights))
+    elif names is None and outcome.last_seen is None and outcome.lower is None:
+        found.append(_calibration(fit))
+    return found
+
+
+def _along_covariates(
+    fit: Fit, names: Sequence[str] | None, values: Array, kind: str
+) -> list[panels.Panel]:
+    training = fit.spec.data()
+    columns, weights = training.rows.columns, training.outcome.weights
     if names is None:
         shown = (
             focus for one in fit.design.predictors.values() for focus in Catalogue(one).default
         )
         foci = list({focus.label: focus for focus in shown}.values())[:_MOST_COVARIATES]
     else:
-        foci = [find_in(fit, name)[1] for name in names]
+        foci = [focus for name in names for _, focus in find_in_each(fit, name)[:1]]
     against = {a.key: columns[a.key] for f in foci for a in f.set_axes if a.key in columns}
-    if not names:
+    if not (names or fit.design.family.modelled_categories):
         eta = Column("linear predictor", mean_predictor(fit, training.rows))
         against = {eta.label: eta} | against
     if not against:
         raise GamselError("Residuals are plotted against covariates, and these terms have none.")
     ylabel = f"{kind} residual".capitalize()
-    found = [_against(name, column, values, weights, ylabel) for name, column in against.items()]
-    if names is None and kind == "quantile":
-        found.append(_normal_plot(values, weights))
-    elif names is None and training.outcome.last_seen is None:  # intervals blur Cox and Snell's
-        found.append(_calibration(fit))
-    return found
+    return [_against(name, column, values, weights, ylabel) for name, column in against.items()]
 
 
 def _against(name: str, column: Column, values: Array, weights: Array, ylabel: str) -> panels.Panel:
@@ -97,7 +111,7 @@ def _normal_plot(residuals: Array, weights: Array) -> panels.Panel:
 
 
 def _calibration(fit: Fit) -> panels.Panel:
-    """A plot that lies on the diagonal when the model holds."""
+    """A plot that lies on the diagonal when the model holds, unless intervals blur the values."""
     outcome = fit.spec.data().outcome
     if fit.design.family.is_survival:
         # Events accrue at rate 1 on the scale of the cumulative hazard, also in start-stop rows.

@@ -14,6 +14,7 @@ from gamsel.core._errors import ConvergenceWarning, GamselError, warn
 from gamsel.core._options import between, choice, flag, level, whole
 from gamsel.core._settings import as_seed
 from gamsel.design._fit import Fit
+from gamsel.design._inputs import Inputs
 from gamsel.families._interface import needs_causes
 from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
@@ -22,10 +23,12 @@ from gamsel.results._matrices import DesignMatrices
 from gamsel.results._pooling_methods import CompletedFrames, PoolingMethods
 from gamsel.results._selection_methods import SelectionMethods
 from gamsel.results._survival_methods import SurvivalMethods
+from gamsel.results._validation_methods import ValidationMethods
 from gamsel.results.checks import _basis_size, _diagnostics, _loo, _residuals, _schoenfeld
 from gamsel.results.checks._negligible import negligible_shares, variance_to_save
 from gamsel.results.predictions import _effects, _predict
 from gamsel.results.predictions._catalogue import averages_to_save, by_level, find_in
+from gamsel.results.predictions._categories import effect_by_category
 from gamsel.results.predictions._excluding import excluding
 from gamsel.results.predictions._jumps import jumps_to_save
 from gamsel.results.predictions._predictor import rows_of
@@ -39,7 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods):
+class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods, ValidationMethods):
     """A fitted model. `gamsel.fit` and `gamsel.load` make one.
 
     Intervals are equal-tailed posterior intervals of level 1 - `alpha`. Where a method takes
@@ -65,8 +68,14 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
     True
     """
 
-    def __init__(self, _fit: Fit, _model: Any, _completed: CompletedFrames | None = None) -> None:
-        self._fit, self.model, self._completed = _fit, _model, _completed
+    def __init__(
+        self,
+        _fit: Fit,
+        _model: Any,
+        _completed: CompletedFrames | None = None,
+        _inputs: Inputs | None = None,
+    ) -> None:
+        self._fit, self.model, self._completed, self._inputs = _fit, _model, _completed, _inputs
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Summarise the rows used, the fit, verdicts, coefficients, smooth terms and convergence.
@@ -223,7 +232,7 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
 
     @property
     def fittedvalues(self) -> pd.Series | pd.DataFrame:
-        """`predict()` on the rows used: a Series, or under competing risks a frame by cause."""
+        """`predict()` on the rows used: a Series, or a frame by cause or unordered category."""
         return self._fitted.copy()
 
     def effect(
@@ -250,6 +259,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
         ----------
         term : str
             A covariate or a term's label, such as "age", "age:sex", "spat(x, y)" or "sigma~age".
+            For unordered categories, "Labour~age" is one category's effect, and "age" gives those
+            of all, after a column `category`. On the scale "response" they are probabilities.
         at : array or frame, optional
             Values of the term's covariate, or a frame with the columns that it uses. By default,
             a grid over the training range.
@@ -290,6 +301,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
         [1.0, 0.5]
         """
         view = _effects.View(part, reference, scale, simultaneous, alpha, median, derivative)
+        if self._fit.design.family.modelled_categories:
+            return effect_by_category(self._fit, term, at, by, view)
         fit, focus = find_in(self._fit, term)
         focus = by_level(fit, focus, by)
         _effects.warn_if_tied(focus)
@@ -314,7 +327,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
 
             It can also name another parameter, such as "sigma" or "zi"; or a cause; or be "prob"
             for the probability of each ordinal category. "sigma~linear" and "sigma~terms" are those
-            of a further predictor.
+            of a further predictor. For unordered categories, "mean" is "prob", a category's name
+            gives its probability, and "linear" the log odds of each against the reference.
         exclude : str or list of str, optional
             Terms to set to zero, such as `["re(g)"]` for a typical group. `data` then needs no
             column for them.
@@ -395,7 +409,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
         Binomial rows give successes: among their trials for the training rows, and in one trial for
         new ones. Survival rows give uncensored event times, which are inf beyond the follow-up. The
         training rows' come after their entry; new rows start at the earliest one. Matched
-        case-control sets and competing risks have no such draws.
+        case-control sets and competing risks have no such draws. Unordered categories are numbered
+        from 0, in the order of the columns of `predict`.
 
         Parameters
         ----------
@@ -441,9 +456,10 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
         -------
         Series or DataFrame
             A Series on the index of the rows used, or under competing risks a frame with a column
-            for each cause. The Schoenfeld kinds give a frame with a row for each event and a column
-            for each of `params`. As in R, it is indexed by `time`, and sorted by stratum and time.
-            Under competing risks, take those from `cause`.
+            for each cause. Unordered categories have a column for each, except for "quantile". The
+            Schoenfeld kinds give a frame with a row for each event and a column for each of
+            `params`. As in R, it is indexed by `time`, and sorted by stratum and time. Under
+            competing risks, take those from `cause`.
 
         Examples
         --------
@@ -474,6 +490,9 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
         derivative: bool = False,
         centred: bool = False,
         xscale: str = "auto",
+        time: Any = None,
+        folds: int | None = None,
+        observed: bool | None = None,
     ) -> "Figure":
         """Draw the fit.
 
@@ -486,7 +505,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
             the predictor's variance, "baseline" the baseline hazard, "trace" the chains, and
             "residuals" the residuals. "survival" lays the model over the Kaplan-Meier curve, above
             the numbers at risk. "schoenfeld" shows each coefficient's scaled residuals over time,
-            and "incidence" the cumulative incidence of competing risks.
+            and "incidence" the cumulative incidence of competing risks. "calibration" shows what
+            was observed against what was predicted.
         ax : Axes or list of Axes, optional
             One for each panel. Without it, a panel of more than 7 curves is split into several;
             with it, they are told apart by dashes as well as colours.
@@ -506,7 +526,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
             named term, it is as in `effect`.
         data : DataFrame, optional
             For "survival" and "incidence", the curves are those of its rows; with `by`, their mean
-            in each group.
+            in each group. For "calibration", new rows with their response; by default the training
+            rows, on which a model looks better than it is.
         residuals : bool or str, optional
             For "effects", True adds partial residuals to the curves. For "residuals", their kind;
             by default "quantile".
@@ -518,6 +539,14 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
             "auto" draws a skewed covariate on the log-like scale that its curve is built on, if
             the verdict is "nonlinear" or the curve is always in. "linear" keeps every covariate's
             raw axis. Neither changes the axis of follow-up time.
+        time : float, optional
+            For "calibration" of times to an event, the horizon.
+        folds : int, optional
+            For "calibration", predict the training rows by refitting in so many folds.
+        observed : bool, optional
+            For "survival" and "incidence" of `data`, add its own Kaplan-Meier or Aalen-Johansen
+            curves. By default they are drawn if `data` has the response, and has groups or more
+            rows than one panel could show singly.
 
         Returns
         -------
@@ -535,8 +564,13 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods)
 
         view = _effects.View(part, reference, scale, simultaneous, alpha, None, derivative)
         centred, xscale = flag("centred", centred), choice("xscale", xscale, ("auto", "linear"))
-        request = _figures.Request(view, by, data, residuals, centred, xscale, ax is None)
-        choice("kind", kind, _figures.PLOT_KINDS)
+        request = _figures.Request(view, by, data, residuals, centred, xscale, ax is None, observed)
+        if choice("kind", kind, _figures.PLOT_KINDS) == "calibration":
+            if term is not None or by is not None:
+                raise GamselError("kind='calibration' shows the whole model, without term or by.")
+            return draw(self._calibration_panels(data, time, folds, view.alpha), "", ax)
+        if time is not None or folds is not None:
+            raise GamselError("time and folds belong to plot(kind='calibration').")
         return draw(*_figures.gather(self._fit, term, kind, request), ax)
 
     def diagnostics(self) -> pd.DataFrame:

@@ -32,14 +32,15 @@ class SelectionMethods:
         DataFrame
             A row for each selectable term, indexed by `term`. The columns are `verdict` and the
             inclusion probabilities `p_linear`, `p_nonlinear` and `p_group`, which are NaN where the
-            term has no such part.
+            term has no such part. For unordered categories, a row such as `age` is the term as a
+            whole, and `Labour~age` is its effect on one category against the reference.
 
         Examples
         --------
         >>> res.selection()["verdict"].to_dict()
         {'x2': 'linear', 'x4': 'nonlinear', 'x7': 'none'}
         """
-        return _selection.selection(self._fit)
+        return _selection.all_verdicts(self._fit)
 
     def anova(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the evidence for, and the size of, each effect of a special term.

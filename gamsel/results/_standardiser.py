@@ -63,7 +63,9 @@ class Standardiser:
             )
 
     def _choose(self, fit: Fit, which: Any) -> tuple[Fit, str]:
-        return _predict.choose(fit, which)
+        chosen = _predict.choose(fit, which)
+        _predict.require_one_predictor(*chosen)
+        return chosen
 
     def _read(self, data: Any, time: Any) -> tuple[Rows, Array | None]:
         if time is None:

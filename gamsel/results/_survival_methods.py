@@ -1,4 +1,4 @@
-"""The methods of the results class that only survival families have."""
+"""The methods of the results class that only models of times to an event have."""
 
 from typing import Any
 
@@ -9,9 +9,12 @@ from gamsel.core._arrays import Array
 from gamsel.core._errors import GamselError
 from gamsel.core._options import choice, flag, level
 from gamsel.design._fit import Fit
+from gamsel.design._observed import observed
 from gamsel.design._rows import Rows
 from gamsel.families._interface import needs_causes
-from gamsel.results._groups import training_groups
+from gamsel.formula._frame import as_frame
+from gamsel.formula._table import PerRow
+from gamsel.results._groups import groups_of_new, training_groups
 from gamsel.results.checks._concordance import concordance
 from gamsel.results.checks._kaplan_meier import kaplan_meier
 from gamsel.results.predictions import _survival
@@ -372,7 +375,7 @@ class SurvivalMethods:
         """
         fit, rows = self._fit, _survival.cohort(self._fit, data)
         until = self._time("horizon", horizon)
-        until = fit.design.baseline.clock.last if until is None else until
+        until = fit.design.follow_up.clock.last if until is None else until
         _survival.warn_of_strata(fit, rows, np.array([until]))
         average = flag("standardize", standardize) or versus is not None
         parts = _survival.restricted_mean(
@@ -391,9 +394,15 @@ class SurvivalMethods:
         return frame if average else frame.drop(columns="row").set_axis(rows.index)
 
     def kaplan_meier(
-        self, times: Any = None, *, by: Any = None, at_risk: bool = False, alpha: float = 0.05
+        self,
+        times: Any = None,
+        *,
+        by: Any = None,
+        at_risk: bool = False,
+        alpha: float = 0.05,
+        data: Any = None,
     ) -> pd.DataFrame:
-        """Give the Kaplan-Meier curve of the training rows, beside what the model expects of it.
+        """Give the Kaplan-Meier curve of some rows, beside what the model expects of it.
 
         Under interval censoring it is Turnbull's estimate, and NaN where that is undefined.
 
@@ -408,6 +417,8 @@ class SurvivalMethods:
             Add the column `at_risk`: how many are known to be without an event until each time.
         alpha : float
             Intervals have the level 1 - `alpha`.
+        data : DataFrame, optional
+            New rows, with their response. By default, the training rows.
 
         Returns
         -------
@@ -424,12 +435,16 @@ class SurvivalMethods:
         0   0   1.0          0.35     52.0
         1   1   1.0          0.25     37.0
         """
-        grid, groups = _survival.read_times(self._fit, times), training_groups(self._fit, by)
-        frame = kaplan_meier(self._fit, grid, level(alpha), groups)
+        fit, grid = self._fit, _survival.read_times(self._fit, times)
+        new = None if data is None else observed(fit.spec, as_frame(data), PerRow())
+        groups = training_groups(fit, by) if new is None else groups_of_new(fit, data, by, new)
+        frame = kaplan_meier(fit, grid, level(alpha), groups, new)
         return frame if flag("at_risk", at_risk) else frame.drop(columns="at_risk")
 
     def concordance(self, *, alpha: float = 0.05) -> pd.Series:
         """Estimate Harrell's C on the training rows, within strata, leaving out tv() effects.
+
+        It is optimistic, since the model has seen these rows. `validate` is not.
 
         Parameters
         ----------

@@ -1,6 +1,7 @@
 """The panels of a survival model: its baseline, its curves, and its residuals over time."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -9,17 +10,21 @@ import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._errors import DataError, GamselError, suggest
+from gamsel.core._options import flag
 from gamsel.design._fit import Fit
-from gamsel.design._rows import Rows
+from gamsel.design._observed import observed
+from gamsel.design._rows import Rows, Training
 from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._nonparametric import number_at_risk, observed_incidence
 from gamsel.formula._frame import as_frame, is_date, origin
+from gamsel.formula._table import PerRow
 from gamsel.plots import _panels as panels
 from gamsel.results._effect_panels import axis_label
 from gamsel.results._groups import (
     Groups,
     codes_by_imputation,
     groups_in,
+    groups_of_new,
     shares_in_group,
     training_groups,
 )
@@ -50,7 +55,7 @@ def _grid(fit: Fit) -> Array:
     """From the earliest entry."""
     times, training = _survival.fine_grid(fit), fit.spec.training
     if training is None or training.outcome.start is None:
-        return times[times >= fit.design.baseline.span[0]]
+        return times[times >= fit.design.follow_up.span[0]]
     return times[times >= training.outcome.start.min()]
 
 
@@ -68,27 +73,41 @@ def baseline_panel(fit: Fit, alpha: float) -> panels.Panel:
     return panels.Curves(title, _time_label(fit), "log hazard", frame, None, series, shift=shift)
 
 
-def survival_panel(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
-    fit.design.family.require_survival()
-    return _overlay(fit, by, alpha) if data is None else _of_rows(fit, by, data, alpha)
+def observed_rows(fit: Fit, by: Any, data: Any, wanted: Any) -> Training | None:
+    """The rows of `data` with their response, if their own curves are to be drawn."""
+    if data is None or not (wanted is None or flag("observed", wanted)):
+        return None
+    frame = as_frame(data)
+    if wanted:
+        return observed(fit.spec, frame, PerRow())
+    with suppress(GamselError):  # rows that are there only for their covariates
+        if by is not None or len(frame) > _MOST_CURVES:
+            return observed(fit.spec, frame, PerRow())
+    return None
 
 
-def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
-    groups, outcome = training_groups(fit, by), fit.spec.data().outcome
-    observed = "Kaplan-Meier" if outcome.last_seen is None else "Turnbull's estimate"
-    title = f"model (thick, with band) and {observed} (thin)"
+def survival_panel(
+    fit: Fit, by: Any, data: Any, new: Training | None, alpha: float
+) -> panels.Panel:
+    fit.design.family.follow_up(fit.design.blocks)  # refuses a model that has none
+    if data is not None and new is None:
+        return _of_rows(fit, by, data, alpha)
+    groups = training_groups(fit, by) if new is None else groups_of_new(fit, data, by, new)
+    outcome = fit.design.family.as_times((new or fit.spec.data()).outcome)
+    estimate = "Kaplan-Meier" if outcome.last_seen is None else "Turnbull's estimate"
+    title = f"model (thick, with band) and {estimate} (thin)" + "\nof the rows given" * bool(new)
     if by is None and len(groups.levels) > _MOST_CURVES:
         groups, title = Groups.single(len(outcome.y)), f"{title}\nover all strata"
     _require_few(len(groups.levels), "groups", "Merge some.")
-    frame, series = kaplan_meier(fit, _grid(fit), alpha, groups), None
+    frame, series = kaplan_meier(fit, _grid(fit), alpha, groups, new), None
     labels = [groups.label(code) for code in range(len(groups.levels))]
     if groups.name:
         series = frame.pop(frame.columns[0]).map(dict(zip(groups.levels, labels, strict=True)))
     axis, epoch = _time_axis(fit)
-    marks = _round_times(_grid(fit)[0], _grid(fit)[-1], epoch)
+    marks = _round_times(_grid(fit)[0], frame["time"].max(), epoch)
     at_risk = {
         label: _over_imputations(
-            fit, groups, code, lambda own, rows: number_at_risk(own.unweighted(), rows, marks)
+            fit, new, groups, code, lambda own, rows: number_at_risk(own.unweighted(), rows, marks)
         )
         for code, label in enumerate(labels)
     }
@@ -97,23 +116,29 @@ def _overlay(fit: Fit, by: Any, alpha: float) -> panels.Panel:
 
 
 def _over_imputations(
-    fit: Fit, groups: Groups, code: int, observed: Callable[[Outcome, Array], Array]
+    fit: Fit,
+    new: Training | None,
+    groups: Groups,
+    code: int,
+    seen: Callable[[Outcome, Array], Array],
 ) -> Array:
-    """The mean of what is `observed` in one group's rows."""
-    outcome, places = fit.spec.data().outcome, range(fit.spec.imputations or 1)
-    return np.mean(
-        [observed(outcome.completed(k), groups.members(code, k)) for k in places], axis=0
-    )
+    """The mean of what is `seen` in one group's rows, of the training rows or else the `new`."""
+    outcome = fit.design.family.as_times((new or fit.spec.data()).outcome)
+    places = range(1 if new else fit.spec.imputations or 1)
+    return np.mean([seen(outcome.completed(k), groups.members(code, k)) for k in places], axis=0)
 
 
-def incidence_panels(fit: Fit, by: Any, data: Any, alpha: float) -> list[panels.Panel]:
+def incidence_panels(
+    fit: Fit, by: Any, data: Any, new: Training | None, alpha: float
+) -> list[panels.Panel]:
     """One panel of all causes; or, for groups or rows, a panel for each cause."""
     first, causes = _incidence.first_cause(fit), list(fit.design.family.causes)
-    rows, times = _incidence.cohort(fit, data), _times_with_steps(fit, _grid(first))
-    shares = shares_of(fit, data, rows, None)
+    times, is_observed = _times_with_steps(fit, _grid(first)), data is None or new is not None
+    rows = _incidence.cohort(fit, data) if new is None else new.rows
+    shares = shares_of(fit, data, rows, None) if new is None else new.outcome.shares
     title = "mean over the rows"
-    if data is None:
-        groups = training_groups(fit, by)
+    if is_observed:
+        groups = training_groups(fit, by) if new is None else groups_of_new(fit, data, by, new)
         (codes,) = codes_by_imputation(fit, [groups])
         labels = [groups.label(i) for i in range(len(groups.levels))]
         title = "model (thick, with band) and Aalen-Johansen (thin)"
@@ -123,19 +148,18 @@ def incidence_panels(fit: Fit, by: Any, data: Any, alpha: float) -> list[panels.
     frames = []
     for code, label in enumerate(labels):
         chosen, own = shares_in_group(shares, codes.reshape(len(codes), -1) == code)
-        parts = _incidence.incidence(fit, rows.take(chosen), times, own, _MOST_DRAWS)
-        frames.append(_incidence.long_frame(fit, parts, None, times, alpha).assign(series=label))
-        if data is None:
-            seen = _over_imputations(
-                fit, groups, code, partial(observed_incidence, times=times, causes=len(causes))
-            )
-            frames[-1]["kaplan_meier"] = seen.ravel()
+        at = times if new is None else times[times <= np.max(new.outcome.take(chosen).stop)]  # type: ignore[arg-type]
+        parts = _incidence.incidence(fit, rows.take(chosen), at, own, _MOST_DRAWS)
+        frames.append(_incidence.long_frame(fit, parts, None, at, alpha).assign(series=label))
+        if is_observed:
+            estimate = partial(observed_incidence, times=at, causes=len(causes))
+            frames[-1]["kaplan_meier"] = _over_imputations(fit, new, groups, code, estimate).ravel()
     frame, (axis, epoch) = pd.concat(frames, ignore_index=True), _time_axis(fit)
     cause, series = frame.pop("cause"), frame.pop("series")
     if len(labels) == 1:
         shown = [(title, frame, cause.map("cause {}".format))]
     else:
-        note = "; thin: Aalen-Johansen" * (data is None)
+        note = "; thin: Aalen-Johansen" * is_observed
         shown = [(f"cause {c}{note}", frame[cause == c], series[cause == c]) for c in causes]
     return [
         panels.Survival(
@@ -179,7 +203,7 @@ def _of_rows(fit: Fit, by: Any, data: Any, alpha: float) -> panels.Panel:
         chosen = np.flatnonzero(codes == code)
         some = rows.take(chosen)
         strata = fit.design.profiles(some.columns, some.number).strata
-        at = times[times <= fit.design.baseline.ends[strata].max()]
+        at = times[times <= fit.design.follow_up.ends[strata].max()]
         curve = _survival.curves(fit, some, at, None, shares[chosen])
         frames.append(_survival.long_frame(curve, None, at, alpha).assign(series=label))
     frame, (axis, epoch) = pd.concat(frames, ignore_index=True), _time_axis(fit)

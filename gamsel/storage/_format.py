@@ -19,11 +19,13 @@ from gamsel.design._fit import Fit, Specification
 from gamsel.design._rows import Rows, Training
 from gamsel.families._beta import Beta
 from gamsel.families._binomial import Binomial
+from gamsel.families._censored import CensoredNormal, Lognormal
 from gamsel.families._competing import CompetingRisks
 from gamsel.families._cox import Cox
 from gamsel.families._gamma import Gamma
 from gamsel.families._gaussian import Gaussian
 from gamsel.families._inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
+from gamsel.families._multinomial import CategoryScale, Multinomial
 from gamsel.families._negbin import NegativeBinomial
 from gamsel.families._ordinal import Cuts, Ordinal
 from gamsel.families._poisson import Poisson
@@ -36,6 +38,7 @@ from gamsel.families.base._links import LINKS
 from gamsel.families.base._outcome import Outcome
 from gamsel.families.base._parameter import Constant, ParameterScale
 from gamsel.families.matched._conditional import ConditionalLogistic, MatchedSets
+from gamsel.families.survival._follow_up import FollowUp
 from gamsel.families.survival._power import PowerBaseline
 from gamsel.families.survival._spline import SplineBaseline
 from gamsel.families.survival._step import StepBaseline
@@ -263,6 +266,8 @@ _ROWS = [
         fails_of_rival=Field(maybe(_PER_ROW), default=lambda: None),
         rival_hazard=Field(maybe(_PER_ROW), default=lambda: None),
         sampling_strata=Field(maybe(_CODES), default=lambda: None),
+        lower=Field(maybe(_PER_ROW), default=lambda: None),
+        upper=Field(maybe(_PER_ROW), default=lambda: None),
         imputed=_IMPUTED,
     ),
 ]
@@ -319,6 +324,8 @@ _FORMULA = [
         follow_up=_TEXTS,
         trials=Field(_TEXTS, default=tuple),
         sampling=Field(maybe(TEXT), default=lambda: None),
+        cluster=Field(maybe(TEXT), default=lambda: None),
+        sampling_strata=Field(maybe(TEXT), default=lambda: None),
     ),
     Record("product", Product, factors=many(of(Coding))),
     Record(
@@ -501,6 +508,11 @@ _FAMILIES = [
         hazard=of(BaseFamily),
         causes=_LEVELS,
     ),
+    FamilyRecord("family:censored-normal", CensoredNormal),
+    FamilyRecord("family:lognormal", Lognormal),
+    FamilyRecord("family:multinomial", Multinomial, restored(Multinomial), levels=_LEVELS),
+    Record("category-scale", CategoryScale, parameter=TEXT, link=among(*LINKS), reference=TEXT),
+    Record("follow-up", FollowUp, **_BASELINE),
     Record("parameter-scale", ParameterScale, parameter=TEXT, link=among(*LINKS)),
     Record("constant", Constant, effects=_EFFECTS, link=among(*LINKS)),
     Record("cuts", Cuts, effects=_EFFECTS, names=many(TEXT, length="cuts"), start=array("cuts")),

@@ -166,6 +166,9 @@ def in_sequence(
     if outcome.start is not None and outcome.stop is not None:
         complete.append(Values.of(outcome.start, False))  # who enters late has survived until then
         response.append(Values.of(outcome.stop, False))
+    if outcome.lower is not None and outcome.upper is not None:
+        side = 1.0 * np.isinf(outcome.upper) - np.isinf(outcome.lower)
+        response.append(Values.of(side, True))
     for place, one in enumerate(modelled):
         one.regress_on(complete, response * one.is_helper, modelled[:place], groupings, structure)
     return modelled
@@ -177,6 +180,6 @@ def _sizes(outcome: Outcome, groupings: Sequence[Grouping]) -> list[Array]:
     In a survival model the rows may count the events, which the response has told already.
     """
     sizes = [] if outcome.trials is None else [outcome.trials]
-    if outcome.stop is None:
+    if outcome.stop is None and outcome.lower is None:
         sizes += [np.bincount(one.codes)[one.codes] for one in groupings]
     return sizes

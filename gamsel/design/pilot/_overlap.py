@@ -8,6 +8,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._errors import FormulaError, listing, warn
 from gamsel.core._rounding import SINGULAR, SPANNED
+from gamsel.design._design import Design
 from gamsel.sampler._target import Target
 
 _NEAR_COPY = 0.99
@@ -50,6 +51,15 @@ def check_overlap(effects: Sequence[Effect], target: Target, curvature: Array) -
         ]
     )
     _warn_of_copies([effects[j].name for j in lines], covariance)
+
+
+def check_overlap_by_category(design: Design, curvature: Array) -> None:
+    """Once for each set of terms that a category has. The categories' effects are all there are."""
+    distinct = {tuple(effect.name for effect in one.effects): one for one in design.further}
+    for one in distinct.values():
+        own = design.positions(design.effects_of[one.name])
+        alone = Target.without_rows([effect.width for effect in one.effects])
+        check_overlap(one.effects, alone, curvature[np.ix_(own, own)])
 
 
 def _is_unpenalised(effect: Effect) -> bool:

@@ -22,7 +22,7 @@ from gamsel.design.pilot._estimates import (
     with_estimated_spreads,
 )
 from gamsel.design.pilot._information import information_within, refuse_uninformed
-from gamsel.design.pilot._overlap import check_overlap
+from gamsel.design.pilot._overlap import check_overlap, check_overlap_by_category
 from gamsel.design.pilot._spread import with_settled_spread
 from gamsel.priors._prior import Prior
 from gamsel.priors._scaling import Hyper, Scaler, is_users_choice
@@ -68,6 +68,8 @@ class Problem:
             refuse_uninformed(design, effects, target, state, quadratic.curvature, strata)
         if check:
             check_overlap(effects[: target.effects], target, quadratic.curvature)
+        if check and family.modelled_categories:
+            check_overlap_by_category(design, quadratic.curvature)
 
         if (of_spread := _of_spread(design, effects)).any():
             counts = training.outcome.counts

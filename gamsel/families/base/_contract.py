@@ -58,6 +58,7 @@ class BaseFamily(ABC):
     _takes_strata: ClassVar[bool] = False
     _takes_variance_prior: ClassVar[bool] = False
     _has_density: ClassVar[bool] = False
+    _mean_sets_distribution: ClassVar[bool] = False
     _mean_needs_parameters: ClassVar[bool] = False
 
     @property
@@ -115,7 +116,16 @@ class BaseFamily(ABC):
 
     @property
     def _response_categories(self) -> tuple[Level, ...]:
-        """Of a response that is one of a few ordered ones."""
+        """Of a response that is one of a few."""
+        return ()
+
+    def _category_of_rows(self, outcome: Outcome) -> Array:
+        """Each row's place among those."""
+        raise TypeError("The response has no categories.")
+
+    @property
+    def _modelled_categories(self) -> tuple[str, ...]:
+        """The names of those that have predictors, which then leave the first predictor empty."""
         return ()
 
     def _category_probabilities(self, eta: Array) -> Array:
@@ -130,6 +140,14 @@ class BaseFamily(ABC):
     def _outcomes_of_causes(self, outcome: Outcome) -> list[Outcome]:
         """What each of those causes' models is fitted to."""
         return []
+
+    def _as_times(self, outcome: Outcome) -> Outcome:
+        """Of a model with a follow-up: its response as a survival family holds one."""
+        return outcome
+
+    def _hazard_at(self, times: Array, eta: Array, dispersion: Any, cumulative: bool) -> Array:
+        """Of a model with a follow-up but no baseline hazard. The arrays broadcast."""
+        raise TypeError("The response is no time to an event.")
 
     @property
     def _names_for_formulas(self) -> dict[str, str]:
@@ -159,6 +177,14 @@ class BaseFamily(ABC):
         further: Sequence[FurtherPredictor],
     ) -> Likelihood:
         raise TypeError("The family has one predictor.")
+
+    def _predictor_of_mean(self, mean: Array) -> Array:
+        """The link."""
+        raise TypeError("The response has no mean.")
+
+    def _log_density_of_rows(self, outcome: Outcome, eta: Array, dispersion: Any) -> Array:
+        """Of one occurrence of each row, where that needs no other row."""
+        raise TypeError("The family has no density of one row.")
 
     def _tail_chances(self, outcome: Outcome, fitted: Fitted) -> tuple[Array, Array]:
         """For each row, the chances of a smaller response than its own, and of a larger one."""

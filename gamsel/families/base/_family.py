@@ -22,6 +22,7 @@ from gamsel.priors._prior import Prior
 _NOTABLE_EXCESS = 1.3  # of dispersion: intervals are then an eighth too narrow
 _BEYOND_CHANCE = 4  # standard errors of Pearson's statistic
 _LARGEST_SQUARE = 25  # a residual of five
+_CENSORED = "'cox', 'weibull', 'competing', 'lognormal' or 'gaussian'"
 _SIMULATED = 400  # responses for each row, where the family has no distribution function
 
 
@@ -75,7 +76,6 @@ class Family(BaseFamily):
     {'Intercept': 1.0, 'd2': 1.0}
     """
 
-    _mean_sets_distribution: ClassVar[bool] = False
     _line_of_fit_name: ClassVar[str] = "deviance explained"
     _mean_response_is_best_level: ClassVar[bool] = True
     _has_costly_density: ClassVar[bool] = False
@@ -265,6 +265,12 @@ class Family(BaseFamily):
     ) -> Likelihood:
         return JointLikelihood(self, outcome, blocks, further)
 
+    def _predictor_of_mean(self, mean: Array) -> Array:
+        return self._link_kept_finite(mean)
+
+    def _log_density_of_rows(self, outcome: Outcome, eta: Array, dispersion: Any) -> Array:
+        return self.log_likelihood(outcome.y, eta, dispersion)
+
     def _tail_chances(self, outcome: Outcome, fitted: Fitted) -> tuple[Array, Array]:
         return self._chances_beyond(outcome, fitted.eta, fitted.dispersion)
 
@@ -308,7 +314,7 @@ class Family(BaseFamily):
 
     def _refuse_other_forms(self, response: Response, *forms: str) -> None:
         if response.form not in forms:
-            fitting = "'cox', 'weibull' or 'competing'" if response.form == "Surv" else "'binomial'"
+            fitting = _CENSORED if response.form == "Surv" else "'binomial'"
             raise FormulaError(f"{response.label} needs family={fitting}, not {self.name!r}.")
         check_link(self)
 

@@ -17,8 +17,9 @@ _EVENT_WORDS = re.compile("dead|death|died|deceased|event|fail(ed|ure)?|yes|y|tr
 class Response:
     """What the formula gave. `form` is "Surv", "cbind" or "" for a single column.
 
-    `censoring` is Surv()'s type. For "interval2", the two ends are followed by an indicator that
-    the right one is finite. `order` has the levels that the user has put in order, used or not.
+    `censoring` is Surv()'s type. For "interval2", the two ends are followed by a code: 0 if
+    the right one is open, 2 if the left one is, and else 1. `order` has the levels that the user
+    has put in order, used or not.
     """
 
     form: str
@@ -67,6 +68,9 @@ class Outcome:
         For one of several causes whose times are coarse: 1 if the row ends in another of those.
     rival_hazard
         For a row that ends in any of them, the hazard of the others over its last window.
+    lower, upper
+        Of a censored measurement: the bounds that it lies between, which may be infinite, and are
+        equal where it is exact. `y` is then their middle, or the finite one.
     imputed
         In a pooled fit, the fields that differ between the imputations. The others hold the first.
     """
@@ -86,6 +90,8 @@ class Outcome:
     fails_of_rival: Array | None = None
     rival_hazard: Array | None = None
     sampling_strata: Array | None = None
+    lower: Array | None = None
+    upper: Array | None = None
     imputed: dict[str, Imputed] = field(default_factory=dict)
 
     def take(self, rows: Array) -> "Outcome":
@@ -156,13 +162,18 @@ def comparison(column: Column, template: str = "{}") -> str:
     return " or ".join(template.format(f"{quoted(column.label)} == {v!r}") for v in offered)
 
 
+def holds_words(column: Column) -> bool:
+    """Whether its levels are text, and not numbers that were read as text."""
+    levels = column.levels or ()
+    return bool(levels) and all(isinstance(v, str) and not re.match(r"\W*\d", v) for v in levels)
+
+
 def refuse_categories(column: Column) -> None:
     """For a family of numbers. Numbers that were read as text get the column's own advice."""
-    levels = column.levels or ()
-    if levels and all(isinstance(v, str) and not re.match(r"\W*\d", v) for v in levels):
+    if holds_words(column):
         raise DataError(
-            f"The response {column.label!r} holds the categories {listing(levels)}. If they have "
-            f"an order, write C({quoted(column.label)}, levels=[...]) from lowest to highest, with "
-            f"family='ordinal'. Else compare one with the rest, as in {comparison(column)}, with "
-            "family='binomial'."
+            f"The response {column.label!r} holds the categories {listing(column.categories())}. "
+            f"If they have an order, write C({quoted(column.label)}, levels=[...]) from lowest to "
+            "highest, with family='ordinal'. Else use family='multinomial', or compare one with "
+            f"the rest, as in {comparison(column)}, with family='binomial'."
         )

@@ -22,7 +22,8 @@ from gamsel.priors._prior import Prior
 class Parameter(NamedTuple):
     """`mean` and `sd` are those of the normal prior on its level, on the scale of its link.
 
-    `meaning` is its line in the summary, when it has a formula.
+    `meaning` is its line in the summary, when it has a formula. `scale` names that formula's
+    predictor, if its link and name do not.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Parameter(NamedTuple):
     mean: float
     sd: float
     meaning: str = ""
+    scale: "ParameterScale | None" = None
 
     def as_constant(self) -> "Constant":
         effect = Effect(
@@ -38,7 +40,7 @@ class Parameter(NamedTuple):
         return Constant((effect,), self.link.name)
 
     def as_family(self) -> "ParameterScale":
-        return ParameterScale(self.name, self.link.name)
+        return self.scale or ParameterScale(self.name, self.link.name)
 
 
 @dataclass(frozen=True, eq=False)

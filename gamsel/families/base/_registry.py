@@ -7,7 +7,7 @@ import numpy as np
 from gamsel.core._errors import GamselError, suggest, warn
 from gamsel.core._registry import Registry
 from gamsel.families.base._contract import BaseFamily
-from gamsel.families.base._outcome import Response, refuse_categories
+from gamsel.families.base._outcome import Response, holds_words
 
 FAMILIES: Registry[BaseFamily] = Registry(
     "family",
@@ -15,6 +15,7 @@ FAMILIES: Registry[BaseFamily] = Registry(
 )
 _ALIASES = {"logistic": "binomial", "normal": "gaussian", "nb": "negbin"}
 _ALIASES |= {"betar": "beta", "scat": "t", "tw": "tweedie", "ocat": "ordinal", "polr": "ordinal"}
+_ALIASES |= {"multinom": "multinomial", "cnorm": "gaussian", "tobit": "gaussian"}
 _FROM_R = {
     "quasipoisson": "For overdispersed counts, use 'poisson' with robust=True, or 'negbin'.",
     "quasibinomial": "For overdispersed successes, use 'binomial' with robust=True.",
@@ -126,7 +127,8 @@ def _default(response: Response, stratified: bool) -> str:
         return "binomial"
     if response.order and any(isinstance(level, str) for level in column.levels or ()):
         return "ordinal"
-    refuse_categories(column)
+    if holds_words(column):
+        return "multinomial"
     y = column.numbers()
     if stratified and len(np.unique(y)) == 2:
         return "binomial"

@@ -10,6 +10,7 @@ the pseudo-rows, and the sign that takes the log dispersion to the log variance.
 chain's memory: the two further predictors, and the coefficients that they were computed from.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from numba import carray
 from gamsel.core._arrays import Array
 from gamsel.core._elementary import exp, log, log1p, log_gamma, log_rising, softplus
 from gamsel.core._kernel import call, inlined, inner, integers, reals
+from gamsel.families.compiled._rows import log_normal_below
+from gamsel.families.compiled._update import update_predictor
 
 _Y, _COUNTS, _ETA_STEP, _FURTHER = range(4)
 _PSEUDO_WEIGHTS, _LOG_SQUARES, _SIGN, _MEMORY, _ADDRESSES = range(_FURTHER + 6, _FURTHER + 11)
 _STEP = 2e-4  # on the scale of a link
-_LARGE = 1e3  # taking such coefficients out again would lose digits
 
 
 def gaussian(data: Any, eta: Any, further: Any, unused: float, out: Any) -> float:
@@ -57,6 +59,23 @@ def beta(data: Any, eta: Any, further: Any, unused: float, out: Any) -> float:
         b = precision / (1 + odds)
         a = b * odds
         out[i] = a * log(y[i]) + b * log1p(-y[i]) + log_rising(a, b) - log_gamma(b)
+    return 0.0
+
+
+def censored(data: Any, eta: Any, further: Any, unused: float, out: Any) -> float:
+    """In place of y, the data hold the lower bounds and then the upper ones."""
+    bounds = reals(data, _Y)
+    n = len(bounds) // 2
+    for i in range(n):
+        sharpness = exp(-further[i] / 2)
+        a, b = (bounds[i] - eta[i]) * sharpness, (bounds[n + i] - eta[i]) * sharpness
+        if bounds[i] == bounds[n + i]:
+            out[i] = -(further[i] + a * a) / 2
+            continue
+        low, high = (-b, -a) if a > -b else (a, b)
+        out[i] = log_normal_below(high)
+        if low > -np.inf:
+            out[i] += math.log(-math.expm1(log_normal_below(low) - out[i]))
     return 0.0
 
 
@@ -98,6 +117,7 @@ def inflated_negbin(data: Any, eta: Any, further: Any, unused: float, out: Any) 
 DENSITIES = {
     "gaussian": gaussian,
     "t": student,
+    "censored": censored,
     "gamma": gamma,
     "beta": beta,
     "negbin": negbin,
@@ -116,28 +136,14 @@ def _predictor(data: Any, which: int) -> tuple[Array, Array, int]:
 
 @inner
 def _predictors(data: Any, eta: Any, direct: Any) -> Array:
-    """Eta and the two further predictors, as the rows of one array.
-
-    Most steps change few coefficients, so a predictor is updated from its last value.
-    """
-    n, memory = len(reals(data, _Y)), reals(data, _MEMORY)
+    """Eta and the two further predictors, as the rows of one array."""
+    n, memory = len(reals(data, _COUNTS)), reals(data, _MEMORY)
     values, known = np.empty((3, n)), memory[2 * n :]
     for i in range(n):
         values[0, i] = eta[i]
     for which in range(2):
         (columns, offset, first), kept = _predictor(data, which), memory[which * n :]
-        changed = size = 0.0
-        for j in range(first, first + len(columns)):
-            changed, size = changed + (direct[j] != known[j]), size + abs(known[j])
-        if not (changed < len(columns) and size < _LARGE):
-            known[first : first + len(columns)].fill(0.0)
-            for i in range(n):
-                kept[i] = offset[i]
-        for j in range(len(columns)):
-            change, column = direct[first + j] - known[first + j], columns[j]
-            known[first + j] = direct[first + j]
-            for i in range(n if change != 0 else 0):
-                kept[i] += change * column[i]
+        update_predictor(kept, known, columns, offset, direct, first)
         for i in range(n):
             values[1 + which, i] = kept[i]
     return values

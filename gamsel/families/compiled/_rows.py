@@ -63,7 +63,7 @@ def logit_derivatives(data: Any, eta: Any, direct: Any, unused: float, out: Any)
 
 
 @inlined
-def _log_normal_below(z: float) -> float:
+def log_normal_below(z: float) -> float:
     if z < _FAR:
         series = 1 - (1 - (3 - 15 / z**2) / z**2) / z**2
         return -z * z / 2 - _LOG_ROOT_2_PI + math.log(series / -z)
@@ -76,7 +76,7 @@ def probit_rows(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> fl
         out[i] = 0.0
         for share, sign in ((y[i], 1.0), (1 - y[i], -1.0)):
             if share > 0:
-                out[i] += counts[i] * share * _log_normal_below(sign * eta[i])
+                out[i] += counts[i] * share * log_normal_below(sign * eta[i])
         total += out[i]
     return total
 
@@ -88,7 +88,7 @@ def probit_derivatives(data: Any, eta: Any, direct: Any, unused: float, out: Any
         for share, sign in ((y[i], 1.0), (1 - y[i], -1.0)):
             if share > 0:
                 z = sign * eta[i]
-                slope = math.exp(-z * z / 2 - _LOG_ROOT_2_PI - _log_normal_below(z))
+                slope = math.exp(-z * z / 2 - _LOG_ROOT_2_PI - log_normal_below(z))
                 out[i] += counts[i] * share * sign * slope
                 out[len(y) + i] += counts[i] * share * slope * (slope + z)
     return 0.0

@@ -9,11 +9,10 @@ import numpy as np
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
-from gamsel.families.base._block import ParameterBlock
 from gamsel.families.base._likelihood import Likelihood, Varying
 from gamsel.families.base._outcome import Outcome
+from gamsel.families.survival._follow_up import FollowUp
 from gamsel.priors._prior import Prior
-from gamsel.smooths._clock import Clock
 
 VAGUE_SD = 10.0
 
@@ -81,20 +80,11 @@ class EventHazard(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline(ParameterBlock, ABC):
+class Baseline(FollowUp, ABC):
     """A baseline hazard per stratum.
 
     Its curves take `direct` coefficients: its own `size`, and then the varying parts'.
-
-    Attributes
-    ----------
-    coarse
-        Events are taken to lie between the previous event time and their own.
     """
-
-    clock: Clock
-    strata: tuple[str, ...]
-    coarse: bool
 
     replaces_intercept = True
     allows_varying = True
@@ -103,26 +93,6 @@ class Baseline(ParameterBlock, ABC):
     @property
     @abstractmethod
     def size(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def span(self) -> tuple[float, float]:
-        """The times over which the data inform the hazard; it is integrated from the first."""
-
-    @property
-    def ends(self) -> Array:
-        """For each stratum, the time up to which its curves are estimated."""
-        return np.full(len(self.strata), self.span[1])
-
-    @property
-    def breaks(self) -> Array:
-        """The times that a grid must have, to follow the jumps in its curves."""
-        return np.zeros(0)
-
-    @property
-    def blind_spells(self) -> Array:
-        """Windows (m, 2) in which the data say nothing of the hazard's shape, and it is flat."""
-        return np.zeros((0, 2))
 
     def strata_to_show(self, most: int) -> list[int]:
         return list(range(len(self.strata)))[:most]

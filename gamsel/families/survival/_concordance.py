@@ -36,7 +36,7 @@ class Concordance:
 
     def __call__(self, risk: Array) -> float:
         """NaN if no pair can be compared."""
-        agreeing, comparable = self._pairs(risk) @ self._outcome.weights
+        agreeing, comparable = self.pairs(risk) @ self._outcome.weights
         return (
             float(agreeing / comparable)
             if comparable > SAME * self._outcome.weights.min() ** 2
@@ -45,13 +45,14 @@ class Concordance:
 
     def variance(self, risk: Array) -> float:
         """Over samples of subjects, by the infinitesimal jackknife, as in R's survival."""
-        (agreeing, comparable), weights = self._pairs(risk), self._outcome.weights
+        (agreeing, comparable), weights = self.pairs(risk), self._outcome.weights
         share = (agreeing @ weights) / (comparable @ weights)
         influence = (agreeing - share * comparable) / (comparable @ weights / 2)
         unit, frequencies, within = self._outcome.units()
         return float(frequencies @ np.bincount(unit, within * influence) ** 2)
 
-    def _pairs(self, risk: Array) -> Array:
+    def pairs(self, risk: Array) -> Array:
+        """For each row, the weight of its partners in agreeing pairs, and in comparable ones."""
         # Rounded, so that rows with equal covariates tie whatever order they were summed in.
         scaled = np.round((risk - risk.min()) / max(np.ptp(risk), 1e-300), 11)
         ranks = np.unique(scaled, return_inverse=True)[1] + 1
@@ -80,7 +81,6 @@ def _below(tree: Array, rank: int) -> float:
 
 @Compiled
 def _sweep(rows: Array, steps: Array, ranks: Array, weights: Array) -> Array:
-    """For each row, the weight of its partners in agreeing pairs, and in all comparable pairs."""
     at_risk, events = np.zeros(len(ranks) + 1), np.zeros(len(ranks) + 1)
     pairs = np.zeros((2, len(ranks)))
     for i in range(len(rows)):

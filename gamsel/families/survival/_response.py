@@ -31,7 +31,7 @@ def read_surv(response: Response) -> Outcome:
         _check_time(column, may_be_date=len(times) == 2 and response.censoring == "right")
     if response.censoring == "interval2":
         return _within_intervals(outcome, *response.columns)
-    y = _events(status, ", ".join(column.label for column in times), response.censoring)
+    y = read_events(status, ", ".join(column.label for column in times), response.censoring)
     start, stop = _start_and_stop(times)
     if response.censoring == "left":
         return _with_last_seen(outcome, np.where(y == 1, stop, 0.0), stop)
@@ -42,7 +42,8 @@ def read_surv(response: Response) -> Outcome:
     return replace(outcome, y=y, start=start, stop=stop)
 
 
-def _within_intervals(outcome: Outcome, left: Column, right: Column, closed: Column) -> Outcome:
+def _within_intervals(outcome: Outcome, left: Column, right: Column, kind: Column) -> Outcome:
+    closed = np.sign(kind.numbers())
     last_seen, stop = without_rounding(left.numbers(), right.numbers())
     if (wrong := stop < last_seen).any():
         raise DataError(
@@ -50,11 +51,11 @@ def _within_intervals(outcome: Outcome, left: Column, right: Column, closed: Col
             f"{count(int(wrong.sum()), 'row')}, such as {last_seen[wrong][0]:g} to "
             f"{stop[wrong][0]:g}. Where no event was seen, {right.label!r} must be missing or inf."
         )
-    if not closed.numbers().any():
+    if not closed.any():
         raise DataError(
             f"There are no events: {right.label!r} is missing or inf in every row used."
         )
-    return _with_last_seen(replace(outcome, y=closed.numbers()), last_seen, stop)
+    return _with_last_seen(replace(outcome, y=closed), last_seen, stop)
 
 
 def _with_last_seen(outcome: Outcome, last_seen: Array, stop: Array) -> Outcome:
@@ -68,7 +69,7 @@ def _with_last_seen(outcome: Outcome, last_seen: Array, stop: Array) -> Outcome:
     return replace(outcome, stop=stop, last_seen=None if is_exact else last_seen)
 
 
-def _events(status: Column, times: str, censoring: str) -> Array:
+def read_events(status: Column, times: str, censoring: str) -> Array:
     codes = status.categories()
     if not set(codes) <= {0, 1}:
         template = f"Surv({times}, {{}})"

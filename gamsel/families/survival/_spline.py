@@ -45,10 +45,6 @@ class SplineBaseline(ParametricBaseline):
     quiet: Array
 
     @property
-    def span(self) -> tuple[float, float]:
-        return self.clock.first, self.clock.last
-
-    @property
     def breaks(self) -> Array:
         return np.unique(np.concatenate([self.steps, self.flats, self.quiet]))
 

@@ -104,10 +104,6 @@ class StepBaseline(Baseline):
         return self.matched
 
     @property
-    def span(self) -> tuple[float, float]:
-        return self.clock.first, self.clock.last
-
-    @property
     def ends(self) -> Array:
         return self.exits
 

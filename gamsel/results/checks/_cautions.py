@@ -1,7 +1,6 @@
 """What a user must hear about a fit that has just been drawn."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import betainc
@@ -12,7 +11,6 @@ from gamsel.core._rounding import is_fractional, is_whole
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit, about
 from gamsel.design._rows import Training
-from gamsel.families.base._coupled import CoupledLikelihood
 from gamsel.families.base._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
 from gamsel.results.checks._basis_size import missed_pattern
@@ -21,13 +19,14 @@ from gamsel.results.checks._fanning import split_evidence
 from gamsel.results.checks._gaps import swing_in_a_gap
 from gamsel.results.checks._group_spreads import inflated_spread
 from gamsel.results.checks._imputations import misfit_of_imputed, too_few_imputations
+from gamsel.results.checks._proportional_odds import unequal_odds
 from gamsel.results.checks._residuals import PosteriorMeans
+from gamsel.results.checks._separation import separation
 from gamsel.results.checks._serial import serial_correlation
 from gamsel.results.checks._shared_bend import shared_bend
 from gamsel.results.checks._shared_values import curve_on_shared_noise
 
 _CHECKED_ROWS = 10_000  # enough to see any unevenness that matters
-_MANY_ROWS = 30_000  # so many cannot be separated by the covariates by accident
 _LEAST_WORTH, _MOST_WORTH = 0.1, 1.5  # rows that a typical one counts as, under fractional weights
 _SURVEY_WEIGHT, _SURVEY_ROWS = 20, 50  # whole weights this large, on this many distinct rows
 _DISTINCT = 0.9  # the share of distinct values in a column that was measured on individuals
@@ -61,7 +60,7 @@ def _on_rows(whole: Fit, fit: Fit) -> dict[str, str]:
     """By check. `fit` is one imputation of the `whole`, or all of it."""
     training, fitted = fit.spec.data(), PosteriorMeans(fit)
     # Under separation the data fight every prior, and a wider one is no remedy.
-    unbounded = _no_noise(fit) or _separation(fit, fitted)
+    unbounded = _no_noise(fit) or separation(fit, fitted)
     misused = _weights(training.outcome.unweighted(), training)
     advice = None if fit.spec.robust else fitted.family.advice(training.outcome, fitted)
     found = {"weights": misused, "family": advice, "unbounded": unbounded}
@@ -72,6 +71,7 @@ def _on_rows(whole: Fit, fit: Fit) -> dict[str, str]:
     if not (unbounded or misused):
         at = fit.at_mean(_CHECKED_ROWS)
         found["correlated"] = correlated_groups(whole, at)
+        found["odds"] = unequal_odds(at)
         found["groups"] = inflated_spread(fit, fit.at_mean()) if fit.spec.robust else None
         if not advice:
             found |= _patterns_in_the_residuals(whole, fit, at)
@@ -130,43 +130,6 @@ def _no_noise(fit: Fit) -> str | None:
         "The model reproduces the response exactly, so the prior sets the size of the noise "
         "and of every interval. Check that no covariate is computed from the response."
     )
-
-
-def _separation(fit: Fit, fitted: PosteriorMeans) -> str | None:
-    training = fit.spec.data()
-    side = fit.design.family.open_side(training.outcome)
-    if side is None:
-        return None
-    likelihood = fit.likelihood()
-    separates: Callable[[Array], bool] = partial(_separates, side=side)
-    meaning = "on one side there are no events, or only events"
-    if isinstance(likelihood, CoupledLikelihood):
-        separates = partial(likelihood.rises_for_ever, direct=0 * fit.direct(fit.mean))
-        meaning = "among the rows that are compared, the events all lie to one side"
-    owners, columns = fit.design.owners, training.rows.columns
-    names = [n for owner in owners for n, x in owner.contrast_columns(columns) if separates(x)]
-    if not names and len(side) <= _MANY_ROWS:
-        names = ["the covariates together"] * separates(fitted.eta - training.outcome.offset)
-    if not names:
-        return None
-    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-    return (
-        f"The response is separated by {', '.join(names[:4])}{more}: {meaning}. The data cannot "
-        "bound such an effect, so the prior sets its size. Merge rare levels, or report its "
-        "direction only."
-    )
-
-
-def _separates(x: Array, side: Array) -> bool:
-    """Whether a threshold on x puts every row on the side that its likelihood prefers."""
-    if not side.any():
-        return False
-    if x.dtype == bool:
-        return bool(x.any() and abs(side[x].mean()) == 1)
-    low, high = x[side <= 0], x[side >= 0]
-    if x.min() == x.max() or not (len(low) and len(high)):
-        return False
-    return bool(low.max() <= high.min() or high.max() <= low.min())
 
 
 def _held_effects(fit: Fit) -> str | None:

@@ -1,12 +1,15 @@
 """The Kaplan-Meier curve of each group, beside what the model expects of it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._rounding import SAME
 from gamsel.design._fit import Fit
-from gamsel.design._rows import Rows
+from gamsel.design._rows import Rows, Training
 from gamsel.families.survival._nonparametric import number_at_risk, observed_survival
 from gamsel.families.survival._step import StepBaseline
 from gamsel.results._groups import Groups
@@ -19,22 +22,32 @@ _DRAWS, _MOST_ROWS = 400, 5000  # enough for a band that is only compared by eye
 _STREAM = 7_000_004
 
 
-def kaplan_meier(fit: Fit, times: Array, alpha: float, groups: Groups) -> pd.DataFrame:
-    """For a pooled fit, the observed curves and numbers are means over its imputations."""
-    outcome, frames = fit.spec.data().outcome, []
-    assert outcome.stop is not None
-    expect = (
-        _expected_from_risk_sets if isinstance(fit.design.baseline, StepBaseline) else _expected
-    )
-    most = max(_DRAWS // (fit.spec.imputations or 1), 2)
+def kaplan_meier(
+    fit: Fit, times: Array, alpha: float, groups: Groups, new: Training | None = None
+) -> pd.DataFrame:
+    """Of the `new` rows, or else of the training rows.
+
+    Those of a pooled fit give curves and numbers that are means over its imputations.
+    """
+    expect: Callable[..., Array] = _expected
+    frames = []
+    if new is not None:
+        _survival.warn_of_strata(fit, new.rows, None)
+        expect = _expected if np.any(new.outcome.start) else _standardised
+    elif isinstance(fit.design.follow_up, StepBaseline):
+        expect = _expected_from_risk_sets
+    each = [(fit, new)] if new else [(one, one.spec.data()) for one in fit.each_imputation()]
+    most = max(_DRAWS // len(each), 2)
     for code, level in enumerate(groups.levels):
         expected, observed, at_risk, ends = [], [], [], []
-        for place, one in enumerate(fit.each_imputation()):
-            rows, own = groups.members(code, place), one.spec.data().outcome
-            expected.append(expect(one, rows, times, spaced(len(one.draws), most)))
+        for place, (one, training) in enumerate(each):
+            rows, own = groups.members(code, place), fit.design.family.as_times(training.outcome)
+            assert own.stop is not None
+            draws = spaced(len(one.draws), most)
+            expected.append(expect(one, replace(training, outcome=own), rows, times, draws))
             observed.append(observed_survival(own, rows, times))
             at_risk.append(number_at_risk(own.unweighted(), rows, times))
-            ends.append(outcome.stop[rows].max())
+            ends.append(own.stop[rows].max())
         frame = _survival.long_frame(
             iter([(slice(0, 1), np.hstack(expected)[None])]), None, times, alpha
         )
@@ -46,12 +59,13 @@ def kaplan_meier(fit: Fit, times: Array, alpha: float, groups: Groups) -> pd.Dat
     return pd.concat(frames, ignore_index=True)
 
 
-def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array, draws: Array) -> Array:
+def _expected_from_risk_sets(
+    fit: Fit, training: Training, rows: Array, times: Array, draws: Array
+) -> Array:
     """Kaplan and Meier's product, with the events that the model gives these rows in each risk set.
 
     Unlike the rows' own curves, it holds for matched sets too. Shape (times, draws).
     """
-    training = fit.spec.data()
     likelihood, rng = fit.design.partial_likelihood(training), np.random.default_rng(_STREAM)
     steps, step_of_time = np.unique(likelihood.times.times, return_inverse=True)
     at_risk = number_at_risk(training.outcome, rows, steps)
@@ -75,22 +89,30 @@ def _expected_from_risk_sets(fit: Fit, rows: Array, times: Array, draws: Array) 
     return np.array(curves).T
 
 
-def _expected(fit: Fit, members: Array, times: Array, draws: Array) -> Array:
+def _standardised(
+    fit: Fit, training: Training, members: Array, times: Array, draws: Array
+) -> Array:
+    """The mean of the rows' own curves, of shape (times, draws)."""
+    chosen = members[spaced(len(members), _MOST_ROWS)]
+    shares = training.outcome.shares[chosen, None] / training.outcome.shares[chosen].sum()
+    return _surviving(fit, training.rows.take(chosen), np.zeros(1), shares, times, draws)
+
+
+def _expected(fit: Fit, training: Training, members: Array, times: Array, draws: Array) -> Array:
     """The product over short intervals of the mean survival of the rows at risk as each opens.
 
     Unlike a standardised curve, this allows for delayed entry, time-varying covariates and
     censoring that depends on the covariates. Shape (times, draws).
     """
-    training, chosen = fit.spec.data(), members[spaced(len(members), _MOST_ROWS)]
+    chosen = members[spaced(len(members), _MOST_ROWS)]
     outcome, everyone = training.outcome, training.rows
     assert outcome.start is not None and outcome.stop is not None
     rows = everyone.take(chosen)
     if outcome.last_seen is not None:  # nobody is seen to leave, so follow everyone from the start
-        shares = outcome.weights[chosen, None] / outcome.weights[chosen].sum()
-        return _surviving(fit, rows, np.zeros(1), shares, times, draws)
+        return _standardised(fit, training, members, times, draws)
     start, stop = outcome.start[chosen], outcome.stop[chosen]
     # Within a window of coarse times, a row that will be recorded at its end may have failed.
-    seen = outcome.y[chosen] == 1 if fit.design.baseline.coarse else slice(None)
+    seen = outcome.y[chosen] == 1 if fit.design.follow_up.coarse else slice(None)
     opens = _interval_starts(start, stop[seen], _survival.fine_grid(fit))
     at_risk = (start[:, None] <= opens) & (stop[:, None] > opens)
     at_risk[:, 0] |= stop == 0

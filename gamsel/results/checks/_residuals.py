@@ -41,7 +41,9 @@ class PosteriorMeans:
 
     @cached_property
     def mean(self) -> Array:
-        return predict(self._fit, self._rows, "mean").to_numpy()
+        """For unordered categories, it has a column for each one's probability."""
+        which = "prob" if self.family.modelled_categories else "mean"
+        return predict(self._fit, self._rows, which).to_numpy()
 
     @cached_property
     def score(self) -> Array:
@@ -95,6 +97,8 @@ def residuals(fit: Fit, kind: Any) -> Any:
     kinds = fitted.family.residuals(training.outcome, fitted)
     others = ["quantile", *(SCHOENFELD if fit.design.family.is_survival else ())]
     kind = next(iter(kinds)) if kind is None else choice("kind", kind, [*kinds, *others])
+    if kinds[kind].ndim == 2:
+        return pd.DataFrame(kinds[kind], training.rows.index, list(fitted.family.categories))
     return pd.Series(kinds[kind], training.rows.index, name=kind)
 
 

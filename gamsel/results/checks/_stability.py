@@ -19,15 +19,13 @@ from gamsel.core._settings import Settings
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Training
 from gamsel.design._sampling import draw_fits
-from gamsel.design._strata import is_constant_within
-from gamsel.design._units import independent_units
+from gamsel.design._units import units_and_groups
 from gamsel.design.pilot._problem import Problem
-from gamsel.results.tables._selection import selection
+from gamsel.results.tables._selection import all_verdicts
 from gamsel.sampler._chains import default_jobs
 from gamsel.sampler._progress import Progress
 
 VERDICTS = ("none", "linear", "nonlinear", "present")
-_MANY_GROUPS = 20  # levels of an re(), from which they are resampled whole
 _DRAWS = 1000  # in the one chain of each refit
 
 
@@ -35,7 +33,7 @@ def stability(
     fit: Fit, resamples: int, fraction: float, seed: int, n_jobs: int | None, show: bool | None
 ) -> pd.DataFrame:
     fit.require_one_frame("stability()", "stability()")
-    units, fitted = _units(fit), selection(fit)["verdict"]
+    units, fitted = units_and_groups(fit.design, fit.spec.data()), all_verdicts(fit)["verdict"]
     seeds = np.random.default_rng(seed).integers(2**62, size=resamples).tolist()
     do_all = in_parallel(default_jobs(resamples) if n_jobs is None else n_jobs)
     with closing(Progress(resamples, show, "Refitting")) as progress:
@@ -51,20 +49,6 @@ def stability(
     shares = {verdict: (verdicts == verdict).mean(axis=0) for verdict in VERDICTS}
     recurs = (verdicts == fitted.to_numpy(str)).mean(axis=0)
     return fitted.to_frame().assign(recurs=recurs, **shares)
-
-
-def _units(fit: Fit) -> tuple[Array, Array]:
-    """Each row's unit, and how often each occurs. Many groups of an re() stay whole as well."""
-    model = next(iter(fit.models.values()))
-    outcome, columns = model.spec.data().outcome, fit.spec.data().rows.columns
-    unit, frequencies = independent_units(model.design, outcome)
-    random = [term for _, term in fit.design.all_terms if term.spread_name is not None]
-    for term in sorted(random, key=lambda term: len(term.axes[0].levels or ())):
-        axis, levels = term.axes[0], len(term.axes[0].levels or ())
-        codes = columns[axis.key].codes(axis.levels or ())
-        if _MANY_GROUPS <= levels < len(frequencies) and is_constant_within(codes, unit):
-            return codes, np.ones(levels)
-    return unit, frequencies
 
 
 def _refit(
@@ -100,4 +84,4 @@ def _verdicts(fit: Fit, kept: Array, settings: Settings) -> pd.Series:
         problem = Problem.build(spec.design, training, spec.prior, check=False)
     spec = replace(spec, training=training, nobs=len(rows), model_based=None)
     (refit,) = draw_fits(spec, settings, [problem.hyper], 1, False, problem)
-    return selection(refit)["verdict"]
+    return all_verdicts(refit)["verdict"]

@@ -166,6 +166,17 @@ def find_in(fit: Fit, name: Any) -> tuple[Fit, Focus]:
     raise GamselError(f"The model has no term {name!r} to show. {hint}")
 
 
+def find_in_each(fit: Fit, name: Any) -> list[tuple[Fit, Focus]]:
+    """As `find_in`; but a label that names none of the unordered categories stands for all."""
+    if not fit.design.family.modelled_categories or fit.owner_of(str(name))[0] is not fit:
+        return [find_in(fit, name)]
+    found = []
+    for part in fit.further.values():
+        with suppress(GamselError):
+            found.append((part, Catalogue(part.design).find(name)))
+    return found or [find_in(fit, name)]
+
+
 def by_level(fit: Fit, focus: Focus, by: Any) -> Focus:
     """The covariate of `focus` in each group of the variable `by`, or of a list of variables."""
     if by is None:

@@ -58,11 +58,14 @@ def constants(design: Design, coef: Array) -> dict[str, Array]:
 
 
 def distribution_draws(
-    fit: Fit, rows: Rows, chosen: Any = slice(None), joint: bool = False
+    fit: Fit, rows: Rows, chosen: Any = slice(None), joint: bool = False, cells: int = 1
 ) -> Iterator[tuple[slice, Distribution]]:
     """Chunks of shape (rows, draws). The arguments are those of `predictor_draws`."""
     family, dispersion = fit.design.family, fit.dispersion.ravel()[chosen][None]
-    fixed, cells = constants(fit.design, fit.draws[chosen][None]), max(len(family.categories), 1)
+    fixed, cells = (
+        constants(fit.design, fit.draws[chosen][None]),
+        max(len(family.categories), cells),
+    )
     each = (predictor_draws(part, rows, cells, chosen, joint) for part in fit.predictors.values())
     for (some, eta), *others in zip(*each, strict=True):
         pairs = zip(fit.design.further, others, strict=True)

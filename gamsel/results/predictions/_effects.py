@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from gamsel.core._arrays import Array, chunks
 from gamsel.core._column import Column, Columns, take
@@ -31,7 +32,11 @@ _LONGEST_NAME = 22
 
 @dataclass(frozen=True)
 class View:
-    """How an effect is shown."""
+    """How an effect is shown.
+
+    For one of unordered categories, `logits` gives the draws of the logit of its probability at
+    some points. On the scale "response" they take the place of the effect.
+    """
 
     part: str = "total"
     reference: Any = None
@@ -40,6 +45,7 @@ class View:
     alpha: float = 0.05
     median: bool | None = None
     derivative: bool = False
+    logits: Callable[[Columns], Array] | None = None
 
     def __post_init__(self) -> None:
         choice("part", self.part, ("total", "linear", "nonlinear"))
@@ -73,6 +79,8 @@ def effect(fit: Fit, focus: Focus, at: Any, view: View) -> pd.DataFrame:
         parts = [slice(0, number)]
 
     def curves_at(some: Columns) -> Array:
+        if view.logits is not None:
+            return view.logits(some)
         curves = _draws(predictor, focus, some, reference, view.part)
         if view.scale == "response":
             curves += _level(predictor, focus)
@@ -191,13 +199,20 @@ def _mean_response(fit: Fit, focus: Focus, points: Columns, eta: Array) -> Array
     """The further predictors move with the covariate too."""
     values = constants(fit.design, fit.draws[None])
     for name, part in fit.further.items():
-        predictor, (own, keyed) = AveragedPredictor(part), _in_further(fit, part, focus, points)
-        moving = 0.0 if own is None else _draws(predictor, own, keyed, {}, "total")
-        values[name] = part.design.family.mean(np.asarray(moving + _level(predictor, own)))
+        values[name] = part.design.family.mean(
+            with_level(part, *in_further(fit, part, focus, points))
+        )
     return Distribution(fit.design.family, eta, np.ones(1), values).mean()
 
 
-def _in_further(fit: Fit, part: Fit, focus: Focus, points: Columns) -> tuple[Focus | None, Columns]:
+def with_level(fit: Fit, focus: Focus | None, points: Columns, part: str = "total") -> Array:
+    """Draws of the whole predictor, with all that `focus` does not move at its mean."""
+    predictor = AveragedPredictor(fit)
+    moving = 0.0 if focus is None else _draws(predictor, focus, points, {}, part)
+    return np.asarray(moving + _level(predictor, focus))
+
+
+def in_further(fit: Fit, part: Fit, focus: Focus, points: Columns) -> tuple[Focus | None, Columns]:
     """What `focus` sets of the further predictor `part`, and the points under that one's names.
 
     Two formulas may spell one covariate differently, as `g` and `C(g)`.
@@ -298,6 +313,8 @@ def _transform(predictor: AveragedPredictor, focus: Focus, view: View) -> Callab
             "scale='response' shows a level, and this is a difference. Use scale='link'"
             + (" or 'ratio'." if family.ratio_name else ".")
         )
+    if view.logits is not None:
+        return expit
     return np.asarray if family.mean_needs_parameters else family.mean
 
 

@@ -41,7 +41,7 @@ def incidence(
 ) -> _survival.Chunks:
     """Chunks of shape (rows, causes, times, draws); with `shares`, their mean as one row.
 
-    That mean takes at `most` so many draws. For `joint`, see `predictor_draws`.
+    It takes at `most` so many draws. For `joint`, see `predictor_draws`.
     """
     clock, last = first_cause(fit).design.baseline.clock, times.max(initial=0)
     steps = np.append(clock.times(_STEPS), np.linspace(0, max(clock.last, last), _STEPS))
@@ -49,7 +49,9 @@ def incidence(
     grid = np.union1d(steps[steps < last], times)
     at = np.searchsorted(grid, times)
     if shares is None:
-        for some, each in _failing(fit, rows, grid, slice(None), joint):
+        for some, each in _failing(
+            fit, rows, grid, spaced(len(fit.draws), most or len(fit.draws)), joint
+        ):
             yield some, np.stack([chances.cumsum(axis=1)[:, at] for chances in each], axis=1)
         return
     chosen = spaced(len(fit.draws), most or max(_FEWEST_DRAWS, int(_MOST_CELLS / rows.number)))

@@ -9,9 +9,12 @@ import pandas as pd
 
 from gamsel.core._arrays import Array, chunks
 from gamsel.core._column import take
+from gamsel.core._errors import GamselError
+from gamsel.core._key import Key
 from gamsel.core._options import choice, level
 from gamsel.design._fit import Fit
 from gamsel.design._rows import Rows
+from gamsel.families._competing import name_of
 from gamsel.results._intervals import COLUMNS, interval, summarise
 from gamsel.results.predictions._distribution import Distribution, constants, distribution_draws
 from gamsel.results.predictions._predictor import mean_predictor, predictor_draws
@@ -24,6 +27,8 @@ _RESPONSES = 12_000  # behind an interval for a new response: its width is then 
 def choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
     """Check `which`. One such as "sigma~linear" is about a part of the fit, which is returned."""
     design, family = fit.design, fit.design.family
+    if family.modelled_categories:
+        return _choose_category(fit, which, *also)
     part, within = fit.owner_of(str(which))
     if part is not fit:
         return choose(part, within, *also)
@@ -35,6 +40,28 @@ def choose(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
     return fit, choice("which", which, list(dict.fromkeys(names)))
 
 
+def _choose_category(fit: Fit, which: Any, *also: str) -> tuple[Fit, str]:
+    """As `choose`, for unordered categories. Our words win over categories of the same names."""
+    ours, names = ["mean", "prob", "linear", *also], _category_names(fit)
+    if which in ours:
+        return fit, "prob" if which == "mean" else which
+    part, within = fit.owner_of(name_of(which))
+    if part is fit:
+        return fit, choice("which", within, [*ours, *names])
+    return part, choice("which", within, ["linear", *also])
+
+
+def _category_names(fit: Fit) -> list[str]:
+    """Of those that `which` can name."""
+    family = fit.design.family
+    return list(map(name_of, family.categories)) if family.modelled_categories else []
+
+
+def require_one_predictor(fit: Fit, which: str) -> None:
+    if which == "linear" and fit.design.family.modelled_categories:
+        raise GamselError(f"Name a category, as in which='{next(iter(fit.further))}~linear'.")
+
+
 def draws_of(
     fit: Fit, rows: Rows, which: str, joint: bool = False
 ) -> Iterator[tuple[slice, Array]]:
@@ -43,7 +70,10 @@ def draws_of(
     For `joint`, see `predictor_draws`.
     """
     family, predictors = fit.design.family, predictor_draws(fit, rows, joint=joint)
-    if which in fit.further:
+    if which not in ("prob", "linear") and which in (names := _category_names(fit)):
+        for some, chances in draws_of(fit, rows, "prob", joint):
+            yield some, chances[:, names.index(which)]
+    elif which in fit.further and not family.modelled_categories:
         yield from draws_of(fit.further[which], rows, "mean", joint)
     elif which == "linear":
         zero = _parameters.zero_of_thresholds(fit).ravel()
@@ -63,6 +93,8 @@ def draws_of(
 
 def predict(fit: Fit, rows: Rows, which: str) -> pd.Series | pd.DataFrame:
     family = fit.design.family
+    if family.modelled_categories and which in ("linear", "terms"):
+        return of_each_part(fit, rows, which)
     if which == "terms":
         return pd.DataFrame(_terms(fit, rows), rows.index)
     if which == "linear" or (which == "mean" and family.identity_link):
@@ -75,6 +107,15 @@ def predict(fit: Fit, rows: Rows, which: str) -> pd.Series | pd.DataFrame:
     if which == "prob":
         return pd.DataFrame(rows.spread(values), rows.index, list(family.categories))
     return pd.Series(rows.spread(values), rows.index, name=which)
+
+
+def of_each_part(fit: Fit, rows: Rows, which: str) -> pd.DataFrame:
+    """With a column for each cause or category, or for each of its terms."""
+    each = {name: predict(part, rows, which) for name, part in fit.further.items()}
+    if which == "terms":
+        labelled = [terms.add_prefix(Key(name, "").text) for name, terms in each.items()]
+        return pd.concat(labelled, axis=1)
+    return pd.DataFrame(each)
 
 
 def _terms(fit: Fit, rows: Rows) -> dict[str, Array]:
@@ -114,6 +155,7 @@ class Prediction:
     """
 
     def __init__(self, _fit: Fit, _rows: Rows, _which: str) -> None:
+        require_one_predictor(_fit, _which)
         self._fit, self._rows, self._which = _fit, _rows, _which
 
     @property

@@ -17,6 +17,7 @@ from gamsel.design._rows import Rows
 from gamsel.families.survival._baseline import Profiles
 from gamsel.formula._frame import in_unit, read_values
 from gamsel.results._intervals import COLUMNS, interval, summarise
+from gamsel.results.predictions._distribution import distribution_draws
 from gamsel.results.predictions._frailty import given_survival
 from gamsel.results.predictions._jumps import baseline_draws
 from gamsel.results.predictions._predictor import new_groups, predictor_draws, rows_of, with_draws
@@ -29,17 +30,17 @@ _MANY_FAIL = (
 
 
 def read_times(fit: Fit, times: Any, name: str = "times") -> Array:
-    baseline = fit.design.baseline
+    follow_up = fit.design.follow_up
     if times is None:
-        return baseline.clock.times(100)
+        return follow_up.clock.times(100)
     column = in_unit(read_values(times, name), fit.design.time_unit)
-    values, (first, last) = column.numbers(), baseline.span
+    values, (first, last) = column.numbers(), follow_up.span
     if (values < 0).any():
         raise DataError(f"{name} cannot be negative; one is {values.min():g}.")
     if outside := int(((values > last) | (values < first)).sum()):
         warn(
             f"{count(outside, 'time')} beyond the follow-up of the training data ({first:g} to "
-            f"{last:g}). After it {baseline.after_follow_up}."
+            f"{last:g}). After it {follow_up.after_follow_up}."
             + " Curves are conditional on surviving to its start."
             * (first > 0)
         )
@@ -48,14 +49,14 @@ def read_times(fit: Fit, times: Any, name: str = "times") -> Array:
 
 
 def cohort(fit: Fit, data: Any) -> Rows:
-    fit.design.family.require_survival()
+    fit.design.family.follow_up(fit.design.blocks)  # refuses a model that has none
     varying = (variable for term in fit.design.varying for variable in term.variables)
     return rows_of(fit, data, (*fit.design.strata, *varying))
 
 
 def warn_of_strata(fit: Fit, rows: Rows | None, times: Array | None) -> None:
     """Of curves for these rows, or for every stratum, at `times` that the user chose."""
-    design, baseline = fit.design, fit.design.baseline
+    design, baseline = fit.design, fit.design.follow_up
     if design.is_matched:
         warn(
             "The strata are so small that each baseline rests on a few rows, and stays flat once "
@@ -78,11 +79,11 @@ def warn_of_strata(fit: Fit, rows: Rows | None, times: Array | None) -> None:
 
 def warn_if_between_visits(fit: Fit, times: Array) -> None:
     """Of times within a window that holds so many events that its assumed shape matters."""
-    baseline = fit.design.baseline
-    spells = baseline.blind_spells
+    spells = fit.design.follow_up.blind_spells
     spells = spells[((times[:, None] > spells[:, 0]) & (times[:, None] < spells[:, 1])).any(axis=0)]
     if not len(spells):
         return
+    baseline = fit.design.baseline
     strata = Profiles(np.arange(len(baseline.strata)))
     accrued = baseline.cumulative(fit.direct(fit.mean)[None], strata, spells.ravel())
     failing = -np.diff(np.exp(-accrued[0]).mean(axis=0).reshape(-1, 2))[:, 0]
@@ -105,6 +106,12 @@ def hazards(
 ) -> Chunks:
     """Chunks of the cumulative hazard or the hazard, of shape (rows, times, draws)."""
     if not rows.number:
+        return
+    if fit.design.baseline_if_any is None:
+        for some, each in distribution_draws(fit, rows, chosen, joint, max(len(times), 1)):
+            by_time = each.changed(lambda values: values[:, None])
+            family, dispersion = by_time.given()
+            yield some, family.hazard(times[:, None], by_time.eta, dispersion, cumulative)
         return
     if rows.imputed.keys() & {*fit.design.strata, *(t.variables[0] for t in fit.design.varying)}:
         yield from _of_imputed_profiles(fit, rows, times, cumulative, chosen)
@@ -184,6 +191,11 @@ def _accrued(
         until, after = cumulative[:, -1], cumulative[:, :-1] - cumulative[:, -1:]
         survived = np.exp(-until)
         for row, group in new_groups(fit, take(rows.columns, some), slice(None), joint).items():
+            if fit.design.baseline_if_any is None:
+                raise DataError(
+                    f"given= cannot be used for a new group of re() under the "
+                    f"{fit.design.family.name} family. Use family='weibull' or 'cox'."
+                )
             intercept, survived[row] = given_survival(group, until[row] * np.exp(-group.intercept))
             after[row] *= np.exp(intercept - group.intercept)
         yield some, after, survived.clip(1e-300)
@@ -243,16 +255,16 @@ def baseline_frame(
 
 def fine_grid(fit: Fit, last: float | None = None) -> Array:
     """From 0 to `last`: dense early, where hazards change fast, and never sparse late."""
-    baseline = fit.design.baseline
-    clock = baseline.clock if last is None else replace(baseline.clock, last=last)
+    follow_up = fit.design.follow_up
+    clock = follow_up.clock if last is None else replace(follow_up.clock, last=last)
     grid = np.concatenate(
-        [clock.times(120), np.linspace(clock.first, clock.last, 60), baseline.breaks]
+        [clock.times(120), np.linspace(clock.first, clock.last, 60), follow_up.breaks]
     )
     return np.unique(np.append(grid[grid <= clock.last], 0.0))
 
 
 def restricted_mean(fit: Fit, rows: Rows, horizon: float, shares: Array | None) -> Chunks:
-    grid = fine_grid(fit, max(horizon, fit.design.baseline.clock.first))
+    grid = fine_grid(fit, max(horizon, fit.design.follow_up.clock.first))
     grid = np.minimum(grid, horizon)
     for some, survival in curves(fit, rows, grid, None, shares):
         # Exact for a hazard that is constant between grid points.

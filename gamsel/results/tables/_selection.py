@@ -1,6 +1,6 @@
 """Inclusion probabilities, verdicts and the sizes of effects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -38,24 +38,62 @@ def selection(fit: Fit) -> pd.DataFrame:
     probability, has_line, rows = inclusion(fit).to_numpy(), fit.selectable_hyper.has_line, {}
     for label, places in places_of_terms(fit).items():
         p = {part: probability[j] for part, j in places.items()}
-        parts = (part for part in ("nonlinear", "linear", "group") if p.get(part, 0) >= THRESHOLD)
-        verdict = next(parts, "none").replace("group", "present")
+        verdict = _verdict(p)
         is_one_choice = has_line[list(places.values())].any()  # as under the learned prior
         if verdict == "none" and is_one_choice:
             matters = chance_to_matter(fit, list(places.values()))
             verdict = "linear" if matters >= THRESHOLD else verdict
-        rows[label] = [verdict, *(p.get(k, np.nan) for k in ("linear", "nonlinear", "group"))]
-    columns = ["verdict", "p_linear", "p_nonlinear", "p_group"]
-    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns)
+        rows[label] = verdict, p
+    return _as_table(rows)
+
+
+def _verdict(chances: Mapping[str, float]) -> str:
+    parts = (one for one in ("nonlinear", "linear", "group") if chances.get(one, 0) >= THRESHOLD)
+    return next(parts, "none").replace("group", "present")
+
+
+def _as_table(verdicts: Mapping[str, tuple[str, Mapping[str, float]]]) -> pd.DataFrame:
+    parts = "linear", "nonlinear", "group"
+    rows = [[verdict, *(p.get(k, np.nan) for k in parts)] for verdict, p in verdicts.values()]
+    return pd.DataFrame(
+        rows, pd.Index(verdicts, name="term"), ["verdict", *map("p_{}".format, parts)]
+    )
+
+
+def over_categories(fit: Fit) -> pd.DataFrame:
+    """For unordered categories: each term's verdict for all of them together."""
+    places, terms = places_of_terms(fit), dict[str, dict[str, list[int]]]()
+    for key, _ in fit.design.all_terms if fit.design.family.modelled_categories else ():
+        for part, j in places.get(key.text, {}).items():
+            terms.setdefault(key.name, {}).setdefault(part, []).append(j)
+    with np.errstate(divide="ignore"):
+        in_spike, rows = np.log(fit.conditional(included=False)), {}
+    for label, parts in terms.items():
+        p = {
+            k: _chance_of_any(fit, own, in_spike[..., own].sum(axis=-1)) for k, own in parts.items()
+        }
+        rows[label] = _verdict(p), p
+    return _as_table(rows)
+
+
+def all_verdicts(fit: Fit) -> pd.DataFrame:
+    if not fit.design.family.modelled_categories:
+        return selection(fit)
+    return pd.concat([over_categories(fit), selection(fit)])
 
 
 def chance_to_matter(fit: Fit, places: Sequence[int]) -> float:
-    """That any of these selectable effects is in its slab.
+    """That any of these selectable effects, which make up whole terms, is in its slab."""
+    return _chance_of_any(fit, places, fit.log_chance_of_none(places))
+
+
+def _chance_of_any(fit: Fit, places: Sequence[int], of_draws: Array) -> float:
+    """`of_draws` are the log chances that all of them are in their spikes.
 
     Under fixed prior chances, that of several effects is near one before any data are seen. So
     their Bayes factor then multiplies the prior odds of the likeliest single one.
     """
-    hyper, of_draws = fit.selectable_hyper.take(np.array(places)), fit.log_chance_of_none(places)
+    hyper = fit.selectable_hyper.take(np.array(places))
     none = min(logsumexp(of_draws) - np.log(of_draws.size), 0.0)
     if hyper.is_inferred.any():
         return float(-np.expm1(none))

@@ -78,7 +78,7 @@ def summarise_fit(
     if fit.selectable:
         notes.append(_how_to_read_verdicts(fit))
     tables = [
-        _verdict_table(verdicts),
+        *_tables_of_verdicts(fit, verdicts),
         *_coefficient_tables(fit, coefficients, alpha, bent),
         _smooth_table(smooths, verdicts, alpha),
         _estimate_table(
@@ -197,7 +197,17 @@ def _abridge(
     return verdicts.drop(hidden), coefficients.drop(slopes), note
 
 
-def _verdict_table(verdicts: pd.DataFrame) -> TextTable:
+def _tables_of_verdicts(fit: Fit, verdicts: pd.DataFrame) -> list[TextTable]:
+    if not fit.design.family.modelled_categories:
+        return [_verdict_table("Verdicts", verdicts)]
+    whole = _selection.over_categories(fit).assign(doubt="")
+    return [
+        _verdict_table("Verdicts for all categories together", whole),
+        _verdict_table("Verdicts for each category against the reference", verdicts),
+    ]
+
+
+def _verdict_table(title: str, verdicts: pd.DataFrame) -> TextTable:
     shown = verdicts.dropna(axis=1, how="all").drop(columns="doubt", errors="ignore")
     header = ["term", "verdict", *(f"P({name[2:]})" for name in shown.columns[1:])]
     rows = [
@@ -207,7 +217,7 @@ def _verdict_table(verdicts: pd.DataFrame) -> TextTable:
     if any(verdicts["doubt"]):
         header.append("note")
         rows = [[*row, doubt] for row, doubt in zip(rows, verdicts["doubt"], strict=True)]
-    return TextTable("Verdicts", header, rows, left=2)
+    return TextTable(title, header, rows, left=2)
 
 
 def _smooth_table(smooths: pd.DataFrame, verdicts: pd.DataFrame, alpha: float) -> TextTable:

@@ -1,0 +1,1 @@
+"""Internal: how well a fit predicts rows that it has not seen."""
