@@ -45,6 +45,7 @@ nav:
       - Survival: survival.md
       - Robust verdicts: robust.md
       - Checking a model: checking.md
+      - Validating a prediction model: validation.md
       - Saving: saving.md
       - Large jobs and scikit-learn: ecosystem.md
       - From mgcv, survival, statsmodels: translation.md
@@ -55,6 +56,7 @@ nav:
       - vignettes/leukemia.md
       - vignettes/districts.md
       - vignettes/survival.md
+      - vignettes/validation.md
       - vignettes/gaps.md
       - vignettes/growth.md
       - vignettes/matched.md

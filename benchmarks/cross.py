@@ -18,7 +18,7 @@ def run(place: int, replicate: int) -> dict[str, Any]:
 
     case, start = design()[0][place], time.perf_counter()
     try:
-        found = trial(case, 1000 * replicate + place)
+        found = trial(case, 1000 * replicate + place, folds=3)
     except Exception as error:
         found = Trial([repr(error)], {}, [])
     if found.faults:

@@ -32,9 +32,17 @@ FAMILIES = {
     "zip": (gamsel.ZeroInflatedPoisson,),
     "zinb": (gamsel.ZeroInflatedNegativeBinomial,),
     "location and scale": (gamsel.Gaussian,),
+    "censored normal": (gamsel.families.CensoredNormal,),
+    "lognormal": (gamsel.Lognormal,),
+    "multinomial": (gamsel.Multinomial,),
 }
 OWN = {"t": "df", "tweedie": "power", "zip": "zi", "zinb": "alpha", "ordinal": "cuts"}
 OWN |= {"beta": "phi", "location and scale": "sigma~lin(z)"}
+OWN |= {"censored normal": "sigma2", "lognormal": "sigma2", "multinomial": "2~lin(z)"}
+RESPONSES = {"censored normal": "Surv(maximum(y, 0), y > 0, type='left')"}
+RESPONSES["lognormal"] = (
+    "Surv(minimum(floor(y), 3), where(y < 3, ceil(y), np.inf), type='interval2')"
+)
 
 
 def respond(rng: np.random.Generator, name: str, eta: np.ndarray, own: dict[str, Any]) -> Any:
@@ -54,6 +62,12 @@ def respond(rng: np.random.Generator, name: str, eta: np.ndarray, own: dict[str,
         return rng.gamma(number * (2 - p) / (p - 1), phi * (p - 1) * mean ** (p - 1))
     if name == "ordinal":
         return np.digitize(eta + rng.logistic(size=n), np.sort(CUTS - own["cuts"]))
+    if name in RESPONSES:
+        normal = rng.normal(eta, np.exp(own["sigma2"] / 2))
+        return np.exp(normal) if name == "lognormal" else normal
+    if name == "multinomial":
+        log_odds = np.column_stack([0 * eta, eta, own["second"] + 0 * eta])
+        return np.argmax(log_odds + rng.gumbel(size=log_odds.shape), axis=1)
     if name in ("zip", "zinb"):
         alpha = np.exp(own["alpha"])
         counts = rng.poisson(mean if name == "zip" else rng.gamma(1 / alpha, alpha * mean))
@@ -64,6 +78,8 @@ def respond(rng: np.random.Generator, name: str, eta: np.ndarray, own: dict[str,
 def with_fixed_priors(name: str) -> Any:
     """The default priors of further parameters are centred by the data, so cannot be drawn from."""
     parent: Any = FAMILIES[name][0]
+    if name == "multinomial":
+        return parent()
 
     class Fixed(parent):
         def _further_parameter(self, name: str, outcome: Any) -> Any:
@@ -81,13 +97,21 @@ def is_usable(name: str, y: np.ndarray) -> bool:
         return bool(y.min() > 1e-100 and (name == "gamma" or y.max() < 1 - 1e-12))
     if name == "ordinal":
         return len(set(y)) == len(CUTS) + 1
+    if name == "multinomial":
+        return len(set(y)) == 3
+    if name in RESPONSES:
+        return bool(y.max() > 0 if name == "censored normal" else y.min() < 1 and y.max() > 2)
     return bool(np.ptp(y) > 0 and (y.min() == 0 or name not in ("zip", "zinb")))
 
 
 def calibrate(seed: int, name: str) -> list[float]:
     """As in calibration.py."""
     rng, settings = np.random.default_rng(seed), {"scales": SCALES, "intercept": (0, 0.5)}
-    (x, z), formulas = rng.random((2, ROWS)), ["y ~ sel(x, bs='ps', k=7) + lin(z)"]
+    (x, z), formulas = (
+        rng.random((2, ROWS)),
+        [f"{RESPONSES.get(name, 'y')} ~ sel(x, bs='ps', k=7) + lin(z)"],
+    )
+    label = "1~{}".format if name == "multinomial" else str
     while True:
         (slab, drawn, eta), level = draw_effects(rng, x, z), rng.normal(0, 0.5)
         own = {key: rng.normal(centre, SD) for key, centre in CENTRES.items()}
@@ -101,6 +125,12 @@ def calibrate(seed: int, name: str) -> list[float]:
             own["sigma"] += own[OWN[name]] * (z - z.mean()) / z.std()
             settings["scales"] = SCALES | {OWN[name]: SCALES["lin(z)"]}
             formulas[1:] = ["sigma ~ lin(z)"]
+        if name == "multinomial":
+            own[OWN[name]] = draw_effects(rng, x, z)[1][2][1][0]
+            own["second"] = rng.normal(0, 0.5) + own[OWN[name]] * (z - z.mean()) / z.std()
+            settings["scales"] = {label(k): v for k, v in SCALES.items()}
+            settings["scales"] |= {OWN[name]: SCALES["lin(z)"]}
+            formulas[1:] = ["2 ~ lin(z)"]
         y = respond(rng, name, level + eta, own)
         if is_usable(name, y) and np.all(np.diff(CUTS - own["cuts"]) > 0):
             break
@@ -109,10 +139,10 @@ def calibrate(seed: int, name: str) -> list[float]:
     draws = {key: values[0, ::10] for key, values in res.posterior.items()}
     first = {effect: draws["coef"][:, part.start] for effect, part in res.coef_slices.items()}
     pairs = [
-        (first["Intercept"], level) if name != "ordinal" else (None, np.nan),
-        (first["lin(x)"], drawn[0][1][0]),
-        (first["nonlin(x)"], drawn[1][1][0]),
-        (draws["variance"][:, res.prior_scales.index.get_loc("nonlin(x)")], drawn[1][0]),
+        (first[label("Intercept")], level) if name != "ordinal" else (None, np.nan),
+        (first[label("lin(x)")], drawn[0][1][0]),
+        (first[label("nonlin(x)")], drawn[1][1][0]),
+        (draws["variance"][:, res.prior_scales.index.get_loc(label("nonlin(x)"))], drawn[1][0]),
         (first[OWN[name]], np.ravel(own[OWN[name]])[0])
         if name in OWN
         else (draws.get("dispersion"), np.exp(own["phi"])),
@@ -200,6 +230,21 @@ REAL = {
         ("MASS GAGurine", "GAG ~ sel(Age); sigma ~ sel(Age)"),
         ("carData SLID", "wages ~ sel(age) + sel(education) + sex; sigma ~ sel(age) + sex"),
     ],
+    "censored normal": [
+        ("AER Affairs", "Surv(affairs, affairs > 0, type='left') ~ sel(age) + sel(rating)"),
+        ("AER PSID1976", "Surv(hours, hours > 0, type='left') ~ sel(age) + sel(experience)"),
+        ("MASS Boston", "Surv(medv, medv < 50) ~ sel(lstat) + sel(rm) + sel(crim)"),
+    ],
+    "lognormal": [
+        ("survival cancer", "Surv(time, status == 2) ~ sel(age) + sex + sel(ph.karno)"),
+        ("survival gbsg", "Surv(rfstime, status) ~ sel(age) + sel(nodes) + sel(pgr) + hormon"),
+        ("KMsurv bcdeter", "Surv(lower, upper, type='interval2') ~ sel(treat)"),
+    ],
+    "multinomial": [
+        ("carData BEPS", "vote ~ sel(age) + sel(Europe) + sel(Blair) + gender"),
+        ("carData Womenlf", "partic ~ sel(hincome) + children"),
+        ("carData Chile", "vote ~ sel(age) + sel(statusquo) + sel(education) + sex"),
+    ],
     "competing": [
         ("survival pbc", "Surv(time, status) ~ sel(age) + sel(bili) + sel(albumin)"),
         ("MASS Melanoma", "Surv(time, (status + 1) % 3) ~ sel(age) + sel(thickness) + ulcer"),
@@ -225,8 +270,12 @@ def simulated(name: str) -> tuple[list[str], pd.DataFrame]:
         data["cause"] = data.event * rng.integers(1, 3, len(data))
         return [f"Surv(time, cause) ~ {terms}"], data
     own = CENTRES | {"cuts": 0, "phi": 2.0 if name == "beta" else -0.5, "sigma": data.x1 - 0.5}
+    own["second"] = data.x1 - 0.5
     eta = true_predictor(data) + (name in ("zip", "zinb"))
-    formulas = [f"y ~ {terms}", *[f"sigma ~ {terms}"] * (name == "location and scale")]
+    formulas = [
+        f"{RESPONSES.get(name, 'y')} ~ {terms}",
+        *[f"sigma ~ {terms}"] * (name == "location and scale"),
+    ]
     return formulas, data.assign(y=respond(rng, name, eta, own))
 
 

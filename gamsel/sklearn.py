@@ -29,6 +29,7 @@ except ImportError:
 from collections.abc import Sequence
 
 from gamsel.core._arrays import Array
+from gamsel.core._column import as_level
 from gamsel.core._errors import DataError, GamselError
 from gamsel.families._censored import Lognormal
 from gamsel.families._interface import FamilyInterface
@@ -269,8 +270,8 @@ class GamselClassifier(ClassifierMixin, _Estimator):
     results_ : Results
         The fitted model.
     classes_ : ndarray of shape (classes,)
-        The labels, in sorted order. In `results_` they are numbered from 0, and the first is the
-        reference.
+        The labels, in sorted order. The first is the reference. With two, `results_` has them as 0
+        and 1.
 
     Examples
     --------
@@ -326,9 +327,11 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         self.classes_, codes = np.unique(labels, return_inverse=True)
         if len(self.classes_) < 2:
             raise DataError("y has 1 class, and a classifier needs two or more.")
-        family = "binomial" if len(self.classes_) == 2 else "multinomial"
+        family, response = "binomial", codes
+        if len(self.classes_) > 2:
+            family, response = "multinomial", pd.Categorical.from_codes(codes, self.classes_, True)
         given = PerRow(sample_weight, None, cluster, sampling_weights, sampling_strata)
-        return self._fit(frame, {"y": codes}, family, given)
+        return self._fit(frame, {"y": response}, family, given)
 
     def predict_proba(self, X: Any) -> Array:
         """Predict the probability of each class.
@@ -352,7 +355,9 @@ class GamselClassifier(ClassifierMixin, _Estimator):
         """
         check_is_fitted(self)
         if seen := self.results_._fit.design.family.categories:  # a class may have had no weight
-            return self._predict(X, "prob") @ np.eye(len(self.classes_))[np.array(seen)]
+            labels = self.classes_ if len(self.classes_) > 2 else (0, 1)
+            is_same = [[as_level(label) == level for label in labels] for level in seen]
+            return self._predict(X, "prob") @ np.array(is_same)
         second = self._predict(X, "mean")
         return np.column_stack([1 - second, second])
 

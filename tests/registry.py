@@ -26,13 +26,17 @@ USUAL = tuple(RESPONSES)  # these meet every kind of term
 RESPONSES |= {
     "inverse gaussian": "exp(y / 2)",
     "t": "y",
+    "lognormal": "exp(y / 2)",
     "beta": "expit(y)",
     "tweedie": "count * e",
     "ordinal": "minimum(count, 3)",
     "zip": "count",
     "zinb": "spread",
 }
-APART = {"competing": "tests/families/test_competing.py, since its results are by cause"}
+APART = {
+    "competing": "tests/families/test_competing.py, since its results are by cause",
+    "multinomial": "tests/families/test_multinomial.py, since its results are by category",
+}
 SURVIVAL = [family for family, response in RESPONSES.items() if "Surv" in response]
 CONTEXT = {"ring": [(i, i % 8 + 1) for i in range(1, 9)], "halve": lambda x: x / 2}
 
@@ -150,7 +154,15 @@ MODELS = {
         ("x", "z"),
         families=tuple(SURVIVAL),
         response="Surv(t * u, where(d, t, np.inf), type='interval2')",
-        lacks=("residuals, schoenfeld",),
+        lacks=("residuals, schoenfeld", "validate, horizon"),
+    ),
+    "accelerated failure": Model(
+        "sel(x, k=5) + z * sex + re(site)",
+        ("x", "z", "site"),
+        families=("lognormal",),
+        response="Surv(t, d)",
+        lacks=("baseline", "residuals, schoenfeld", "survival, given"),
+        further=("sigma ~ lin(z)",),
     ),
     "matched sets": Model(
         "sel(x, k=5) + z * sex + strata(site, arm)",
@@ -282,6 +294,10 @@ METHODS = {
         True,
     ),
     "concordance": plain("concordance", per="training", survival=True),
+    "validate": Method(lambda res, data, label: res.validate(data)[["mean"]], "cohort"),
+    "validate, horizon": Method(
+        lambda res, data, label: res.validate(data, time=1.0), "cohort", survival=True
+    ),
 }
 # Members that give no result to compare, or only what one above does in another form.
 NOT_COMPARED = {

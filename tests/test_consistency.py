@@ -47,7 +47,8 @@ def fit(family, name, data, response=None, **options):
 def short_fits_may_warn():
     with warnings.catch_warnings():
         about = "loo.. is unreliable|overdispersed|separated|knot interval|holds back"
-        about += "|against the average row"
+        about += "|against the average row|leaves out the tv|not proportional"
+        about += "|rest on only|Only . of the rows"
         about += "|robust=True|sandwich rests"  # most of these models leave out a true effect
         about += "|too fine for|same value of"  # the noise of rows that count several times
         about += "|range of .I.w . e"  # some rows have no such product at the ends of w

@@ -38,7 +38,10 @@ def observed(spec: Specification, frame: pd.DataFrame, given: PerRow) -> Trainin
     """The complete rows. What is not `given` comes from the fit's own columns, if any."""
     design, formula = spec.design, _response_of(spec)
     if design.name:
-        raise GamselError("New rows are compared with all the causes at once. Use the whole fit.")
+        raise GamselError(
+            "New rows are compared with all the causes at once. On the whole fit, use validate() "
+            "or plot(kind='incidence', data=...)."
+        )
     if lacking := lacking_response(spec, frame):
         raise DataError(
             f"The data lack the response: they have no column {listing(lacking)}. Predictions are "
@@ -58,6 +61,8 @@ def observed(spec: Specification, frame: pd.DataFrame, given: PerRow) -> Trainin
     outcome = with_design_of_sample(
         _outcome(spec, _response(design, formula, table, complete)), table
     )
+    if outcome.cluster is not None and not outcome.cluster.any():  # as for one new hospital
+        outcome = replace(outcome, cluster=None)
     if design.strata:
         outcome = replace(outcome, strata=strata_among(design, columns, np.zeros(len(complete))))
     return Training(Rows(columns, frame.index, table.kept), outcome, ())
@@ -89,6 +94,8 @@ def _outcome(spec: Specification, response: Response) -> Outcome:
     family, (column, *_) = spec.design.family, response.columns
     success, tried = spec.facts.get("Success"), [response]
     if success is not None and column.levels is not None:
+        if len(column.levels) == 1:
+            raise DataError(f"The response {column.label!r} is {column.levels[0]!r} in every row.")
         tried.append(replace(response, columns=(column.with_first(column.levels[-1]),)))
     for one in tried:
         outcome = family.read(one)

@@ -25,6 +25,7 @@ from gamsel.families.base._likelihood import FurtherPredictor, Kernels, Likeliho
 from gamsel.families.base._outcome import Outcome, Response
 from gamsel.families.base._registry import FAMILIES
 from gamsel.families.survival._follow_up import FollowUp
+from gamsel.families.survival._ties import is_heavily_tied
 from gamsel.priors._prior import Prior
 from gamsel.smooths._clock import Clock
 
@@ -228,7 +229,7 @@ class Lognormal(_Censored):
             raise DataError(
                 f"A lognormal response is positive, and {label} is zero or less in "
                 f"{count(int(wrong.sum()), 'row')}. Write a value below a limit as that limit, "
-                "with type='left', and an early event as an interval from 0, with "
+                "not as zero; and an early event as an interval from 0, with "
                 "type='interval2'. Or use family='gaussian'."
             )
         # A row that is censored at zero says nothing, and any positive number can stand for it.
@@ -246,12 +247,26 @@ class Lognormal(_Censored):
         if outcome.lower is None:
             return blocks
         last = float(np.max(self._as_times(outcome).stop))  # type: ignore[arg-type]
-        clock = Clock(0.0, last, float(np.quantile(outcome.y, _EARLY)))
+        clock = Clock(
+            0.0,
+            last,
+            float(np.quantile(outcome.y, _EARLY, weights=outcome.weights, method="inverted_cdf")),
+        )
         return (*blocks, FollowUp((), clock, ("",), False))
 
     def _as_times(self, outcome: Outcome) -> Outcome:
         assert outcome.lower is not None and outcome.upper is not None
         return as_times(outcome, outcome.lower.clip(0), outcome.upper)
+
+    def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
+        times = None if outcome.lower is None else self._as_times(outcome)
+        if times is None or times.last_seen is not None or not is_heavily_tied(times):
+            return None
+        return (
+            "Many events share their times, which this family takes as exact. If they were rounded "
+            "up, or found at visits, that biases the coefficients. Give each event its bounds, "
+            "with Surv(left, right, type='interval2')."
+        )
 
     def _hazard_at(self, times: Array, eta: Array, dispersion: Any, cumulative: bool) -> Array:
         z = (self._to_normal(times) - eta) / np.sqrt(dispersion)

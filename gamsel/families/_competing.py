@@ -123,7 +123,7 @@ class CompetingRisks(BaseFamily):
         ]
 
     def _facts(self, response: Response, outcome: Outcome) -> dict[str, str]:
-        totals = np.bincount(outcome.y.astype(int), outcome.weights)[1:]
+        totals = np.bincount(outcome.y.astype(int), outcome.weights, len(self.causes) + 1)[1:]
         pairs = zip(self.causes, totals, strict=True)
         return {"Events": "; ".join(f"{total:,.10g} of cause {cause}" for cause, total in pairs)}
 

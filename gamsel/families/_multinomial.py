@@ -24,6 +24,7 @@ from gamsel.priors._prior import Prior
 
 _MOST_CATEGORIES = 30
 _SD_OF_INTERCEPTS = 10.0
+_FEW_ROWS, _SMALL_SHARE = 50, 0.1  # in the reference; the latter of the largest category's
 
 
 class Multinomial(BaseFamily):
@@ -154,6 +155,17 @@ class Multinomial(BaseFamily):
             "pearson": gaps / np.sqrt((chances * (1 - chances)).clip(1e-300)),
             "response": gaps,
         }
+
+    def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
+        totals = self._totals(outcome)
+        if len(totals) == 2 or totals[0] >= min(_FEW_ROWS, _SMALL_SHARE * totals.max()):
+            return None
+        return (
+            f"The reference category {self.levels[0]!r} has only {totals[0]:,.10g} rows. Every "
+            "coefficient and verdict is a comparison with those, so clear differences between the "
+            "other categories can be missed. Write the response as "
+            f"C(y, Treatment({self.levels[totals.argmax()]!r}))."
+        )
 
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:
         chances, totals = self._category_probabilities(fitted.eta), self._totals(outcome)

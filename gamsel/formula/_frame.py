@@ -229,6 +229,10 @@ def origin(unit: str) -> float:
     return float(np.datetime64(unit.removeprefix("days since "), "D").astype(int))
 
 
+def number_or_date(value: float, unit: str) -> str:
+    return str(np.datetime64(int(value + origin(unit)), "D")) if is_date(unit) else f"{value:g}"
+
+
 def in_unit(column: Column, unit: str) -> Column:
     """Dates or durations on the scale of a variable with this `unit`. Numbers stay as they are."""
     if not column.unit:

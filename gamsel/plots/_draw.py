@@ -304,9 +304,10 @@ def _calibration(panel: panels.Calibration, ax: Axes) -> Handles:
     handles = {"smooth, with band": _curves(curve, ax)[""]} if len(panel.frame) else {}
     shown = [panel.frame["x"], panel.frame["mean"]]
     if panel.groups is not None:
-        x, mean, error = (panel.groups[name] for name in ("x", "mean", "error"))
-        handles["groups"] = ax.errorbar(x, mean, error, fmt="o", color=COLOURS[1], ms=3, lw=1)[0]
-        shown += [x, mean - error, mean + error]
+        x, mean, lower, upper = panel.groups.to_numpy().T
+        ax.vlines(x, lower, upper, color=COLOURS[1], linewidth=1)
+        (handles["groups"],) = ax.plot(x, mean, "o", color=COLOURS[1], markersize=3)
+        shown += [x, lower, upper]
     values = np.concatenate(shown)
     lowest, highest = np.nanmin(values), np.nanmax(values)
     margin = 0.06 * (highest - lowest) or 0.05

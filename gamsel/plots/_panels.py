@@ -162,7 +162,7 @@ class Diagonal(Panel):
 
 @dataclass(frozen=True)
 class Calibration(Panel):
-    """A curve along `x`, which should be the diagonal. `groups` has `x`, `mean` and `error`."""
+    """A curve along `x`, which should be the diagonal. `groups` has x, mean, lower and upper."""
 
     groups: pd.DataFrame | None
     rug: Array

@@ -137,7 +137,7 @@ def _require_same_scale(name: str, fit: Fit, other_name: str, other: Fit) -> Non
             raise GamselError(
                 f"One of {name} and {other_name} takes tied times as intervals, and the lognormal "
                 "family takes them as exact, so their likelihoods are on different scales. Give "
-                "the other ties='exact', as in family=gamsel.Weibull(ties='exact')."
+                "both each event's bounds, with Surv(left, right, type='interval2')."
             )
         if first != second:
             example = "gamsel.Cox(ties='interval')"
@@ -172,11 +172,15 @@ def _kind_of_score(fit: Fit) -> str:
 
 def _require_same_strata(name: str, fit: Fit, other_name: str, other: Fit) -> None:
     """A partial or conditional likelihood scores only the comparisons within its strata."""
+    if any(one.spec.data().outcome.lower is not None for one in (fit, other)):
+        raise GamselError(
+            f"One of {name} and {other_name} has Cox's partial likelihood, which cannot score a "
+            "lognormal model. Fit it with family=gamsel.Cox(baseline='spline')."
+        )
     first, second = (one.spec.data().outcome.strata for one in (fit, other))
     if first is None or second is None or np.any(pd.factorize(first)[0] != pd.factorize(second)[0]):
         remedy = (
-            " Use family=gamsel.Cox(baseline='spline') for each Cox model."
-            * fit.design.has_follow_up
+            " Fit both with family=gamsel.Cox(baseline='spline')." * fit.design.family.is_survival
         )
         raise GamselError(
             f"{name} and {other_name} have different strata, and a partial or conditional "

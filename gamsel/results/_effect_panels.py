@@ -28,6 +28,7 @@ from gamsel.results.tables._selection import selection
 from gamsel.smooths._smooth import Smooth
 from gamsel.terms._axis import GRID, TIME, Axis
 from gamsel.terms._curve import Curve
+from gamsel.terms._joint import Joint
 from gamsel.terms._term import Term
 
 _LEAST_WEIGHT = 0.2  # of the mean; a row with next to none would have a residual without bound
@@ -62,7 +63,7 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
     notes = {
         "with": further if focus.term is not None else [],
         "averaged over": predictor.averaged_over(moved, axes),
-        "without": modifiers,
+        "without": modifiers + ["the main effects"] * _is_interaction_alone(focus),
         "apart from other terms in": list(focus.tied_to),
         "level arbitrary: the strata absorb": focus.absorbed_in(design),
     }
@@ -70,6 +71,10 @@ def _title(fit: Fit, focus: Focus, verdicts: pd.DataFrame) -> str:
         if names:
             lines.append(textwrap.shorten(f"{words} {', '.join(names)}", 44, placeholder=" ..."))
     return design.shown("\n".join(lines))
+
+
+def _is_interaction_alone(focus: Focus) -> bool:
+    return isinstance(focus.term, Joint)
 
 
 def _edf(fit: Fit, focus: Focus) -> str:
@@ -161,10 +166,11 @@ def _require_few_series(focus: Focus) -> None:
 
 
 def as_probabilities(
-    label: str, categories: Sequence[str], drawn: Sequence[panels.Panel]
+    focus: Focus, categories: Sequence[str], drawn: Sequence[panels.Panel]
 ) -> list[panels.Panel]:
     """The panels of these categories under new headings: as one, unless they have series."""
-    first, rest = drawn[0], "with the other terms at their means"
+    label, first, rest = focus.label, drawn[0], "with the other terms at their means"
+    rest = "without the main effects" if _is_interaction_alone(focus) else rest
     shown = "slope of " * first.ylabel.startswith("slope of") + "probability"
     if isinstance(first, panels.Curves | panels.Levels) and first.series is None:
         frame = pd.concat([panel.frame for panel in drawn], ignore_index=True)

@@ -165,7 +165,7 @@ def _by_category(fit: Fit, names: Sequence[str] | None, request: Request) -> lis
         ]
         if request.view.scale == "response":
             categories = [name_of(one.category) for one in each]
-            drawn = [as_probabilities(each[0].focus.label, categories, [own[0] for own in drawn])]
+            drawn = [as_probabilities(each[0].focus, categories, [own[0] for own in drawn])]
         found += [panel for own in drawn for panel in own]
     return found
 

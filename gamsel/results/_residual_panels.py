@@ -19,7 +19,7 @@ from gamsel.results.predictions._catalogue import Catalogue, find_in_each
 from gamsel.results.predictions._predictor import mean_predictor
 from gamsel.results.predictions._replicate import replicate
 
-_MOST_POINTS, _MOST_COVARIATES = 3000, 7
+_MOST_POINTS, _MOST_COVARIATES, _MOST_PANELS = 3000, 7, 21
 _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 30, 3, 20
 _MOST_REPLICATES = 50
 
@@ -32,13 +32,17 @@ def residual_panels(fit: Fit, names: Sequence[str] | None, kind: str | None) -> 
             for name, part in fit.further.items()
             for panel in residual_panels(part, names, kind)
         ]
-    kind = kind or "quantile"
+    # Unordered categories have quantile residuals only in an arbitrary order, which hides misfit.
+    kind = kind or ("pearson" if fit.design.family.modelled_categories else "quantile")
     residuals = _residuals.residuals(fit, kind)
     if isinstance(residuals, pd.DataFrame):
+        most = max(_MOST_PANELS // residuals.shape[1], 1)
         return [
             replace(panel, title=str(category))
             for category, own in residuals.items()
-            for panel in _along_covariates(fit, names, own.to_numpy(), kind)
+            for panel in _along_covariates(fit, names, own.to_numpy(), kind)[
+                : None if names else most
+            ]
         ]
     outcome, values = fit.spec.data().outcome, residuals.to_numpy()
     found = _along_covariates(fit, names, values, kind)

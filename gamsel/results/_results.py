@@ -530,7 +530,7 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
             rows, on which a model looks better than it is.
         residuals : bool or str, optional
             For "effects", True adds partial residuals to the curves. For "residuals", their kind;
-            by default "quantile".
+            by default "quantile", or for unordered categories "pearson".
         derivative : bool
             Draw each curve's slope, as in `effect`.
         centred : bool

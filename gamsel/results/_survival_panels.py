@@ -37,7 +37,7 @@ from gamsel.results.tables import _parameters
 from gamsel.terms._axis import Axis
 
 _MOST_CURVES = 7  # that colours and a legend can tell apart
-_MOST_PANELS, _MOST_POINTS = 12, 3000
+_MOST_PANELS, _MOST_POINTS, _MOST_VISITS = 12, 3000, 200
 _MOST_TIMES, _MOST_DRAWS = 60, 400  # enough for a band that is read by eye
 
 
@@ -99,7 +99,11 @@ def survival_panel(
     if by is None and len(groups.levels) > _MOST_CURVES:
         groups, title = Groups.single(len(outcome.y)), f"{title}\nover all strata"
     _require_few(len(groups.levels), "groups", "Merge some.")
-    frame, series = kaplan_meier(fit, _grid(fit), alpha, groups, new), None
+    times = _grid(fit)
+    if outcome.last_seen is not None:  # the estimate is defined at the visits, and seldom between
+        visits = np.unique(outcome.last_seen)
+        times = np.union1d(times, visits[spaced(len(visits), _MOST_VISITS)])
+    frame, series = kaplan_meier(fit, times, alpha, groups, new), None
     labels = [groups.label(code) for code in range(len(groups.levels))]
     if groups.name:
         series = frame.pop(frame.columns[0]).map(dict(zip(groups.levels, labels, strict=True)))

@@ -16,8 +16,9 @@ from gamsel.formula._completed import as_frames
 from gamsel.formula._table import PerRow
 from gamsel.plots._panels import Panel
 from gamsel.results.predictions import _survival
+from gamsel.results.validation._enough import warn_if_few
 from gamsel.results.validation._forecast import Held
-from gamsel.results.validation._horizon import check_horizon
+from gamsel.results.validation._horizon import horizon_for
 from gamsel.results.validation._panels import calibration_panels
 from gamsel.results.validation._table import table
 
@@ -144,10 +145,12 @@ class ValidationMethods:
         self._fit.check_functions()
         return self._forecast_for(observed(self._fit.spec, frame, given), horizon)
 
-    def _forecast_for(self, rows: Training, horizon: float | None) -> Held:
-        if horizon is not None:
-            check_horizon(self._fit.design, rows.rows, rows.outcome, horizon)
-        return Held.of(self._fit, rows, horizon)
+    def _forecast_for(self, rows: Training, time: float | None) -> Held:
+        design = self._fit.design
+        horizon = None if time is None else horizon_for(design, rows.rows, rows.outcome, time)
+        held = Held.of(self._fit, rows, horizon)
+        warn_if_few(held)
+        return held
 
     def _crossed(
         self, horizon: float | None, folds: int, seed: Any, n_jobs: int | None, show: bool | None
@@ -162,4 +165,6 @@ class ValidationMethods:
             )
         self._fit.check_functions()
         seed = self._fit.settings.seed if seed is None else as_seed(seed)
-        return crossed(self._fit, self._inputs, horizon, Crossing(folds, seed, n_jobs, show))
+        held = crossed(self._fit, self._inputs, horizon, Crossing(folds, seed, n_jobs, show))
+        warn_if_few(held)
+        return held

@@ -61,6 +61,16 @@ def _ordinal(rng, eta, other):
     return 1 + np.digitize(eta + rng.logistic(size=len(eta)), [-1, 0.5, 2])
 
 
+def _unordered(rng, eta, other):
+    """The category 1 has the predictor, and 2 the further one."""
+    log_odds = np.column_stack([0 * eta, eta, other - 0.3 + 0 * eta])
+    return np.argmax(log_odds + rng.gumbel(size=log_odds.shape), axis=1)
+
+
+def _lognormal(rng, eta, other):
+    return np.exp(eta + 0.7 * np.exp(other) * rng.normal(size=len(eta)))
+
+
 def _around(noise):
     return lambda rng, eta, other: eta + np.exp(other) * noise(rng, len(eta))
 
@@ -68,6 +78,7 @@ def _around(noise):
 FAMILIES = {
     "gaussian": Family("gaussian", _around(lambda rng, n: rng.normal(size=n)), "sigma"),
     "t": Family("t", _around(lambda rng, n: rng.standard_t(5, n)), "sigma"),
+    "lognormal": Family("lognormal", _lognormal, "sigma", 0.7),
     "gamma": Family(gamsel.Gamma(), _gamma, "phi"),
     "tweedie": Family("tweedie", _tweedie, "phi"),
     "beta": Family("beta", _beta, "phi", 0.7),
@@ -77,6 +88,7 @@ FAMILIES = {
         gamsel.Binomial("cloglog"), _binary(lambda eta: -np.expm1(-np.exp(eta - 0.7))), effect=1.3
     ),
     "ordinal": Family("ordinal", _ordinal, effect=1.6),
+    "multinomial": Family("multinomial", _unordered, "2", 2.0),
     "poisson": Family("poisson", _poisson, effect=0.7),
     "negbin": Family("negbin", _negbin, "alpha"),
     "zip": Family("zip", _inflated(_poisson), "zi", 0.7),
@@ -87,6 +99,7 @@ FAMILIES = {
     "competing": Family("competing", further="2", effect=1.2),
 }
 TIMED = {name for name, family in FAMILIES.items() if family.draw is None}
+CENSORED = {"gaussian", "lognormal"}  # for these, coarse times stand for a ceiling
 
 
 class Term(NamedTuple):
@@ -160,7 +173,12 @@ def _needs_times(case):
 
 # When a case is refused, and what the message must then name.
 REFUSALS = [
-    (lambda c: _needs_times(c) and c.family not in TIMED, r"Surv\(.* needs family="),
+    (lambda c: _needs_times(c) and c.family not in TIMED | CENSORED, r"Surv\(.* needs family="),
+    (lambda c: c.entry == "delayed" and c.family in CENSORED, "no delayed entry"),
+    (
+        lambda c: c.interface == "scikit-learn" and (c.family, c.times) == ("gaussian", "coarse"),
+        "cannot take the censored normal",
+    ),
     (
         lambda c: c.strata != "none" and c.family not in {*TIMED, "binomial"},
         r"strata\(\)",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from support import caught
-from truth.features import CONTEXT, FAMILIES, TERMS, TIMED
+from truth.features import CENSORED, CONTEXT, FAMILIES, TERMS, TIMED
 
 import gamsel
 from gamsel.sklearn import GamselClassifier, GamselRegressor, GamselSurvival
@@ -20,6 +20,7 @@ ROWS, END, HORIZON, COPIES, IMPUTATIONS = 1500, 4, 2, 40, 4
 SLOPES, OF_OTHER = {"treated": 0.5, "other": 0.0, "x": 0.35}, 0.7
 STRATA = {"none": 1, "few": 3, "many": 32}
 MOST_ERRORS, WIDEST_ERROR, SURE = 4.0, 0.3, 0.97
+OF_GROUPS = [name for name, term in TERMS.items() if "re(" in term.written]
 RUN = {"chains": 1, "draws": 500, "warmup": 100, "n_jobs": 1}
 
 
@@ -50,6 +51,8 @@ def predictor(rows, case):
 
 def responses(rng, rows, case):
     other = OF_OTHER * (rows.other.to_numpy() - 0.5) * (case.predictors == "several")
+    if case.family == "multinomial" and case.predictors == "one":  # that formula serves both
+        other = other + np.log(rows.exposure.to_numpy()) * (case.offset == "offset")
     return FAMILIES[case.family].draw(rng, predictor(rows, case), other)
 
 
@@ -102,7 +105,24 @@ def simulate(rng, case):
     if case.family in TIMED:
         return with_weights(rng, follow_up(rng, rows, case), case)
     rows = rows.assign(y=responses(rng, rows, case), start=0, stop=1.0, left=0.5, right=1.0)
-    return with_weights(rng, rows, case)
+    return with_weights(rng, censored(rows, case) if is_censored(case) else rows, case)
+
+
+def is_censored(case):
+    return case.family in CENSORED and case.times != "exact"
+
+
+def censored(rows, case):
+    """At a ceiling; or rounded, with open ends. `y` then holds only what is seen."""
+    there, back = (np.log, np.exp) if case.family == "lognormal" else (np.array, np.array)
+    z = there(rows.y.to_numpy())
+    if case.times == "coarse":
+        seen = back(z.clip(max=0.5))
+        return rows.assign(y=seen, stop=seen, seen=1 * (z < 0.5))
+    left = np.floor(z).clip(-2, 1)
+    ends = {"left": back(np.where(left > -2, left, np.nan))}
+    ends["right"] = back(np.where(left < 1, left + 1, np.nan))
+    return rows.assign(y=back(left), **ends)
 
 
 def with_gaps(rows, case, seed):
@@ -132,6 +152,8 @@ def response_of(case):
     entry = "start, " * (case.entry == "delayed")
     if case.times == "intervals":
         return f"Surv({entry}left, right, type='interval2')"
+    if is_censored(case):
+        return f"Surv({entry}stop, seen)"
     is_timed = case.family in TIMED or case.times == "coarse" or entry
     return f"Surv({entry}stop, {'y' if case.family in TIMED else 'y > 0'})" if is_timed else "y"
 
@@ -156,15 +178,17 @@ def fit(rows, case, seed):
     common = RUN | {"context": CONTEXT, "robust": case.noise == "robust"}
     common["prior"] = gamsel.Prior(omega=case.omega)
     if case.interface == "scikit-learn":
-        kind, y = GamselClassifier if rows.y.nunique() == 2 else GamselRegressor, rows.y
-        if case.family in TIMED:
-            columns = ["left", "right"] if case.times == "intervals" else ["stop", "y"]
+        has_classes = rows.y.nunique() == 2 or case.family == "multinomial"
+        kind, y = GamselClassifier if has_classes else GamselRegressor, rows.y
+        if case.family in TIMED or is_censored(case):
+            event = "seen" if is_censored(case) else "y"
+            columns = ["left", "right"] if case.times == "intervals" else ["stop", event]
             kind, y = GamselSurvival, rows[["start"] * (case.entry == "delayed") + columns]
         estimator = kind([first, *further], family=family, random_state=seed, **common)
         estimator.fit(
             data if isinstance(data, list) else data.drop(columns="y"), y, counts, **per_row
         )
-        return estimator.results_, estimator
+        return estimator.results_, None if is_censored(case) else estimator
     formulas = [f"{response_of(case)} ~ {first}", *further]
     common |= {"missing": "impute", "imputations": IMPUTATIONS} if case.gaps == "imputed" else {}
     res = gamsel.fit(formulas, data, family, weights=counts, seed=seed, **per_row, **common)
@@ -183,11 +207,14 @@ class Trial(NamedTuple):
     warnings: list[str]
 
 
-def trial(case, seed):
+def trial(case, seed, folds=None):
+    """With `folds`, it also cross-validates."""
     rng = np.random.default_rng(seed)
     rows = simulate(rng, case)
     (res, estimator), warnings = caught(fit, rows, case, seed)
     estimates = _coefficients(res, case) | caught(_means, rng, res, estimator, rows, case)[0]
+    if case.interface != "scikit-learn":
+        estimates |= caught(_validation, rng, res, case, folds)[0]
     # A row that stands for two is not two independent ones.
     inflation = np.sqrt(np.sum(rows.w**2) / rows.w.sum()) if case.weights == "frequency" else 1
     errors = {name: gap / (inflation * se) for name, (gap, se) in estimates.items()}
@@ -202,9 +229,36 @@ def trial(case, seed):
     return Trial(faults + _wrong_verdicts(res, case), errors, warnings)
 
 
+def _first(case):
+    """What the labels of the true predictor start with."""
+    return "1~" * (case.family in ("competing", "multinomial"))
+
+
+def _validation(rng, res, case, folds):
+    """A true model is calibrated on new rows, and ranks them as it does rows held out."""
+    new, first = simulate(rng, case), _first(case)
+    has_risks = case.family in TIMED and case.times != "intervals"
+    time = HORIZON if has_risks else None
+    table = res.validate(new, time=time, sampling_weights=new.w)
+    truth = {f"{first}calibration_slope": 1, f"{first}calibration_intercept": 0}
+    # The fit's own error is about as large as that of the new rows.
+    found = {
+        name: (table.at[name, "mean"] - value, np.sqrt(2) * table.at[name, "mean_se"])
+        for name, value in truth.items()
+        if name in table.index
+    }
+    is_few_sets = case.family == "binomial" and case.strata == "few"
+    if folds and case.interface == "fit" and case.gaps != "imputed" and not is_few_sets:
+        held = res.validate(folds=folds, time=time, n_jobs=1).loc[f"{first}concordance"]
+        seen = table.loc[f"{first}concordance"]
+        if case.term not in OF_GROUPS:  # which are new in the folds, and known in the new rows
+            found["held out"] = held["mean"] - seen["mean"], np.hypot(held.mean_se, seen.mean_se)
+    return {} if is_few_sets else found
+
+
 def _coefficients(res, case):
     """By name, the error and the standard error."""
-    family, first = FAMILIES[case.family], "1~" * (case.family == "competing")
+    family, first = FAMILIES[case.family], _first(case)
     truth = {first + name: family.effect * slope for name, slope in SLOPES.items()}
     if case.predictors == "several" or case.family == "competing":
         truth |= {f"{family.further}~other": OF_OTHER, f"{family.further}~treated": 0.0}
@@ -213,7 +267,7 @@ def _coefficients(res, case):
 
 def _wrong_verdicts(res, case):
     """An absent effect passes one half by chance, so only a sure one counts against the fit."""
-    first, verdicts = "1~" * (case.family == "competing"), res.selection().verdict
+    first, verdicts = _first(case), res.selection().verdict
     present = [first + label for label in ("x", "u", TERMS[case.term].selected) if label]
     faults = [f"{label} is not selected" for label in present if verdicts[label] == "none"]
     faults += ["u is not found to bend"] * (verdicts[first + "u"] != "nonlinear")
@@ -236,6 +290,9 @@ def _means(rng, res, estimator, rows, case):
             times, cause = event_times(rng, copies, case)
             new = 1.0 * ((times <= HORIZON) & (cause == 1))
             line = res.avg_predictions(own, time=HORIZON, weights=own.w).iloc[0]
+        elif case.family == "multinomial":
+            new = 1.0 * (responses(rng, copies, case) == 1)
+            line = res.avg_predictions(own, weights=own.w).iloc[1]
         else:
             new, line = (
                 responses(rng, copies, case),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtrc, expit
 
 from gamsel.core._arrays import Array
+from gamsel.core._errors import listing
 from gamsel.core._rounding import SINGULAR
 from gamsel.design._expansion import Expansion
 from gamsel.families._ordinal import Cuts
@@ -24,31 +25,34 @@ def unequal_odds(at: Expansion) -> str | None:
     if block is None or len(block.names) < 2:
         return None
     test = _ScoreTest(at, np.sort(block.start - at.direct))
-    statistics = {name: test(x) for name, x in _covariates(at)}
+    statistics = sorted(((test(x), label) for label, x in _covariates(at)), reverse=True)
     rows, df = at.training.outcome.weights.sum(), test.shapes - 1
-    failed = [
-        name
-        for name, value in sorted(statistics.items(), key=lambda pair: -pair[1])
+    failed = dict.fromkeys(
+        label
+        for value, label in statistics
         if chdtrc(df, value) < _FALSE_ALARMS / len(statistics) and value - df > _NOTABLE * rows
-    ]
+    )
     if not failed:
         return None
-    more = f" and {len(failed) - _MOST_NAMES} more" * (len(failed) > _MOST_NAMES)
     return (
-        f"The odds are not proportional in {', '.join(failed[:_MOST_NAMES])}{more}: the effect "
-        "differs between the cut points. One odds ratio is then an average, which can hide an "
-        "effect, and the categories' probabilities are off. Fit family='multinomial', which gives "
-        "each category effects of its own."
+        f"The odds are not proportional in {listing(failed, _MOST_NAMES)}: the effect differs "
+        "between the cut points. One odds ratio is then an average, which can hide an effect, and "
+        "the categories' probabilities are off. Fit family='multinomial', which gives each "
+        "category effects of its own."
     )
 
 
 def _covariates(at: Expansion) -> Iterator[tuple[str, Array]]:
-    """Each line and contrast, and the fitted shape of each other term but re()."""
-    for owner in at.design.owners:
-        yield from owner.contrast_columns(at.columns)
-    for effect in (effect for term in at.design.static for effect in term.effects):
-        if effect.part != "linear" and not effect.is_grouped:
-            yield effect.name, at.matrices[effect] @ at.coef[at.design.part(effect)]
+    """By term: each line and contrast, and the fitted shape of any other effect but re()."""
+    if (plain := at.design.plain) is not None:
+        raw = plain.raw(at.columns)
+        for product, part in plain.positions():
+            yield from ((":".join(product.variables), x) for x in raw[:, part].T)
+    for term in at.design.static:
+        yield from ((term.label, x) for _, x in term.contrast_columns(at.columns))
+        for effect in term.effects:
+            if effect.part != "linear" and not effect.is_grouped:
+                yield term.label, at.matrices[effect] @ at.coef[at.design.part(effect)]
 
 
 class _ScoreTest:

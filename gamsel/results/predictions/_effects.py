@@ -327,7 +327,7 @@ def scale_label(fit: Fit, scale: str) -> str:
     if name and not family.is_relative:  # a bare "log sigma" would read as a level
         return f"effect on {label}" if scale == "link" else str(label)
     response = fit.spec.formula.partition("~")[0].strip().strip("`")
-    if response.startswith(("cbind(", "C(")) and response.count("(") == 1:
+    if response.startswith(("cbind(", "C(", "Surv(")) and response.count("(") == 1:
         response = response.partition("(")[2].partition(",")[0].rstrip(")")
     if family.is_survival:
         return f"{label} of cause {name}" if name else str(label)

@@ -19,11 +19,15 @@ SUREST = 1e-15  # no forecast is taken to be nearer to 0 or 1
 
 
 class Calibration(ABC):
-    """`x` is the forecast on the scale of a link, on which `unit` is a large change."""
+    """`x` is the forecast on the scale of a link, on which `unit` is a large change.
+
+    The slope leaves its `offset` as it is.
+    """
 
     x: Array
     weights: Array
     unit = 1.0
+    offset: Array | float = 0.0
 
     @abstractmethod
     def fit(self, columns: Array) -> tuple[Array, Array]:
@@ -40,10 +44,11 @@ class Calibration(ABC):
         return Estimate(coef[0], influence[:, 0]).rescaled(0, self.unit)
 
     def slope(self) -> Estimate:
-        mean, sd = moments(self.x, self.weights)
+        free = self.x - self.offset
+        mean, sd = moments(free, self.weights)
         if not sd > SAME * (abs(mean) + self.unit):
             return Estimate.undefined(len(self.x))
-        coef, influence = self.fit(self.unit * np.column_stack([(self.x - mean) / sd, self.levels]))
+        coef, influence = self.fit(self.unit * np.column_stack([(free - mean) / sd, self.levels]))
         return Estimate(coef[0], influence[:, 0]).rescaled(1, self.unit / sd)
 
 
@@ -88,6 +93,7 @@ class OfMeans(Calibration):
         (self.family, self.dispersion), self.outcome = each.given(), held.outcome
         self.x, self.weights = self.family.link(held.forecast.expected[:, 0]), held.outcome.weights
         self.unit = float(np.sqrt(np.mean(self.dispersion))) if self.family.has_scale else 1.0
+        self.offset = held.design.offset(held.rows.columns, held.rows.number)
         self._typical = each.changed(lambda own: np.median(own) if len(own) else own).given()[0]
 
     def mean(self, x: Array) -> Array:

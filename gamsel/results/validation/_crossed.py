@@ -21,7 +21,7 @@ from gamsel.families.base._outcome import Outcome
 from gamsel.formula._frame import is_missing
 from gamsel.results.validation._folds import held_shares
 from gamsel.results.validation._forecast import Forecast, Held, forecast, levels_of_response
-from gamsel.results.validation._horizon import check_horizon
+from gamsel.results.validation._horizon import Horizon, horizon_for
 from gamsel.sampler._chains import default_jobs
 from gamsel.sampler._progress import Progress
 
@@ -47,14 +47,15 @@ class _Fold(NamedTuple):
     settings: Settings
 
 
-def crossed(fit: Fit, inputs: Inputs, horizon: float | None, how: Crossing) -> Held:
+def crossed(fit: Fit, inputs: Inputs, time: float | None, how: Crossing) -> Held:
     design, training = fit.design, fit.spec.data()
     unit, frequencies = units = units_and_groups(design, training)
     is_complete = _is_complete(fit, inputs)
     complete = np.flatnonzero(is_complete)
-    if horizon is not None:
-        check_horizon(
-            design, training.rows.take(complete), training.outcome.take(complete), horizon
+    horizon = None
+    if time is not None:
+        horizon = horizon_for(
+            design, training.rows.take(complete), training.outcome.take(complete), time
         )
     shares = held_shares(design, training, units, how.folds, how.seed)
     seeds = np.random.default_rng([1, how.seed]).integers(2**62, size=how.folds).tolist()
@@ -105,7 +106,7 @@ def _is_complete(fit: Fit, inputs: Inputs) -> Array:
 
 
 def _refit(
-    inputs: Inputs, fold: _Fold, common: pd.DataFrame, horizon: float | None, progress: Progress
+    inputs: Inputs, fold: _Fold, common: pd.DataFrame, horizon: Horizon | None, progress: Progress
 ) -> tuple[Forecast, Array] | str:
     """The forecast, and the predictors of the `common` rows; or why there are none."""
     try:

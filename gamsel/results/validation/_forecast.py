@@ -18,6 +18,7 @@ from gamsel.results.predictions import _incidence, _survival
 from gamsel.results.predictions._distribution import distribution_at_mean, distribution_draws
 from gamsel.results.predictions._predict import predict
 from gamsel.results.predictions._predictor import mean_predictor
+from gamsel.results.validation._horizon import Horizon
 
 _MOST_DRAWS = 1000  # behind a density or an incidence, whose error is then far below the rows'
 
@@ -69,14 +70,14 @@ class Held(NamedTuple):
     rows: Rows
     outcome: Outcome
     forecast: Forecast
-    horizon: float | None
+    horizon: Horizon | None
     unit: Array
     frequencies: Array
     fold: Array
     instability: float = 0.0
 
     @classmethod
-    def of(cls, fit: Fit, new: Training, horizon: float | None) -> "Held":
+    def of(cls, fit: Fit, new: Training, horizon: Horizon | None) -> "Held":
         found, fold = forecast(fit, new, horizon), np.zeros(new.rows.number, np.intp)
         units = units_and_groups(fit.design, new)
         return cls(fit.design, new.rows, new.outcome, found, horizon, *units, fold)
@@ -93,7 +94,7 @@ def levels_of_response(fit: Fit, rows: Rows) -> Array:
     return np.column_stack([mean_predictor(part, rows) for part in parts])
 
 
-def forecast(fit: Fit, new: Training, horizon: float | None) -> Forecast:
+def forecast(fit: Fit, new: Training, horizon: Horizon | None) -> Forecast:
     family, rows = fit.design.family, new.rows
     nothing = np.zeros((rows.number, 0))
     found = Forecast(levels_of_response(fit, rows), nothing, nothing, {})
@@ -111,16 +112,17 @@ def forecast(fit: Fit, new: Training, horizon: float | None) -> Forecast:
     return found._replace(log_density=_log_density(fit, new), parameters=parameters)
 
 
-def _risks(fit: Fit, rows: Rows, horizon: float) -> Array:
-    times = np.array([horizon])
-    risks = np.empty((rows.number, len(fit.models)))
+def _risks(fit: Fit, rows: Rows, horizon: Horizon) -> Array:
+    times = np.array(horizon)
+    risks = np.empty((rows.number, len(fit.models), len(times)))
     if fit.design.family.causes:
         for some, draws in _incidence.incidence(fit, rows, times, None, _MOST_DRAWS):
-            risks[some] = draws[:, :, 0].mean(axis=-1)
+            risks[some] = draws.mean(axis=-1)
     else:
         for some, cumulative in _survival.hazards(fit, rows, times):
-            risks[some] = -np.expm1(-cumulative).mean(axis=-1)
-    return risks
+            risks[some, 0] = -np.expm1(-cumulative).mean(axis=-1)
+    before, by_then = np.moveaxis(risks, -1, 0)
+    return (by_then - before) / (1 - before.sum(axis=1, keepdims=True)).clip(1e-300)
 
 
 def _log_density(fit: Fit, new: Training) -> Array:

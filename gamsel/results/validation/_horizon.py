@@ -1,5 +1,8 @@
 """Who has had an event by a horizon, allowing for censoring and for late entry."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from gamsel.core._arrays import Array
@@ -10,6 +13,16 @@ from gamsel.design._rows import Rows
 from gamsel.design._strata import is_constant_within
 from gamsel.families.base._outcome import Outcome
 from gamsel.families.survival._nonparametric import number_at_risk
+from gamsel.formula._frame import number_or_date
+
+_NOTABLE = 0.02  # of the events by the horizon
+
+
+class Horizon(NamedTuple):
+    """A risk is that of an event by `time`, without one by `start`, when the first row enters."""
+
+    start: float
+    time: float
 
 
 class Masses:
@@ -59,10 +72,10 @@ def _is_followed(times: Outcome, horizon: float) -> Array:
     return (times.at_risk_after < horizon) & ((times.stop > horizon) | ends_there)
 
 
-def check_horizon(design: Design, rows: Rows, outcome: Outcome, horizon: float) -> None:
-    """That these rows can say who has had an event by then."""
-    times = design.family.as_times(outcome)
-    assert times.stop is not None
+def horizon_for(design: Design, rows: Rows, outcome: Outcome, horizon: float) -> Horizon:
+    """Once it is sure that these rows can say who has had an event by then."""
+    times, shown = design.family.as_times(outcome), partial(number_or_date, unit=design.time_unit)
+    assert times.start is not None and times.stop is not None
     remedy = "Leave out time=, for the concordance over the whole follow-up."
     if times.last_seen is not None:
         raise GamselError(f"Under interval or left censoring, there is no time=. {remedy}")
@@ -77,12 +90,29 @@ def check_horizon(design: Design, rows: Rows, outcome: Outcome, horizon: float) 
                 f"several events, or covariates that change. {remedy}"
             )
     if not (events := times.stop[times.y > 0]).min(initial=np.inf) <= horizon:
-        first = f"; the first is at {events.min():g}" if len(events) else ""
+        first = f"; the first is at {shown(events.min())}" if len(events) else ""
         raise DataError(
-            f"The rows have no events by the time {horizon:g}{first}. Choose a later one."
+            f"The rows have no events by the time {shown(horizon)}{first}. Choose a later one."
         )
     if not _is_followed(times, horizon).any():
         raise DataError(
-            f"No row is followed without an event to the time {horizon:g}; the longest follow-up "
-            f"is {times.stop.max():g}. Choose an earlier time."
+            f"No row is followed without an event to the time {shown(horizon)}; the follow-up ends "
+            f"at {shown(times.stop.max())}. Choose an earlier time."
         )
+    is_coarse = any(one.follow_up.coarse for one in design.predictors.values() if one.has_follow_up)
+    if is_coarse and (window := _window_around(times, horizon)):
+        opens, closes = map(shown, window)
+        raise DataError(
+            f"Times are coarse, and the events recorded at {closes} may lie on either side of the "
+            f"time {shown(horizon)}. Choose {opens} or {closes}."
+        )
+    return Horizon(float(times.start.min()), horizon)
+
+
+def _window_around(times: Outcome, horizon: float) -> tuple[float, float] | None:
+    """The event times on both sides, if the later one's events may often be before the horizon."""
+    assert times.stop is not None
+    ends, weights = times.stop[times.y > 0], times.weights[times.y > 0]
+    opens, closes = ends[ends <= horizon].max(), ends[ends > horizon].min(initial=np.inf)
+    early = weights[ends == closes].sum() * (horizon - opens) / (closes - opens)
+    return (opens, closes) if early > max(_NOTABLE * weights[ends <= horizon].sum(), 1) else None

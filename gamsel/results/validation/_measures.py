@@ -41,18 +41,29 @@ def measures(held: Held) -> dict[Key, Estimate]:
 
 
 def _of_amounts(held: Held) -> Measures:
-    outcome, expected, line = held.outcome, held.forecast.expected[:, 0], OfMeans(held)
-    weights, ranked = outcome.weights, replace(as_ranked_times(outcome), strata=held.fold)
+    outcome, line = held.outcome, OfMeans(held)
     found = {
-        "concordance": concordance(ranked, -(expected if outcome.lower is None else line.x)),
         "calibration_slope": line.slope(),
         "calibration_intercept": line.intercept(),
-        "log_score": ratio(weights * held.forecast.log_density, weights),
+        "log_score": ratio(outcome.weights * held.forecast.log_density, outcome.weights),
     }
+    y, expected, weights = outcome.y, line.x, outcome.weights
     if outcome.lower is None:
-        spread = weights * (outcome.y - np.average(outcome.y, weights=weights)) ** 2
-        found["r_squared"] = ratio(weights * (outcome.y - expected) ** 2, spread).rescaled(1, -1)
-    return found
+        y, expected, weights = _without_offset(held, line)
+        spread = weights * (y - np.average(y, weights=weights)) ** 2
+        found["r_squared"] = ratio(weights * (y - expected) ** 2, spread).rescaled(1, -1)
+    ranked = replace(as_ranked_times(replace(outcome, y=y)), strata=held.fold)
+    return found | {"concordance": concordance(ranked, -expected)}
+
+
+def _without_offset(held: Held, line: OfMeans) -> tuple[Array, Array, Array]:
+    """The response, its forecast and their weights. Else an exposure would take all the credit."""
+    y, expected, weights = held.outcome.y, held.forecast.expected[:, 0], held.outcome.weights
+    if line.family.identity_link:
+        return y - line.offset, expected - line.offset, weights
+    is_logarithmic = np.allclose(line.family.link(expected / 2), line.x - np.log(2))
+    exposure = np.exp(line.offset * is_logarithmic)
+    return y / exposure, expected / exposure, weights * exposure
 
 
 def _of_matched_sets(held: Held) -> Measures:
@@ -82,7 +93,7 @@ def _of_times(held: Held) -> dict[str, Measures]:
     for (name, (design, times)), eta in pairs:
         times = held.within_strata(design, times)
         found[name] = {"concordance": concordance(times, eta)}
-        if times.last_seen is None:
+        if times.last_seen is None and not design.baseline.coarse:
             found[name]["calibration_slope"] = _cox_slope(times, eta)
     return found
 
@@ -112,7 +123,7 @@ def _of_states(held: Held, states: States) -> dict[str, Measures]:
     if held.horizon is not None:
         for own in found.values():
             own |= {m: Estimate(one.value, states.whole(one.influence)) for m, one in own.items()}
-        for name, own in _up_to_the_horizon(held, held.horizon, states).items():
+        for name, own in _up_to_the_horizon(held, held.horizon.time, states).items():
             found[name] |= own
     elif held.design.family.modelled_categories:
         areas = [found[name][area] for name in states.names if np.isfinite(found[name][area].value)]
@@ -152,7 +163,7 @@ def _common_slope(chances: Array, cases: Array, outcome: Outcome) -> Estimate:
 
 
 def _up_to_the_horizon(held: Held, horizon: float, states: States) -> dict[str, Measures]:
-    """With the follow-up cut there. Under proportional hazards, Cox's model gives the slope."""
+    """With the follow-up cut there. Cox's model gives the slope, where it suits the times."""
     found = {}
     for place, (name, (design, times)) in enumerate(_hazards(held).items()):
         assert times.stop is not None
@@ -165,7 +176,7 @@ def _up_to_the_horizon(held: Held, horizon: float, states: States) -> dict[str, 
         cut = (cut if name else replace(cut, strata=held.fold)).take(early)
         risk = (held.forecast.predictors[:, place] if name else states.calibration("").x)[early]
         own = {"concordance": concordance(cut, risk)}
-        if design.family.is_survival and not (name or design.varying):
+        if design.family.is_survival and not (name or design.varying or design.baseline.coarse):
             own["calibration_slope"] = _cox_slope(cut, risk)
         found[name] = {
             measure: Estimate(one.value, np.bincount(early, one.influence, len(times.y)))

@@ -8,10 +8,12 @@ import pandas as pd
 from gamsel.core import _averages as averages
 from gamsel.core._arrays import Array, spaced
 from gamsel.core._errors import GamselError
+from gamsel.formula._frame import number_or_date
 from gamsel.plots import _panels as panels
 from gamsel.results.validation._calibration import OfChances, OfMeans
 from gamsel.results.validation._estimates import ratio
 from gamsel.results.validation._forecast import Held
+from gamsel.results.validation._horizon import Horizon
 from gamsel.results.validation._states import States
 from gamsel.results.validation._table import reach, variance
 
@@ -33,11 +35,12 @@ def calibration_panels(held: Held, source: str, alpha: float) -> list[panels.Pan
         return reach(held, alpha) * np.sqrt([variance(held, own) for own in each])
 
     if states is not None:
-        what = "probability" if held.horizon is None else f"risk by time {held.horizon:g}"
+        what = "probability" if held.horizon is None else _risk(held.horizon, held.design.time_unit)
         noun, found = "cause " * bool(family.causes), []
         for name in states.names:
             line, title = states.calibration(name), f"{noun}{name}: " * bool(name) + source
             groups = _groups(held, line.mean(line.x), line.y, line.weights, margins)
+            groups[["lower", "upper"]] = groups[["lower", "upper"]].clip(0, 1)
             found.append(_panel(line, groups, title, what, margins))
         return found
     if family.is_survival or family.causes:
@@ -47,7 +50,12 @@ def calibration_panels(held: Held, source: str, alpha: float) -> list[panels.Pan
     outcome, means = held.outcome, None
     if outcome.lower is None:  # censored values have no mean to show
         means = _groups(held, held.forecast.expected[:, 0], outcome.y, outcome.weights, margins)
-    return [_panel(OfMeans(held), means, source, family.mean_name, margins)]
+    return [_panel(OfMeans(held), means, source, "mean", margins)]
+
+
+def _risk(horizon: Horizon, unit: str) -> str:
+    start, time = (number_or_date(one, unit) for one in horizon)
+    return f"risk from {start} to {time}" if horizon.start > 0 else f"risk by time {time}"
 
 
 def _panel(
@@ -89,5 +97,7 @@ def _groups(
     group, rows = np.searchsorted(edges, predicted), []
     for own in (weights * (group == code) for code in np.unique(group[weights > 0])):
         mean, influence = ratio(own * y, own)
-        rows.append([np.average(predicted, weights=own), mean, margins(influence[:, None]).item()])
-    return pd.DataFrame(rows, columns=["x", "mean", "error"])
+        rows.append(
+            [np.average(predicted, weights=own), *(mean + margins(influence[:, None]) * [0, -1, 1])]
+        )
+    return pd.DataFrame(rows, columns=["x", "mean", "lower", "upper"])

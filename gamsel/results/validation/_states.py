@@ -30,7 +30,7 @@ class States(NamedTuple):
         if held.horizon is not None:
             chances = np.column_stack([(1 - expected.sum(axis=1)).clip(0), expected])
             masses, names = (
-                Masses(family.as_times(outcome), held.horizon),
+                Masses(family.as_times(outcome), held.horizon.time),
                 list(map(name_of, family.causes)),
             )
             return cls(names or [""], chances, masses.by_state(chances.shape[1]), "cloglog", masses)
