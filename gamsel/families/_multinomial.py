@@ -252,7 +252,7 @@ class _Softmax(Likelihood):
         columns = np.vstack([one.columns for one in self.further])
         offsets = np.array([one.offset for one in self.further])
         data = [self.codes, 1.0 * self.counts, columns, offsets, self.starts]
-        kernels = _categories.rows, _categories.derivatives, _categories.gradient
+        kernels = _categories.rows, None, _categories.gradient
         return Kernels(data, *kernels, memory=offsets.size + len(columns))
 
 

@@ -111,7 +111,11 @@ def test_density_mean_and_sampler_agree(name, rng):
     y = family.sample(rng, eta, 0.7)
     assert family.check(y) is None
     assert family.link(family.mean(eta[:1])) == pytest.approx(0.4)
-    assert abs(y.mean() - family.mean(eta)[0]) < 4 * y.std() / 200
+    # The mean of a lognormal response depends on its spread.
+    with_spread = (
+        family._given_parameters({"sigma": 0.7**0.5})[0] if name == "lognormal" else family
+    )
+    assert abs(y.mean() - with_spread.mean(eta)[0]) < 4 * y.std() / 200
     # Only normalised densities give a likelihood ratio of mean one.
     ratio = np.exp(family.log_likelihood(y, eta - 0.1, 0.6) - family.log_likelihood(y, eta, 0.7))
     assert abs(ratio.mean() - 1) < 4 * ratio.std() / 200

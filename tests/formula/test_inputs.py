@@ -273,7 +273,7 @@ def test_a_date_is_not_a_duration(frame):
         ("y ~ nothing", None, "0 usable rows.*400 in 'nothing'"),
         ("one ~ x", None, "'one' is constant"),
         ("one ~ x", "binomial", "no failures"),
-        ("g ~ x", None, "'g' holds the categories.*family='ordinal'"),
+        ("g ~ x", "gaussian", "'g' holds the categories.*family='ordinal'"),
         ("g ~ x", "binomial", "3 levels"),
         ("I(hit + 1) ~ x", "binomial", "must be 0 or 1, but holds 2"),
         ("u ~ x", "binomial", r"proportions.*cbind\(successes, failures\)"),

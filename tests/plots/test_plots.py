@@ -117,11 +117,12 @@ def test_survival_of_new_rows_and_of_their_groups(fits, frame):
     for row, line in enumerate(res.plot(kind="survival", data=rows).axes[0].lines):
         expected = res.survival(rows[row : row + 1], line.get_xdata())["mean"]
         np.testing.assert_allclose(line.get_ydata(), expected)
-    line = res.plot(kind="survival", data=frame[:30], by="sex").axes[0].lines[1]
+    unfollowed = frame[:30].drop(columns=["t", "d"])
+    line = res.plot(kind="survival", data=unfollowed, by="sex").axes[0].lines[1]
     men = res.survival(frame[:30].query("sex == 'm'"), line.get_xdata(), standardize=True)
     np.testing.assert_allclose(line.get_ydata(), men["mean"])
     with pytest.raises(gamsel.GamselError, match="by= for the mean curve"):
-        res.plot(kind="survival", data=frame)
+        res.plot(kind="survival", data=frame.drop(columns=["t", "d"]))
     with pytest.raises(gamsel.GamselError, match="belong to"):
         res.plot(by="sex")
 

@@ -38,7 +38,9 @@ def design():
     while (gains := is_open[held].sum(axis=1)).any():
         chosen.append(candidates[gains.argmax()])
         is_open[held[gains.argmax()]] = False
-    return chosen, list(dict.fromkeys(_plainest(p) for p, i in place.items() if is_open[i]))
+    rest = list(dict.fromkeys(_plainest(p) for p, i in place.items() if is_open[i]))
+    excused = [case for case in rest if expected(REFUSALS + WARNINGS, case)]
+    return chosen + [case for case in rest if case not in excused], excused
 
 
 def _favouring_the_first(name, number):

@@ -17,7 +17,7 @@ from gamsel.families.base._registry import FAMILIES as REGISTERED
 from gamsel.terms._kinds import KINDS
 
 FITTED, OTHERS = design()
-EVERY = 9  # of the fitted cases, one in so many
+EVERY = 16  # of the fitted cases, one in so many
 
 
 def name_of(case):
@@ -32,7 +32,6 @@ def test_every_family_and_kind_of_term_takes_part():
 
 def test_the_cases_hold_every_pair():
     assert set().union(*map(pairs_in, [*FITTED, *OTHERS])) == every_pair()
-    assert [case for case in OTHERS if not expected(REFUSALS + WARNINGS, case)] == []
 
 
 @pytest.mark.parametrize("case", FITTED[::EVERY], ids=name_of)

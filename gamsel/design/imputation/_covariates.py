@@ -15,7 +15,7 @@ from gamsel.design._strata import is_constant_within
 from gamsel.design.imputation._gaps import Gap, Grouping
 from gamsel.design.imputation._regressions import (
     Intercepts,
-    Multinomial,
+    OnCategories,
     OnNormalScores,
     Regression,
 )
@@ -101,7 +101,7 @@ class Modelled:
         with_earlier = ~np.any([one.gap.is_open[self.first] for one in (self, *earlier)], axis=0)
         if with_earlier.sum() >= _UNITS_PER_FEATURE * end:
             self._is_known = with_earlier
-        kind = Multinomial if self.values.is_categorical else OnNormalScores
+        kind = OnCategories if self.values.is_categorical else OnNormalScores
         slopes = [
             (np.unique(codes[self.first], return_inverse=True)[1], loading[self.first])
             for codes, loading in structure.slopes

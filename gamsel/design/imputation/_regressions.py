@@ -200,7 +200,7 @@ class OnNormalScores(Regression):
         return np.clip(mean + step * ndtri(chance), lower, upper)
 
 
-class Multinomial(Regression):
+class OnCategories(Regression):
     """For categories, and for numbers with two values: a logistic regression."""
 
     def __init__(self, counts: Array, units: int, groups: Groups) -> None:

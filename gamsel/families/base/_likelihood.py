@@ -41,7 +41,8 @@ class Kernels(NamedTuple):
     rows
         Writes `Likelihood.rows`, and returns `total`. Either may differ by a constant.
     derivatives
-        Writes the rows' scores, and then their curvatures.
+        Writes the rows' scores, and then their curvatures. With a `gradient`, only groups in the
+        first predictor and a formula for the spread need it.
     gradient
         Writes `scores`; needed only where there are direct coefficients.
     dispersion
@@ -58,7 +59,7 @@ class Kernels(NamedTuple):
 
     data: Sequence[Any]
     rows: Callable[..., float]
-    derivatives: Callable[..., float]
+    derivatives: Callable[..., float] | None
     gradient: Callable[..., float] | None = None
     dispersion: Callable[..., float] | None = None
     total: Callable[..., float] | None = None

@@ -49,16 +49,6 @@ def rows(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float:
     return total
 
 
-def derivatives(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float:
-    codes, counts = integers(data, _CODES), reals(data, _COUNTS)
-    logs = _log_chances(data, eta, direct)[0]
-    for i in range(len(codes)):
-        chance = exp(logs[i])
-        out[i] = counts[i] * (chance - (codes[i] == 0))
-        out[len(codes) + i] = counts[i] * chance * (1 - chance)
-    return 0.0
-
-
 def gradient(data: Any, eta: Any, direct: Any, unused: float, out: Any) -> float:
     codes, counts, starts = integers(data, _CODES), reals(data, _COUNTS), integers(data, _STARTS)
     n, slopes = len(codes), _log_chances(data, eta, direct)

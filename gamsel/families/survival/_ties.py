@@ -159,18 +159,18 @@ def exit_times(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
     return np.where(stop == 0, later.min() / 2, stop)
 
 
-class FollowUp(NamedTuple):
+class Spells(NamedTuple):
     """For each row, the entry time and the last row of its subject's unbroken follow-up."""
 
     entry: Array
     last_row: Array
 
 
-def follow_up(outcome: Outcome) -> FollowUp:
+def follow_up(outcome: Outcome) -> Spells:
     assert outcome.stop is not None and outcome.start is not None
     n = len(outcome.y)
     if outcome.subject is None:
-        return FollowUp(outcome.start, np.arange(n))
+        return Spells(outcome.start, np.arange(n))
     order = np.lexsort((outcome.start, outcome.subject))
     earlier, later = order[:-1], order[1:]
     continues = (
@@ -183,7 +183,7 @@ def follow_up(outcome: Outcome) -> FollowUp:
     spell_of_row = np.empty(n, dtype=np.intp)
     spell_of_row[order] = np.cumsum(is_first) - 1
     first_rows, last_rows = order[is_first], order[is_last]
-    return FollowUp(outcome.start[first_rows][spell_of_row], last_rows[spell_of_row])
+    return Spells(outcome.start[first_rows][spell_of_row], last_rows[spell_of_row])
 
 
 def windows(outcome: Outcome, censoring_in_grid: bool = False) -> Array:

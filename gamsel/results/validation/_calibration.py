@@ -18,7 +18,7 @@ _STEP = 1e-4
 SUREST = 1e-15  # no forecast is taken to be nearer to 0 or 1
 
 
-class Calibration(ABC):
+class Recalibration(ABC):
     """`x` is the forecast on the scale of a link, on which `unit` is a large change.
 
     The slope leaves its `offset` as it is.
@@ -52,7 +52,7 @@ class Calibration(ABC):
         return Estimate(coef[0], influence[:, 0]).rescaled(1, self.unit / sd)
 
 
-class OfChances(Calibration):
+class OfChances(Recalibration):
     """Each row counts as so many cases and controls. Rows of one of the `groups` share a level."""
 
     def __init__(
@@ -84,7 +84,7 @@ class OfChances(Calibration):
         return maximum(value, derivatives, columns.shape[1])
 
 
-class OfMeans(Calibration):
+class OfMeans(Recalibration):
     """Under the fit's own family. Censored rows need a spread that fits, so that is free too."""
 
     def __init__(self, held: Held) -> None:
@@ -122,7 +122,7 @@ class OfMeans(Calibration):
         return coef[:width], influence[:, :width]
 
 
-class OfComparisons(Calibration):
+class OfComparisons(Recalibration):
     """Under a partial or conditional likelihood, which has no level."""
 
     def __init__(self, likelihood: Likelihood, x: Array, weights: Array) -> None:

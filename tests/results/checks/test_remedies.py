@@ -112,7 +112,7 @@ def test_the_suggested_formula_for_the_spread_keeps_its_factors(rng):
     assert caught(quick, formulas, data, draws=500)[1] == []
 
 
-@pytest.mark.parametrize("family", [None, "gaussian", "poisson"])
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_a_text_response_gets_advice_for_a_response(family, frame):
     with pytest.raises(DataError, match=r"response 'g' holds the categories.*ordinal.*g == 'a'"):
         quick("g ~ x", frame, family)
