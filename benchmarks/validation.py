@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import each, fit, options, show
-from scipy.special import expit
+from scipy import special
 
 import gamsel
 
@@ -23,7 +23,7 @@ def cohort(rng: np.random.Generator, family: str, n: int, columns: int, size: fl
         times, leaves = rng.exponential(size=n) * np.exp(-eta), rng.uniform(0.2, 3, n)
         return data.assign(t=np.minimum(times, leaves), d=times < leaves)
     if family == "binomial":
-        return data.assign(y=rng.random(n) < expit(1.5 * eta - 0.5))
+        return data.assign(y=rng.random(n) < special.expit(1.5 * eta - 0.5))
     return data.assign(y=eta + rng.normal(size=n))
 
 

@@ -16,10 +16,11 @@ from gamsel.core._errors import GamselError, warn
 from gamsel.core._options import check_running, choice, flag, whole
 from gamsel.core._settings import Settings
 from gamsel.design._assemble import Recipe, assemble, read_formulas
-from gamsel.design._fit import Specification
+from gamsel.design._fit import Fit, Specification
 from gamsel.design._inputs import Inputs
 from gamsel.families.base._contract import BaseFamily
 from gamsel.formula._completed import as_frames
+from gamsel.formula._lazy import is_dask_frame
 from gamsel.formula._scope import CallersVariables
 from gamsel.formula._table import PerRow
 from gamsel.priors._prior import Prior
@@ -34,6 +35,7 @@ from gamsel.storage import _file
 if TYPE_CHECKING:
     from gamsel.design.imputation._imputer import Imputer
     from gamsel.design.pilot._problem import Problem
+    from gamsel.partitioned._draws import Partitioned
 
 __all__ = ["GAM", "fit", "load"]
 
@@ -66,6 +68,7 @@ class GAM:
         self._frames: CompletedFrames | None = None
         self._inputs: Inputs | None = None
         self._imputer: Imputer | None = None
+        self._partitioned: Partitioned | None = None
         self._stuck: Mapping[str, Array] = {}
 
     @classmethod
@@ -86,6 +89,7 @@ class GAM:
         imputations: int = _IMPUTATIONS,
         impute_with: Sequence[str] | None = None,
         context: Mapping[str, Any] | None = None,
+        progress: bool | None = None,
     ) -> "GAM":
         """Check the data, and build the bases and the prior. The arguments are those of `fit`.
 
@@ -94,9 +98,9 @@ class GAM:
         formula : str or list of str
             Such as `"y ~ sel(x) + z"`. It is run as Python code. In a list, each further formula
             names a parameter or a cause, as in `["y ~ sel(x)", "sigma ~ sel(x)"]`.
-        data : DataFrame, pyarrow Table or dict of arrays, or a list of those
+        data : DataFrame, pyarrow Table or dict of arrays, a list of those, or a Dask frame
             It is not changed. A list holds the completed frames of a multiple imputation, whose
-            draws are pooled.
+            draws are pooled. A Dask frame is read partition by partition, in several passes.
         family : str or family, optional
             A name such as "binomial", a gamsel family or the matching statsmodels family. By
             default it follows from the response; `gamsel.fit` has the names and the rule.
@@ -124,6 +128,8 @@ class GAM:
             Further columns that tell about the missing values, and are no part of the model.
         context : dict, optional
             Functions and constants that the formula names. By default, the caller's variables.
+        progress : bool, optional
+            Whether to show each pass over a Dask frame. By default, only in interactive use.
 
         Returns
         -------
@@ -143,7 +149,9 @@ class GAM:
             prior = Prior()
         if not isinstance(prior, Prior):
             raise GamselError(f"prior must be a gamsel.Prior, as in Prior('ssgl'), not {prior!r}.")
-        helpers, frames = _helpers(missing, imputations, impute_with), as_frames(data)
+        check_running(None, progress)
+        helpers, is_lazy = _helpers(missing, imputations, impute_with), is_dask_frame(data)
+        frames = as_frames(pd.DataFrame(columns=data.columns) if is_lazy else data)
         if missing == "impute" and len(frames) > 1:
             raise GamselError("A list of frames is imputed already. Leave out missing='impute'.")
         given = PerRow(weights, subject, cluster, sampling_weights, sampling_strata)
@@ -152,6 +160,8 @@ class GAM:
         with single_blas_thread(), keeping_time_outs():
             formulas = read_formulas(formula, frames[0], scope, (*given, *helpers))
             recipe = Recipe(formulas, family, given, prior, robust)
+            if is_lazy:
+                return cls._of_partitions(recipe, data, frames[0], missing, progress)
             imputer = missing == "impute" and Imputer.of(recipe, frames[0], imputations, helpers)
             if not imputer:
                 return cls._of(recipe, frames, missing)
@@ -199,8 +209,6 @@ class GAM:
         >>> model.fit(draws=500, chains=2, seed=1).posterior["params"].shape
         (2, 500, 3)
         """
-        from gamsel.design._sampling import draw_fits  # imports numba
-
         settings = Settings.checked(draws, warmup, chains, seed, sampler)
         check_running(n_jobs, progress)
         if self._imputer is not None:
@@ -213,14 +221,39 @@ class GAM:
                 n_jobs=n_jobs,
                 progress=progress,
             )
-        # Results keep their model, and should not keep its design matrix alive with it.
-        problem, self._problem = self._problem, None
-        (drawn,) = draw_fits(self._spec, settings, [self._spec.hyper], n_jobs, progress, problem)
-        del problem
+        drawn = self._drawn(settings, n_jobs, progress)
         with single_blas_thread(), keeping_time_outs():
             drawn = replace(drawn, k_check=basis_scores(drawn))
             drawn = replace(drawn, cautions=cautions(drawn, self._stuck))
             return announce(results_of(drawn, self, self._frames, self._inputs))
+
+    def _drawn(self, settings: Settings, n_jobs: int | None, progress: bool | None) -> Fit:
+        from gamsel.design._sampling import draw_fits  # imports numba
+
+        if self._partitioned is not None:
+            return self._partitioned.draw(self._spec, settings, n_jobs, progress)
+        if self._spec.all_rows:
+            raise GamselError(
+                "A loaded or pickled model does not hold its Dask frame. Call gamsel.fit on that."
+            )
+        # Results keep their model, and should not keep its design matrix alive with it.
+        problem, self._problem = self._problem, None
+        return draw_fits(self._spec, settings, [self._spec.hyper], n_jobs, progress, problem)[0]
+
+    @classmethod
+    def _of_partitions(
+        cls, recipe: Recipe, data: Any, header: pd.DataFrame, missing: str, progress: bool | None
+    ) -> "GAM":
+        from gamsel.partitioned._build import Gathered, build  # imports numba
+
+        built = build(recipe, data, header, missing, progress)
+        if isinstance(built, Gathered):
+            model = cls._of(built.recipe, [built.frame], missing)
+            model._spec = replace(model._spec, facts=model._spec.facts | built.facts)
+            return model
+        model = cls(built[0])
+        model._partitioned = built[1]
+        return model
 
     @classmethod
     def _of(
@@ -279,7 +312,7 @@ class GAM:
     @property
     def nobs(self) -> int:
         """The number of rows used, as an int."""
-        return self._spec.nobs
+        return self._spec.rows_used
 
     @property
     def prior_scales(self) -> pd.DataFrame:
@@ -290,7 +323,7 @@ class GAM:
         return _summary.describe_model(self._spec).as_text()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_problem": None, "_frames": None, "_inputs": None}
+        return vars(self) | dict.fromkeys(("_problem", "_frames", "_inputs", "_partitioned"))
 
 
 def fit(
@@ -324,9 +357,9 @@ def fit(
     formula : str or list of str
         Such as `"Surv(t, d) ~ sel(age) + spat(x, y) + sex"`. It is run as Python code. In a list,
         each further formula names a parameter or a cause, as in `["y ~ sel(x)", "sigma ~ sel(x)"]`.
-    data : DataFrame, pyarrow Table or dict of arrays, or a list of those
+    data : DataFrame, pyarrow Table or dict of arrays, a list of those, or a Dask frame
         It is not changed. A list holds the completed frames of a multiple imputation, whose
-        draws are pooled.
+        draws are pooled. A Dask frame is read partition by partition, in several passes.
     family : str or family, optional
         "gaussian", "t", "lognormal", "gamma", "tweedie", "beta", "binomial" (or "logistic"),
         "ordinal", "multinomial", "poisson", "negbin", "zip", "zinb", "cox", "weibull", "competing",
@@ -388,6 +421,10 @@ def fit(
     """
     seed = Settings.checked(draws, warmup, chains, seed, sampler).seed  # fail before the work
     check_running(n_jobs, progress)
+    if is_dask_frame(data):
+        from gamsel.partitioned._refusals import check_sampler  # imports numba
+
+        check_sampler(sampler)
     model = GAM.from_formula(
         formula,
         data,
@@ -403,6 +440,7 @@ def fit(
         imputations=imputations,
         impute_with=impute_with,
         context=_scope(context),
+        progress=progress,
     )
     return model.fit(
         draws,

@@ -171,3 +171,12 @@ def how_to_convert(texts: Sequence[str]) -> str:
         "If that marks a missing value or a row of units, convert the column with "
         "pd.to_numeric(column, errors='coerce')."
     )
+
+
+def end_to_end(columns: Sequence[Column]) -> Column:
+    """One variable's values in several sets of rows. The first set's levels keep their order."""
+    if all(column.levels is None for column in columns):
+        return replace(columns[0], values=np.concatenate([column.values for column in columns]))
+    levels = tuple(dict.fromkeys(level for column in columns for level in column.categories()))
+    codes = np.concatenate([column.codes(levels) for column in columns])
+    return Column(columns[0].label, codes, levels)

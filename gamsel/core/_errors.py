@@ -14,6 +14,7 @@ from types import FrameType
 # functools stands between a cached property and its caller.
 _INTERNAL = (os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__)
 _IS_QUIET = ContextVar("is_quiet", default=False)
+_OPENING = ContextVar("opening", default="")
 
 
 class GamselError(ValueError):
@@ -44,7 +45,7 @@ def warn(message: str, category: type[Warning] = GamselWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_OPENING.get() + message, category, stacklevel=level)
 
 
 @contextmanager
@@ -55,6 +56,25 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         _IS_QUIET.reset(token)
+
+
+@contextmanager
+def warnings_opened_by(text: str) -> Iterator[None]:
+    """For work on other rows than the user would suppose."""
+    token = _OPENING.set(text)
+    try:
+        yield
+    finally:
+        _OPENING.reset(token)
+
+
+@contextmanager
+def in_partition(number: int) -> Iterator[None]:
+    """Has an error say which partition of a Dask frame it is about."""
+    try:
+        yield
+    except GamselError as error:
+        raise type(error)(f"In partition {number}: {error}") from None
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

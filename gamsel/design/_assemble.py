@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gamsel.core._arrays import Array
 from gamsel.core._errors import FormulaError, GamselError, listing
 from gamsel.core._key import Key
 from gamsel.design._assembled import Assembled
@@ -55,11 +56,19 @@ def read_formulas(
 
 
 def assemble(
-    recipe: Recipe, frames: Sequence[pd.DataFrame], missing: str, helpers: Sequence[str] = ()
+    recipe: Recipe,
+    frames: Sequence[pd.DataFrame],
+    missing: str,
+    helpers: Sequence[str] = (),
+    stands_for: Array | None = None,
 ) -> Assembled:
-    """`helpers` are the columns that have served to impute, and are no part of the model."""
+    """`helpers` are the columns that have served to impute, and are no part of the model.
+
+    For a sample of rows, `stands_for` says how many each represents.
+    """
     formulas = recipe.formulas.copy()
     table = read_completed(formulas.whole, frames, recipe.given, missing, helpers)
+    table.stands_for = None if stands_for is None else stands_for[table.kept]
     formulas.drop_skipped()
     counting = Counting.of(frames[0], recipe.given, formulas.first)
     with table.naming_stray_text():
@@ -90,7 +99,7 @@ def _assemble(
     model = build(formulas, Reading(table, counting, response), public_family, outcome, prior)
     outcome = model.training.outcome.unweighted()
     facts = row_facts(table, outcome, model.training.frames) | family.facts(response, outcome)
-    return model._replace(facts=facts | model.facts)
+    return model._replace(facts=facts | model.facts, response=response)
 
 
 def _with_parameters(

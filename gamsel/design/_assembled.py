@@ -9,7 +9,7 @@ from gamsel.design._design import Design
 from gamsel.design._predictor import columns_for
 from gamsel.design._rows import Rows, Training
 from gamsel.families.base._block import Setting
-from gamsel.families.base._outcome import Outcome
+from gamsel.families.base._outcome import Outcome, Response
 from gamsel.formula._kept_frames import KeptFrames
 from gamsel.formula._table import Table
 
@@ -30,6 +30,7 @@ class Assembled(NamedTuple):
     imputations: int
     kept: Array
     causes: tuple["Assembled", ...] = ()
+    response: Response | None = None
 
     @classmethod
     def of(

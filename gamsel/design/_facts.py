@@ -11,37 +11,45 @@ from gamsel.families.base._outcome import Outcome, Response
 from gamsel.formula._frame import is_date
 from gamsel.formula._kept_frames import KeptFrames
 from gamsel.formula._parse import Formula, TermSpec
-from gamsel.formula._table import Table
+from gamsel.formula._table import RowCounts, Table
 
 _MOST_NAMES = 30
 _MANY_LOST = 0.2  # of the rows that have a response
 
 
 def row_facts(table: Table, outcome: Outcome, frames: KeptFrames | None) -> dict[str, str]:
-    used, total = len(outcome.y), float(outcome.weights.sum())
-    facts = {"Rows": f"{used:,} used"}
-    if np.any(outcome.weights != 1):
-        facts["Rows"] += f", of total weight {total:,.10g}"
-    if outcome.subject is not None:
-        facts["Rows"] += f", from {count(int(outcome.subject.max()) + 1, 'subject')}"
-    if dropped := len(table.kept) - used:
-        facts["Rows"] += f"; {dropped:,} dropped"
-        causes = [f"{name} ({number:,})" for name, number in table.missing.items()]
-        if causes:
-            facts["Missing"] = ", ".join(causes)
-        if table.empty:
-            facts["Empty"] = f"{count(table.empty, 'row')} of weight zero or without trials"
-    if (lost := table.recoverable / (used + table.recoverable)) > _MANY_LOST:
-        facts["Gaps"] = (
-            f"{lost:.0%} of the rows were dropped for missing covariates, which costs power and "
-            "can bias the estimates. To keep them, fit with missing='impute', or pass a list of "
-            "completed frames"
-        )
+    subjects = 0 if outcome.subject is None else int(outcome.subject.max()) + 1
+    remedy = "To keep them, fit with missing='impute', or pass a list of completed frames"
+    is_weighted = bool(np.any(outcome.weights != 1))
+    facts = counted_rows(table.counts(outcome.weights), is_weighted, subjects, remedy)
     if frames is not None:
         differing = [f"{name} ({len(own.rows):,})" for name, own in frames.imputed.items()]
         facts["Imputed"] = f"{table.stack.frames} frames, which differ in {shortened(differing)}"
         if not differing:
             facts["Imputed"] = f"{table.stack.frames} frames, which do not differ"
+    return facts
+
+
+def counted_rows(
+    counts: RowCounts, is_weighted: bool, subjects: int, remedy_for_gaps: str
+) -> dict[str, str]:
+    facts = {"Rows": f"{counts.used:,} used"}
+    if is_weighted:
+        facts["Rows"] += f", of total weight {counts.weight:,.10g}"
+    if subjects:
+        facts["Rows"] += f", from {count(subjects, 'subject')}"
+    if dropped := counts.given - counts.used:
+        facts["Rows"] += f"; {dropped:,} dropped"
+        causes = [f"{name} ({number:,})" for name, number in counts.missing.items()]
+        if causes:
+            facts["Missing"] = ", ".join(causes)
+        if counts.empty:
+            facts["Empty"] = f"{count(counts.empty, 'row')} of weight zero or without trials"
+    if (lost := counts.recoverable / (counts.used + counts.recoverable)) > _MANY_LOST:
+        facts["Gaps"] = (
+            f"{lost:.0%} of the rows were dropped for missing covariates, which costs power and "
+            f"can bias the estimates. {remedy_for_gaps}"
+        )
     return facts
 
 

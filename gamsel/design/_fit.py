@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit
 
 from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
-from gamsel.core._errors import GamselError
+from gamsel.core._errors import GamselError, warn
 from gamsel.core._key import Key, as_text, of_predictor
 from gamsel.core._settings import Settings
 from gamsel.design._bundles import Terms, covariance
@@ -24,6 +24,8 @@ from gamsel.priors._prior import Prior, for_predictor
 from gamsel.priors._scaling import Hyper
 
 T = TypeVar("T")
+IN_THE_SAMPLE = "In the kept sample: "  # how a warning begins that has seen no other rows
+_HOLD_OUT = "With so many rows, set some aside before the fit, and use validate() on those."
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Specification:
         If there were several, each as given. `formula` then joins them.
     imputations
         The number of completed frames in a pooled fit, and else 0.
+    all_rows
+        If the `nobs` training rows are a sample of a Dask frame's, how many it was fitted to.
     """
 
     formula: str
@@ -54,6 +58,34 @@ class Specification:
     model_based: Hyper | None = None
     formulas: tuple[str, ...] = ()
     imputations: int = 0
+    all_rows: int = 0
+
+    @property
+    def rows_used(self) -> int:
+        return self.all_rows or self.nobs
+
+    @property
+    def kept_share(self) -> float:
+        """How much of the likelihood the training rows hold, with their weights."""
+        sampling = self.data().outcome.sampling
+        return (
+            float(sampling.sum() / self.all_rows) if self.all_rows and sampling is not None else 1.0
+        )
+
+    def warn_of_sample(self) -> None:
+        """For a result that is computed from the training rows."""
+        if self.all_rows and self.training is not None:
+            warn(
+                f"This uses the kept sample of {self.nobs:,} of the {self.all_rows:,} rows, which "
+                "holds more than its share of rare and extreme ones. Averages are weighted to "
+                "stand for all rows, but no interval allows for the sampling."
+            )
+
+    def require_all_rows(self, what: str, remedy: str = _HOLD_OUT) -> None:
+        if self.all_rows:
+            raise GamselError(
+                f"{what} needs every row, and a fit to a Dask frame keeps only a sample. {remedy}"
+            )
 
     @property
     def usual_hyper(self) -> Hyper:

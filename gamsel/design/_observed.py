@@ -59,7 +59,7 @@ def observed(spec: Specification, frame: pd.DataFrame, given: PerRow) -> Trainin
     complete = frame[table.kept]
     columns = design.read(complete, variables).columns
     outcome = with_design_of_sample(
-        _outcome(spec, _response(design, formula, table, complete)), table
+        _outcome(spec, response_in(design, formula, table, complete)), table
     )
     if outcome.cluster is not None and not outcome.cluster.any():  # as for one new hospital
         outcome = replace(outcome, cluster=None)
@@ -72,7 +72,8 @@ def _response_of(spec: Specification) -> Formula:
     return parse_response(spec.formula, spec.design.expressions)
 
 
-def _response(design: Design, formula: Formula, table: Table, frame: pd.DataFrame) -> Response:
+def response_in(design: Design, formula: Formula, table: Table, frame: pd.DataFrame) -> Response:
+    """`frame` has the rows that `table` uses."""
     columns = table.interval
     if not columns:
         read, _ = design.reader.read(formula.response, frame)

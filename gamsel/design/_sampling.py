@@ -20,7 +20,7 @@ from gamsel.design.pilot._arrays import bundles_of
 from gamsel.design.pilot._problem import Problem
 from gamsel.design.robust._sandwich import robust_fit
 from gamsel.priors._scaling import Hyper
-from gamsel.sampler._chains import LONG_ENOUGH, default_jobs, sample
+from gamsel.sampler._chains import LONG_ENOUGH, Sampled, default_jobs, sample
 from gamsel.sampler._plan import uses_threads
 from gamsel.sampler._progress import Progress
 
@@ -43,9 +43,7 @@ def draw_fits(
         settings = replace(settings, sampler="surrogate")
     if spec.imputations:
         settings = _for_pooling(settings, spec.imputations)
-    total = settings.chains * settings.draws
-    what = f"{total:,} draws of {spec.design.width:,} coefficients"
-    room(3.0 * total * spec.design.width, what, "Ask for fewer draws or chains.")
+    check_room_for_draws(spec, settings)
     if spec.design.family.causes:
         return [_of_causes(replace(spec, hyper=h), settings, n_jobs, progress) for h in hypers]
     with single_blas_thread():
@@ -56,6 +54,12 @@ def draw_fits(
             )
         draw = _pooled if spec.imputations else _drawn
         return [draw(replace(spec, hyper=h), problem, settings, n_jobs, progress) for h in hypers]
+
+
+def check_room_for_draws(spec: Specification, settings: Settings) -> None:
+    total = settings.chains * settings.draws
+    what = f"{total:,} draws of {spec.design.width:,} coefficients"
+    room(3.0 * total * spec.design.width, what, "Ask for fewer draws or chains.")
 
 
 def _needs_exact_sampler(spec: Specification) -> bool:
@@ -74,8 +78,13 @@ def _drawn(
     """`widened` are the scales that a robust fit is to take, if it is not to find its own."""
     hyper, start = spec.hyper, (problem.pilot.state, problem.pilot.quadratic)
     run = sample(problem.target, hyper.take(problem.order), start, settings, n_jobs, progress)
-    trace = problem.in_design_order(run.trace)
-    fit = Fit(
+    fit = recorded(spec, problem, settings, run)
+    return robust_fit(fit, fit.at_mean(), settings, n_jobs, widened=widened) if spec.robust else fit
+
+
+def recorded(spec: Specification, problem: Problem, settings: Settings, run: Sampled) -> Fit:
+    trace, hyper = problem.in_design_order(run.trace), spec.hyper
+    return Fit(
         spec=spec,
         settings=settings,
         coef=trace.coef,
@@ -90,7 +99,6 @@ def _drawn(
         plan=run.plan,
         correlations=problem.correlations(run.trace),
     )
-    return robust_fit(fit, fit.at_mean(), settings, n_jobs, widened=widened) if spec.robust else fit
 
 
 def _for_pooling(settings: Settings, imputations: int) -> Settings:

@@ -19,6 +19,8 @@ def with_design_of_sample(outcome: Outcome, table: Table) -> Outcome:
     if cluster is not None and strata is not None:  # surveys number their clusters by stratum
         cluster = np.unique(strata * (cluster.max() + 1) + cluster, return_inverse=True)[1]
     outcome = replace(outcome, cluster=cluster, sampling_strata=strata)
+    if table.stands_for is not None:
+        outcome = outcome.weighted(table.stands_for)
     if table.sampling is None:
         return outcome
     first = table.sampling[table.stack.first]
@@ -37,6 +39,4 @@ def with_design_of_sample(outcome: Outcome, table: Table) -> Outcome:
 
 
 def _with_sampling_weights(outcome: Outcome, given: Array) -> Outcome:
-    sampling = given / np.average(given, weights=outcome.weights)
-    weights, shares = outcome.weights * sampling, outcome.shares * sampling
-    return replace(outcome, weights=weights, shares=shares, sampling=sampling)
+    return outcome.weighted(given / np.average(given, weights=outcome.weights))

@@ -88,12 +88,15 @@ class _Squares(RowLikelihood):
     def condense(
         self, parts: Iterable[tuple[slice, Array]], offset: Array
     ) -> tuple[Array, Likelihood]:
-        """Any square root of the Gram matrix of [columns, y] has the same sums of squares."""
         gram: Any = 0.0
         for rows, matrix in parts:
             joined = np.column_stack([matrix, self.y[rows] - offset[rows]])
             joined *= np.sqrt(self.counts[rows, None])
             gram = gram + joined.T @ joined
+        return self.of_gram(gram)
+
+    def of_gram(self, gram: Array) -> tuple[Array, Likelihood]:
+        """Any square root of the Gram matrix has the same sums of squares as the rows."""
         lengths = np.sqrt(np.diag(gram))
         lengths[lengths == 0] = 1
         values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))

@@ -14,6 +14,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._column import Column, as_level
 from gamsel.core._errors import DataError
 from gamsel.formula._hints import no_column
+from gamsel.formula._lazy import refuse_lazy
 from gamsel.formula._precision import as_written, is_short
 
 DATE = "days since 1970-01-01"
@@ -22,6 +23,7 @@ DURATION = "days"
 
 def as_frame(data: Any) -> pd.DataFrame:
     """View `data` as a DataFrame with text column names, leaving `data` as it is."""
+    refuse_lazy(data)
     if isinstance(data, pd.Series):
         frame = pd.DataFrame([data.to_dict()], index=[0 if data.name is None else data.name])
     elif isinstance(data, pd.DataFrame):

@@ -70,6 +70,11 @@ class Formula:
     strata: list[str] = field(default_factory=list)
     expressions: dict[str, Expression] = field(default_factory=dict)
 
+    def copy(self) -> "Formula":
+        """To read data with, since that changes it."""
+        expressions = {label: one.copy() for label, one in self.expressions.items()}
+        return replace(self, terms=list(self.terms), expressions=expressions)
+
     @property
     def times(self) -> tuple[str, ...]:
         """Of Surv(): the exit time, after the entry time if there is one."""

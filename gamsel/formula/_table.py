@@ -46,6 +46,17 @@ class PerRow(NamedTuple):
     sampling_strata: Any = None
 
 
+class RowCounts(NamedTuple):
+    """Of the rows `given`, those `used` and their total `weight`. The rest is as in `Table`."""
+
+    given: int
+    used: int
+    weight: float
+    missing: dict[str, int]
+    empty: int
+    recoverable: int
+
+
 @dataclass
 class Table:
     """The rows that a model uses. `evaluate` fills `columns`, `contrasts` and `declared`.
@@ -66,6 +77,8 @@ class Table:
         How several completed frames make up the rows; and if they do, their columns as one frame.
     interval
         The response's columns under Surv(type="interval2").
+    stands_for
+        If the rows are a sample of a Dask frame's: how many of those each represents.
     contrasts
         For each variable written as C(...), its contrasts or None.
     declared
@@ -89,6 +102,7 @@ class Table:
     interval: tuple[Column, ...]
     stack: Stack
     frame: pd.DataFrame | None = None
+    stands_for: Array | None = None
     columns: dict[str, Column] = field(default_factory=dict)
     contrasts: dict[str, Any] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)
@@ -100,9 +114,7 @@ class Table:
                 continue
             expression = self.formula.expressions[label]
             value = learn(expression, self.data, shares)
-            unit = unit_of(expression, self.reader.units)
-            column = to_column(value, label, unit, self.index, self._remedy_for_zeros(label))
-            self.columns[label] = column
+            column = self.columns[label] = self.checked(label, value)
             if expression.computes:
                 expression.rowwise = is_rowwise(expression, self.reader, self.data, column)
             if not expression.rowwise and self.stack.frames > 1:
@@ -115,6 +127,16 @@ class Table:
         for term in self.formula.terms:
             if term.from_dot and term.arguments[0] in labels:
                 warn_of_identifier(self.columns[term.arguments[0]].take(self.stack.first))
+
+    def checked(self, label: str, value: Any) -> Column:
+        """What a variable has evaluated to, as a column."""
+        unit = unit_of(self.formula.expressions[label], self.reader.units)
+        return to_column(value, label, unit, self.index, self._remedy_for_zeros(label))
+
+    def counts(self, weights: Array) -> RowCounts:
+        """`weights` are those of the rows used."""
+        used, total = len(weights), float(weights.sum())
+        return RowCounts(len(self.kept), used, total, self.missing, self.empty, self.recoverable)
 
     def declared_order(self, label: str) -> tuple[Level, ...]:
         """The levels that the user has put in order, unused ones too; none if there is no order."""
@@ -186,7 +208,9 @@ class ChosenRows(NamedTuple):
     recoverable: int
 
 
-def choose_rows(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str) -> ChosenRows:
+def choose_rows(
+    formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str, fewest: int = 2
+) -> ChosenRows:
     """Under missing="impute", rows that lack only covariates are kept."""
     _skip_constants(formula, frame, missing != "impute")
     raw = raw_columns(formula.expressions.values(), frame)
@@ -203,11 +227,9 @@ def choose_rows(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: s
     if interval is not None:
         gaps[" and ".join(formula.interval)] = interval.missing
     counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
-    described = ", ".join(f"{number:,} in {name!r}" for name, number in counts.items())
     if counts and missing == "raise":
         raise DataError(
-            f"Values are missing: {described}. Fill them, or use missing='drop' or 'impute' in "
-            "gamsel.fit."
+            f"{_gaps_in_words(counts)} Fill them, or use missing='drop' or 'impute' in gamsel.fit."
         )
     needed = {n for label in formula.response for n in formula.expressions[label].columns.values()}
     covariates = raw.keys() - needed - {str(series.name) for series in extra.values()}
@@ -219,18 +241,29 @@ def choose_rows(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: s
             kept[kept] = read_weights(extra[name][kept], frame.index[kept], name) > 0
     if formula.form == "cbind" and kept.any():  # a row without trials says nothing
         kept[kept] = _has_trials(formula, raw, kept, frame.index[kept])
-    if (usable := int(kept.sum())) < 2:
-        cause = f" Values are missing: {described}." if counts else ""
-        cause += " The other complete rows have zero weight." * (complete > usable)
-        raise DataError(f"The data have {count(usable, 'usable row')}; too few.{cause}")
+    if (usable := int(kept.sum())) < fewest:
+        raise too_few_rows(usable, counts, complete - usable)
     recoverable = int(answered.sum()) - complete
     return ChosenRows(raw, extra, interval, kept, counts, complete - usable, recoverable)
 
 
-def read_training(formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str) -> Table:
+def too_few_rows(usable: int, missing: Mapping[str, int], empty: int) -> DataError:
+    cause = f" {_gaps_in_words(missing)}" if missing else ""
+    cause += " The other complete rows have zero weight." * bool(empty)
+    return DataError(f"The data have {count(usable, 'usable row')}; too few.{cause}")
+
+
+def _gaps_in_words(missing: Mapping[str, int]) -> str:
+    each = (f"{number:,} in {name!r}" for name, number in missing.items())
+    return f"Values are missing: {', '.join(each)}."
+
+
+def read_training(
+    formula: Formula, frame: pd.DataFrame, given: PerRow, missing: str, fewest: int = 2
+) -> Table:
     """Choose the rows. No variable is evaluated yet."""
     raw, extra, interval, kept, counts, empty, recoverable = choose_rows(
-        formula, frame, given, missing
+        formula, frame, given, missing, fewest
     )
     index = frame.index[kept]
     data, units = normalise_rows(raw, kept)

@@ -30,7 +30,9 @@ def to_arviz(fit: Fit) -> Any:
         posterior["inclusion"] = fit.conditional()
         coords["effect"], dims["inclusion"] = [e.name for e in fit.selectable], ["effect"]
     groups: dict[str, Any] = {"posterior": posterior}
-    has_likelihood = not (fit.spec.robust or fit.is_pooled) and len(fit.models) == 1
+    has_likelihood = (
+        not (fit.spec.robust or fit.is_pooled or fit.spec.all_rows) and len(fit.models) == 1
+    )
     if fit.spec.training is not None and has_likelihood:
         values, weights, _ = log_likelihood(fit, fit.settings.draws)
         # ArviZ knows no weights: repeat each unit, which only whole numbers allow.

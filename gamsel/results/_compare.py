@@ -63,6 +63,7 @@ def compare(*results: Results, **named: Results) -> pd.DataFrame:
     fits = {name: result._fit for name, result in models.items()}
     for fit in fits.values():
         refuse_if_pooled(fit, "compare()")
+        fit.spec.require_all_rows("compare()")
     coupled = {
         name: len(fit.models) == 1 and fit.likelihood().ignores_level for name, fit in fits.items()
     }

@@ -14,6 +14,8 @@ from gamsel.design._fit import Fit
 from gamsel.design._inputs import Inputs
 from gamsel.design._rows import Rows
 from gamsel.families._competing import name_of
+from gamsel.formula._lazy import is_dask_frame
+from gamsel.results._lazily import predicted_lazily
 from gamsel.results._pooling_methods import CompletedFrames
 from gamsel.results._results import Results
 from gamsel.results._standardiser import Standardiser
@@ -78,6 +80,8 @@ class CompetingResults(Results):
     def predict(
         self, data: Any = None, which: str = "mean", *, exclude: Any = None
     ) -> pd.Series | pd.DataFrame:
+        if is_dask_frame(data):
+            return predicted_lazily(self, self._fit, data, which, exclude)
         whole = excluding(self._fit, exclude)
         fit, what = _choose(whole, which, "terms")
         rows = rows_of(fit, data)

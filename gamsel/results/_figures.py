@@ -40,6 +40,7 @@ PLOT_KINDS = (
     "incidence",
     "calibration",
 )
+_OF_ROWS = "importance", "residuals", "survival", "schoenfeld"
 _MOST_PANELS, _MOST_BARS, _MOST_TRACES = 14, 30, 9  # what stays legible in one figure
 _MOST_SHARES, _MOST_POINTS = 15, 3000
 
@@ -67,6 +68,8 @@ def gather(fit: Fit, term: Any, kind: str, request: Request) -> tuple[list[panel
             "by and data belong to plot(kind='survival') and kind='incidence'. by also goes with "
             "a term, as in plot('age', by='sex')."
         )
+    if residuals or (kind in _OF_ROWS and data is None):
+        fit.spec.warn_of_sample()
     if kind == "effects":
         return _effect_panels(fit, names, request)
     if residuals is not None and not (kind == "residuals" and isinstance(residuals, str)):

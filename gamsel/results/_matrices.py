@@ -14,6 +14,7 @@ from gamsel.terms._axis import TIME
 class DesignMatrices(Mapping[str, Any]):
     def __init__(self, fit: Fit) -> None:
         fit.require_one_frame("A design matrix", "design")
+        fit.spec.warn_of_sample()
         design, self._training = fit.design, fit.spec.data()
         owners: dict[Key, Any] = {}
         for predictor, one in design.predictors.items():

@@ -16,9 +16,11 @@ from gamsel.core._settings import as_seed
 from gamsel.design._fit import Fit
 from gamsel.design._inputs import Inputs
 from gamsel.families._interface import needs_causes
+from gamsel.formula._lazy import is_dask_frame
 from gamsel.results import _figures
 from gamsel.results._arviz import to_arviz
 from gamsel.results._average_methods import AverageMethods
+from gamsel.results._lazily import predicted_lazily
 from gamsel.results._matrices import DesignMatrices
 from gamsel.results._pooling_methods import CompletedFrames, PoolingMethods
 from gamsel.results._selection_methods import SelectionMethods
@@ -223,7 +225,7 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
     @property
     def nobs(self) -> int:
         """The number of rows used, as an int."""
-        return self._fit.spec.nobs
+        return self._fit.spec.rows_used
 
     @property
     def seed(self) -> int:
@@ -318,7 +320,7 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
         ----------
         data : DataFrame, optional
             The rows to predict for, in any form that `gamsel.fit` takes. By default, the training
-            rows.
+            rows. For a Dask frame the result is a Dask series or frame, which is not yet computed.
         which : str
             "mean" is the response's scale, "linear" the predictor, and "terms" each term's share of
             the predictor. For survival families the first two are the hazard ratio and its
@@ -347,6 +349,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
         >>> res.predict(data.head(3), "terms").columns.tolist()
         ['d2', 'x2', 'x4', 'x7']
         """
+        if is_dask_frame(data):
+            return predicted_lazily(self, self._fit, data, which, exclude)
         fit, which = _predict.choose(excluding(self._fit, exclude), which, "terms")
         return _predict.predict(fit, rows_of(fit, data), which)
 
@@ -468,6 +472,7 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
         >>> surv.residuals("scaled-schoenfeld").columns.tolist()
         ['d2', 'x2']
         """
+        self._fit.spec.warn_of_sample()
         name = kind.replace("_", "-") if isinstance(kind, str) else kind
         if name in _schoenfeld.KINDS and self._fit.design.family.is_survival:
             return _schoenfeld.schoenfeld(self._fit, scaled=name != "schoenfeld")
@@ -661,6 +666,8 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
         from gamsel.design._sampling import draw_fits  # imports numba
 
         factor, hyper = between("factor", factor, 1, 1000), self._fit.spec.usual_hyper
+        remedy = "Fit it again with other scales, as in gamsel.Prior(scales=...)."
+        self._fit.spec.require_all_rows("prior_sensitivity()", remedy)
         if not self._fit.selectable:
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         changes = {
@@ -791,7 +798,7 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
 
     def __repr__(self) -> str:
         spec = self._fit.spec
-        return f"<gamsel.Results: {spec.formula!r}, {spec.design.family.name}, {spec.nobs:,} rows>"
+        return f"<gamsel.Results: {spec.formula!r}, {spec.design.family.name}, {self.nobs:,} rows>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_fit": self._fit, "model": self.model}

@@ -129,6 +129,7 @@ class SelectionMethods:
         >>> res.importance({"both": ["x2", "x4"]})["mean"].round(1).to_dict()
         {'both': 0.9}
         """
+        self._fit.spec.warn_of_sample()
         return _importance.importance(self._fit, groups, level(alpha))
 
     def stability(
@@ -179,6 +180,8 @@ class SelectionMethods:
             between("fraction", fraction, 0, 1),
         )
         check_running(n_jobs, progress)
+        remedy = "Fit parts of it, such as data.sample(frac=0.5, random_state=1), and compare them."
+        self._fit.spec.require_all_rows("stability()", remedy)
         if not self._fit.selectable:
             raise GamselError("The model has no selectable effects. Use sel() to add some.")
         seed = self._fit.settings.seed if seed is None else as_seed(seed)

@@ -437,6 +437,8 @@ class SurvivalMethods:
         """
         fit, grid = self._fit, _survival.read_times(self._fit, times)
         new = None if data is None else observed(fit.spec, as_frame(data), PerRow())
+        if new is None:
+            fit.spec.warn_of_sample()
         groups = training_groups(fit, by) if new is None else groups_of_new(fit, data, by, new)
         frame = kaplan_meier(fit, grid, level(alpha), groups, new)
         return frame if flag("at_risk", at_risk) else frame.drop(columns="at_risk")
@@ -464,6 +466,7 @@ class SurvivalMethods:
         >>> surv.concordance().index.tolist()
         ['concordance', 'mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
+        self._fit.spec.warn_of_sample()
         return concordance(self._fit, level(alpha))
 
     def _rows_and_times(self, data: Any, times: Any) -> tuple[Rows, Array]:

@@ -118,6 +118,7 @@ class ValidationMethods:
             held = self._crossed(horizon, whole("folds", folds, 2, 100_000), None, None, None)
             source = f"held out in {folds} folds"
         else:
+            self._fit.spec.warn_of_sample()
             self._fit.require_one_frame(
                 "Calibration on the training rows", "plot(kind='calibration')"
             )
@@ -157,6 +158,7 @@ class ValidationMethods:
     ) -> Held:
         from gamsel.results.validation._crossed import Crossing, crossed  # imports numba
 
+        self._fit.spec.require_all_rows("Cross-validation")
         if self._inputs is None:
             raise GamselError(
                 "Cross-validation starts again from the data as they were given, which a loaded or "

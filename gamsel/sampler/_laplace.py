@@ -42,12 +42,19 @@ class Laplace(Transition):
         return trace, rates
 
     def efficiency(self, coefs: Array) -> float:
-        """The effective share of draws under importance weights exp(l - q); 1 when exact."""
-        number = np.clip(_CHECKED_ROWS // len(self.target.offset), _FEWEST_CHECKED, _MOST_CHECKED)
-        coefs = coefs[spaced(len(coefs), int(number))]
+        coefs = draws_to_check(coefs, len(self.target.offset))
         values = [self.target.value(self.target.predictor(c), c, self.dispersion) for c in coefs]
-        logs = values - self.quadratic(coefs)
-        if not np.isfinite(logs).any():
-            return 0.0
-        weights = np.exp(logs - logs.max())
-        return float(weights.mean() ** 2 / np.mean(weights**2))
+        return importance_efficiency(values - self.quadratic(coefs))
+
+
+def draws_to_check(coefs: Array, rows: int) -> Array:
+    number = np.clip(_CHECKED_ROWS // rows, _FEWEST_CHECKED, _MOST_CHECKED)
+    return coefs[spaced(len(coefs), int(number))]
+
+
+def importance_efficiency(logs: Array) -> float:
+    """The effective share of draws whose likelihood is exp(logs) times the quadratic's."""
+    if not np.isfinite(logs).any():
+        return 0.0
+    weights = np.exp(logs - logs.max())
+    return float(weights.mean() ** 2 / np.mean(weights**2))

@@ -12,13 +12,16 @@ _DELAY = 1.5  # seconds before the bar appears
 class Progress:
     """A `Tick`. A copy in another process counts nothing."""
 
-    def __init__(self, total: int = 0, show: bool | None = False, name: str = "Sampling") -> None:
+    def __init__(
+        self, total: int = 0, show: bool | None = False, name: str = "Sampling", waits: bool = True
+    ) -> None:
+        """A bar that `waits` is not shown for short work, unless it was asked for."""
         self._bar: Any = None
         self._lock = threading.Lock()
         if show or (show is None and is_interactive()):
             from tqdm import tqdm
 
-            delay = 0 if show else _DELAY
+            delay = _DELAY if waits and not show else 0
             self._bar = tqdm(total=total, desc=name, unit="it", delay=delay, leave=bool(show))
 
     def __call__(self, iterations: int) -> None:

@@ -36,18 +36,24 @@ def refine(
     if target.likelihood.quadratic:
         return state, quadratic
     for _ in range(_REFINEMENTS):
-        swept = replace(
-            state, coef=state.coef[: target.width], variance=state.variance[: target.effects]
-        )
-        sweeps = uncorrected(target, hyper, quadratic)
-        trace, _ = sweeps.run(rng, swept, _SWEEPS // 2, _SWEEPS, no_tick)
-        state.variance[: target.effects] = np.median(trace.variance, axis=0)
+        state.variance[: target.effects] = typical_variances(rng, target, hyper, state, quadratic)
         before = state.eta
         state, quadratic = find_mode(target, state, quadratic, NEAR_MODE)
         quadratic = target.expand(state.coef[None], [state.dispersion])
         if np.abs(state.eta - before).max() < _SETTLED:
             break
     return state, quadratic
+
+
+def typical_variances(
+    rng: np.random.Generator, target: Target, hyper: Hyper, state: State, quadratic: Quadratic
+) -> Array:
+    """Of the swept effects, in a few sweeps from `state` under the quadratic alone."""
+    swept = replace(
+        state, coef=state.coef[: target.width], variance=state.variance[: target.effects]
+    )
+    trace, _ = uncorrected(target, hyper, quadratic).run(rng, swept, _SWEEPS // 2, _SWEEPS, no_tick)
+    return np.median(trace.variance, axis=0)
 
 
 def adapt(

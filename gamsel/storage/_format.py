@@ -142,6 +142,7 @@ _FIT = [
         robust=Field(FLAG, default=lambda: False),
         model_based=Field(maybe(of(Hyper)), default=lambda: None),
         imputations=Field(WHOLE, default=int),
+        all_rows=Field(WHOLE, default=int),
     ),
     Record(
         "prior",

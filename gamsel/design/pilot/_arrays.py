@@ -18,6 +18,7 @@ from gamsel.design._rows import Training
 from gamsel.design._strata import is_constant_within
 from gamsel.design.pilot._tables import design_matrix, in_chunks
 from gamsel.families.base._likelihood import Likelihood
+from gamsel.families.base._outcome import Outcome
 from gamsel.priors._prior import Prior
 from gamsel.sampler import _plan
 from gamsel.sampler._bundle import Bundle
@@ -27,20 +28,18 @@ from gamsel.sampler._target import GroupRows, Target
 
 
 def build_target(
-    design: Design, training: Training, prior: Prior, sparse_map: bool = True
+    design: Design, training: Training, prior: Prior, sparse_map: bool = True, by_level: bool = True
 ) -> tuple[list[Effect], Target]:
     """The effects in the sampler's order, and the likelihood as a function of theirs.
 
     With `sparse_map`, a large map becomes the last group, with a coefficient for every region.
+    Without `by_level`, every re() is among the columns.
     """
     outcome, n = training.outcome, training.rows.number
     columns = {label: training.rows.columns[label] for label in design.covariates}
-    direct_mean = np.array(
-        [effect.mean for effect in design.direct_effects for _ in range(effect.width)]
-    )
+    offset, direct_mean = _prior_means(design, outcome)
     room(4.0 * n * len(direct_mean), "The baseline hazards", "Use fewer strata.")
     likelihood = design.likelihood(training, prior)
-    offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
     if likelihood.can_merge:
         values = [offset, *(column.values for column in columns.values())]
         if equal := distinct_rows(values, n, _plan.MOST_MERGED):
@@ -51,7 +50,7 @@ def build_target(
                 likelihood.merged(codes),
             )
     bundled = bundles_of(design) if likelihood.separable else []
-    grouped = _groups(design, columns, likelihood, offset, direct_mean, bundled)
+    grouped = _groups(design, columns, likelihood, offset, direct_mean, bundled) if by_level else {}
     if sparse_map:
         grouped |= _largest_map(design, columns, likelihood, bool(grouped))
     if len(grouped) == len(design.effects):  # the sweep needs something to work on
@@ -74,6 +73,21 @@ def build_target(
     unit = design.family.scale(outcome) if design.family.has_scale else 1.0
     groups, bundles = list(grouped.values()), _numbered(bundled, effects, grouped)
     return effects, Target(matrix, offset, direct_mean, groups, widths, likelihood, unit, bundles)
+
+
+def swept_target(design: Design, training: Training, prior: Prior, storage: str) -> Target:
+    """With every row as it is, and the coefficients of `build_target` when it has no groups."""
+    columns = {label: training.rows.columns[label] for label in design.covariates}
+    matrix = design_matrix(design, columns, training.rows.number, storage)
+    effects = [*(e for e in design.effects if e.in_predictor), *design.direct_effects]
+    likelihood, widths = design.likelihood(training, prior), [effect.width for effect in effects]
+    return Target(matrix, *_prior_means(design, training.outcome), [], widths, likelihood)
+
+
+def _prior_means(design: Design, outcome: Outcome) -> tuple[Array, Array]:
+    """Of the predictor, with its offset; and of the direct coefficients."""
+    offset = outcome.offset + (0.0 if design.intercept is None else design.intercept.mean)
+    return offset, np.array([e.mean for e in design.direct_effects for _ in range(e.width)])
 
 
 def bundles_of(design: Design) -> list[Terms]:

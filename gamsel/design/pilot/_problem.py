@@ -50,15 +50,21 @@ class Problem:
 
     @classmethod
     def build(
-        cls, design: Design, training: Training, prior: Prior, check: bool, sparse_map: bool = True
+        cls,
+        design: Design,
+        training: Training,
+        prior: Prior,
+        check: bool,
+        sparse_map: bool = True,
+        by_level: bool = True,
     ) -> "Problem":
         """`hyper` comes out in the design's order.
 
-        With `check`, effects that cannot be told apart are refused. For `sparse_map`, see
-        `build_target`.
+        With `check`, effects that cannot be told apart are refused. For `sparse_map` and
+        `by_level`, see `build_target`.
         """
         scaler, family = Scaler(prior, design.effects, candidates_of(design, prior)), design.family
-        effects, target = build_target(design, training, prior, sparse_map)
+        effects, target = build_target(design, training, prior, sparse_map, by_level)
         order = np.array([design.effects.index(effect) for effect in effects])
         scale = family.scale(training.outcome)
         units = _units(design, scale)

@@ -18,7 +18,8 @@ from gamsel.design._edf import effective_df
 from gamsel.design._expansion import Expansion
 from gamsel.design._fit import Fit
 from gamsel.design._units import effects_of_groups
-from gamsel.design.robust._scores import Scores, draws_to_average
+from gamsel.design.robust._scores import Scores, draws_to_average, typical_precision
+from gamsel.design.robust._summed import SummedScores
 from gamsel.priors._scaling import Hyper, Scaler
 from gamsel.sampler._chains import sample_quadratic
 from gamsel.sampler._mode import solver
@@ -52,9 +53,7 @@ def robust_fit(
     around, precision = draws_to_average(fit, at), None
     scores = again = plain if plain and around is None else Scores(fit, at, around)
     if any(effect.has_slab for effect in scores.effects):
-        draws = min(_FIRST_DRAWS, settings.draws)
-        short = replace(settings, draws=draws, warmup=_FIRST_WARMUP, chains=1)
-        first = _drawn(fit, scores, scores, None, short, 1, widened)
+        first = _first_chain(fit, scores, settings, widened)
         moved = at.moved_to(first.mean)
         with np.errstate(all="ignore"):
             before, after = (np.abs(point.derivatives[1]).sum() for point in (at, moved))
@@ -66,6 +65,22 @@ def robust_fit(
     return _drawn(
         fit, scores if scores.is_sample else again, again, precision, settings, n_jobs, widened
     )
+
+
+def robust_fit_of_sums(
+    fit: Fit, scores: SummedScores, settings: Settings, n_jobs: int | None
+) -> Fit:
+    """Among so many rows no curve absorbs any noise to speak of, so the scores are taken once."""
+    precision = None
+    if any(effect.has_slab for effect in scores.effects):
+        precision = typical_precision(_first_chain(fit, scores, settings, None), scores.effects)
+    return _drawn(fit, scores, scores, precision, settings, n_jobs, None)
+
+
+def _first_chain(fit: Fit, scores: Scores, settings: Settings, widened: Hyper | None) -> Fit:
+    draws = min(_FIRST_DRAWS, settings.draws)
+    short = replace(settings, draws=draws, warmup=_FIRST_WARMUP, chains=1)
+    return _drawn(fit, scores, scores, None, short, 1, widened)
 
 
 def _drawn(

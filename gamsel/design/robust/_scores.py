@@ -62,7 +62,7 @@ class Scores:
         room(6.0 * rows * sum(self.widths), "The sandwich", "Use fewer terms, or fewer rows.")
         means = np.repeat([effect.mean for effect in self.effects], self.widths)
         self.centre = at.coef[design.positions(self.effects)] - means
-        self.precision = _typical_precision(fit, self.effects)
+        self.precision = typical_precision(fit, self.effects)
 
         matrix = np.hstack([np.zeros((rows, 0)), *(at.matrices[effect] for effect in dense)])
         points = [at] if around is None else [at.moved_to(at.coef + step) for step in around]
@@ -88,9 +88,10 @@ class Scores:
         if self._left_by_levels.min() < 1:
             restored = scores / np.sqrt(self._left_by_levels.clip(_LEAST_LEFT))[:, None]
             self._restored = (self.by_unit @ restored) / np.sqrt(self.frequencies)[:, None]
-        self.is_sample = rows < fit.spec.nobs
+        self.is_sample = rows < fit.spec.rows_used
         if self.is_sample:
-            self._scale_up(fit.spec.data().outcome.counts.sum() / at.training.outcome.counts.sum())
+            share = at.training.outcome.counts.sum() / fit.spec.data().outcome.counts.sum()
+            self._scale_up(1 / (share * fit.spec.kept_share))
 
     def _scale_up(self, factor: float) -> None:
         """From a sample to all rows. At their mean, the prior's pull balances the gradient.
@@ -268,6 +269,6 @@ def _mean_influence(matrix: Array, points: list[Expansion]) -> tuple[Array, Arra
     )
 
 
-def _typical_precision(fit: Fit, effects: list[Effect]) -> Array:
+def typical_precision(fit: Fit, effects: list[Effect]) -> Array:
     variances = [np.median(fit.variance_of(effect)) for effect in effects]
     return np.repeat(1 / np.array(variances), [effect.width for effect in effects])

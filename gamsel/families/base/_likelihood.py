@@ -212,6 +212,10 @@ class Likelihood(ABC):
         """For a quadratic likelihood: a few rows, and their likelihood, that stand for all."""
         raise TypeError("Only a quadratic likelihood can be condensed.")
 
+    def of_gram(self, gram: Array) -> tuple[Array, "Likelihood"]:
+        """As `condense`, from the weighted Gram matrix of [columns, response less offset]."""
+        raise TypeError("Only a quadratic likelihood can be condensed.")
+
 
 class Varying(NamedTuple):
     """A part of the log hazard: `multipliers` (n, m) times `basis(times)` (times, d)."""

@@ -58,7 +58,7 @@ class Outcome:
     shares
         How much the row counts in averages over rows.
     sampling
-        The sampling weights, scaled to a mean of one.
+        The sampling weights. A user's are scaled to a mean of one.
     subject, strata, cluster, sampling_strata
         Integer codes.
     last_seen
@@ -115,6 +115,12 @@ class Outcome:
         if self.fails_of_rival is None:
             return self
         return replace(self, y=self.y + self.fails_of_rival, fails_of_rival=None, rival_hazard=None)
+
+    def weighted(self, factors: Array) -> "Outcome":
+        """With these sampling weights, on top of any that it has."""
+        sampling = factors if self.sampling is None else self.sampling * factors
+        weights, shares = self.weights * factors, self.shares * factors
+        return replace(self, weights=weights, shares=shares, sampling=sampling)
 
     def unweighted(self) -> "Outcome":
         """Without its sampling weights, so that `weights` count rows again."""

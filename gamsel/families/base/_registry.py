@@ -80,11 +80,11 @@ def registered_families() -> list[str]:
 def resolve(family: Any, response: Response, stratified: bool) -> BaseFamily:
     if family is None:
         family = FAMILIES.built_in[_default(response, stratified)]
-    chosen = _instance(family)._for_response(response)
+    chosen = as_instance(family)._for_response(response)
     return chosen._under_strata() if stratified else chosen
 
 
-def _instance(family: Any) -> BaseFamily:
+def as_instance(family: Any) -> BaseFamily:
     if isinstance(family, type) and (issubclass(family, BaseFamily) or _is_statsmodels(family)):
         family = family()
     if isinstance(family, BaseFamily):

@@ -148,6 +148,38 @@ def exposure(outcome: Outcome, coarse: bool, censoring_in_grid: bool = False) ->
     return Exposure(start, until, np.flatnonzero(events & ~windowed), rows, left[rows], stop[rows])
 
 
+class Windows(NamedTuple):
+    """What `exposure` learns from some rows, to apply to others of the same study.
+
+    Time zero stands for the time `zero`. If times are `coarse`, every event lies within a window.
+    """
+
+    opens: Array
+    closes: Array
+    zero: float
+    coarse: bool
+
+    @classmethod
+    def of(cls, outcome: Outcome, coarse: bool) -> "Windows | None":
+        """None if each row says all that there is to know of its time."""
+        assert outcome.stop is not None
+        at_zero = (outcome.stop == 0) & (outcome.y == 1)
+        if outcome.last_seen is not None or not (coarse or at_zero.any()):
+            return None
+        opens, closes = windows(outcome).T
+        return cls(opens, closes, float(exit_times(outcome)[at_zero].max(initial=0)), coarse)
+
+    def applied_to(self, outcome: Outcome) -> Outcome:
+        """With each window written out as the interval of its event."""
+        assert outcome.stop is not None and outcome.start is not None
+        windowed = (outcome.y == 1) & (self.coarse | (outcome.stop == 0))
+        stop = np.where(outcome.stop == 0, self.zero, outcome.stop)
+        window = np.maximum(np.searchsorted(self.opens, stop) - 1, 0)
+        last_seen = np.where(windowed, np.maximum(self.opens[window], outcome.start), stop)
+        stop = np.where(windowed, np.maximum(self.closes[window], stop), stop)
+        return replace(outcome, last_seen=last_seen, stop=stop)
+
+
 def exit_times(outcome: Outcome, censoring_in_grid: bool = False) -> Array:
     """Where events fall on time zero, it stands for the first half of the first interval."""
     stop, events = outcome.stop, outcome.y == 1

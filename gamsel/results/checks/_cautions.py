@@ -9,7 +9,7 @@ from gamsel.core._arrays import Array
 from gamsel.core._effect import Effect
 from gamsel.core._rounding import is_fractional, is_whole
 from gamsel.design._expansion import Expansion
-from gamsel.design._fit import Fit, about
+from gamsel.design._fit import IN_THE_SAMPLE, Fit, about
 from gamsel.design._rows import Training
 from gamsel.families.base._outcome import Outcome
 from gamsel.priors._scaling import BETA_PRIME, is_users_choice
@@ -39,12 +39,12 @@ _FAR, _HELD = 3.0, 0.5  # in prior and in posterior standard deviations
 def cautions(fit: Fit, stuck: Mapping[str, Array]) -> tuple[str, ...]:
     """`stuck` has, by column, the rows whose imputed value hardly varied."""
     each = (
-        about(model.design) * bool(cause) + text
+        about(model.design) * bool(cause) + IN_THE_SAMPLE * bool(fit.spec.all_rows) + text
         for cause, model in fit.models.items()
         for text in _of_model(model)
     )
     of_pooling = [misfit_of_imputed(fit, stuck), too_few_imputations(fit)] if fit.is_pooled else []
-    return (*fit.spec.cautions, *each, *filter(None, of_pooling))
+    return (*fit.spec.cautions, *fit.cautions, *each, *filter(None, of_pooling))
 
 
 def _of_model(fit: Fit) -> tuple[str, ...]:
@@ -72,7 +72,8 @@ def _on_rows(whole: Fit, fit: Fit) -> dict[str, str]:
         at = fit.at_mean(_CHECKED_ROWS)
         found["correlated"] = correlated_groups(whole, at)
         found["odds"] = unequal_odds(at)
-        found["groups"] = inflated_spread(fit, fit.at_mean()) if fit.spec.robust else None
+        if fit.spec.robust and not fit.spec.all_rows:  # a sample has few of each group's rows
+            found["groups"] = inflated_spread(fit, fit.at_mean())
         if not advice:
             found |= _patterns_in_the_residuals(whole, fit, at)
     return {check: text for check, text in found.items() if text is not None}

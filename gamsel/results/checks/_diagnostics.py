@@ -187,8 +187,14 @@ def judge_approximation(fit: Fit) -> Convergence | None:
     text = f"importance weights against the exact posterior have {fit.efficiency:.0%} efficiency"
     if fit.efficiency >= _LEAST_EFFICIENCY:
         return Convergence(True, f"The Laplace approximation is close: {text}.")
+    remedy = "Use the default sampler, which is exact."
+    if fit.spec.all_rows:
+        remedy = (
+            "Some coefficient rests on few rows or few events. Merge rare levels, lower k, or trim "
+            "a covariate's far tail. The exact sampler needs the rows in memory."
+        )
     return Convergence(
         False,
         f"The Laplace approximation is poor: {text} (at least {_LEAST_EFFICIENCY:.0%} is safe). "
-        "Use the default sampler, which is exact.",
+        + remedy,
     )

@@ -140,6 +140,7 @@ def refuse_if_pooled(fit: Fit, what: str) -> None:
 def loo(fit: Fit, likelihood: Likelihood | None = None) -> Loo:
     """By default under the fit's own likelihood."""
     refuse_if_pooled(fit, "loo()")
+    fit.spec.require_all_rows("loo()")
     if fit.spec.robust:
         raise GamselError(
             "loo() reweights the posterior of a likelihood, but a robust fit has no such draws. "

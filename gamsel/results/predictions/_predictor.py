@@ -20,6 +20,7 @@ _GROUP_STREAM = 7_000_001
 def rows_of(fit: Fit, data: Any, also: tuple[str, ...] = ()) -> Rows:
     """The training rows, or the covariates of `data` and the variables `also`."""
     if data is None:
+        fit.spec.warn_of_sample()
         return fit.spec.data().rows
     fit.check_functions()
     covariates = (label for design in fit.design.predictors.values() for label in design.covariates)

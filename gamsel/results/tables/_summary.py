@@ -37,7 +37,7 @@ def summarise_fit(
     facts = _facts(spec) | {"Sampler": f"{sampler}; {length}{thinned}; seed {settings.seed}"}
     if goodness:
         measures = ", ".join(f"{name} {value:.3f}" for name, value in goodness.items())
-        facts["Fit"] = f"{measures}, on the training rows"
+        facts["Fit"] = f"{measures}, on the {'kept sample' if spec.all_rows else 'training rows'}"
     verdicts, smooths = _selection.with_doubts(fit), _selection.smooths(fit, alpha)
     coefficients = _estimates(fit, _parameters.parameters(fit), alpha)
     if fit.is_pooled:
