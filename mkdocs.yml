@@ -47,6 +47,7 @@ nav:
       - Checking a model: checking.md
       - Validating a prediction model: validation.md
       - Saving: saving.md
+      - Rows that do not fit in memory: dask.md
       - Large jobs and scikit-learn: ecosystem.md
       - From mgcv, survival, statsmodels: translation.md
       - New families and bases: extending.md

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+SMALL_ROWS = 16_000  # so few numbers that the allocator reuses their memory, which stays in cache
+
 
 def chunks(length: int, width: int, cells: int = 2_000_000) -> Iterator[slice]:
     """Slices of `length` items, such that items times `width` stays near `cells`."""

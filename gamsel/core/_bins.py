@@ -1,13 +1,14 @@
 """The distinct values or fine bins of covariates, which spare evaluating a basis row by row."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from gamsel.core._arrays import Array, chunks, spaced
+from gamsel.core._arrays import SMALL_ROWS, Array, chunks, spaced
 
 _EDGES = 4096  # of each kind; a cubic spline then differs from its binned form in the fourth digit
+_GRID = 2**17  # cells, most of which hold no edge
 _SAMPLE = 200_000  # rows that the quantiles are taken from
 _ROWS_PER_VALUE, _FEWEST_ROWS = 4, 1000  # with fewer, looking for repeats saves nothing
 
@@ -43,8 +44,29 @@ def binned(x: Array) -> tuple[Array, Array]:
     sample = np.sort(x[spaced(len(x), _SAMPLE)])
     edges = np.union1d(np.linspace(x.min(), x.max(), _EDGES), sample[spaced(len(sample), _EDGES)])
     codes, (counts, excess) = np.empty(len(x), np.uint16), np.zeros((2, len(edges)))
-    for some in chunks(len(x), 1, 200_000):
-        codes[some] = own = np.searchsorted(edges, x[some], side="right") - 1
+    bins_of = _finder(edges)
+    for some in chunks(len(x), 1, SMALL_ROWS):
+        codes[some] = own = bins_of(x[some])
         counts += np.bincount(own, minlength=len(edges))
         excess += np.bincount(own, x[some] - edges[own], len(edges))
     return edges + excess / counts.clip(1), codes
+
+
+def _finder(edges: Array) -> Callable[[Array], Array]:
+    """Gives the last edge at or below each value. An even grid spares most values the search."""
+    per_unit = _GRID / max(edges[-1] - edges[0], 1e-300)
+
+    def cells(x: Array) -> Array:
+        return ((x - edges[0]) * per_unit).astype(np.intp)
+
+    own = cells(edges)
+    of_cells = np.repeat(np.arange(len(edges), dtype=np.int16), np.diff(own, append=own[-1] + 1))
+    of_cells[own] = -1
+
+    def find(x: Array) -> Array:
+        found = of_cells[cells(x)].astype(np.intp)
+        unsure = np.flatnonzero(found < 0)
+        found[unsure] = np.searchsorted(edges, x[unsure], side="right") - 1
+        return found
+
+    return find

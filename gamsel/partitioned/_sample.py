@@ -48,7 +48,7 @@ class Drawn:
     def take(self, rows: Array) -> "Drawn":
         return replace(
             self,
-            frame=self.frame[rows],
+            frame=self.frame.iloc[rows],
             values=take(self.values, rows),
             priority=self.priority[rows],
             partition=self.partition[rows],
@@ -86,10 +86,13 @@ class Sampling:
         return self._thinned(whole)
 
     def finished(self, drawn: Drawn) -> tuple[Drawn, Array]:
-        """With each row's chance. A row that only marked a cell's limit is left out."""
+        """With each row's chance. A row that only marked a cell's limit is left out.
+
+        The rows are shuffled, so that no check depends on how the files were sorted.
+        """
         chances = self._chances(drawn, self._codes(drawn))
-        is_in = drawn.priority < chances
-        return drawn.take(is_in), chances[is_in]
+        rows = np.random.default_rng(_SEED).permutation(np.flatnonzero(drawn.priority < chances))
+        return drawn.take(rows), chances[rows]
 
     def _thinned(self, drawn: Drawn) -> Drawn:
         if not len(drawn.priority):
@@ -216,7 +219,7 @@ def _crossed(parts: Sequence[Array]) -> Array:
 
 
 def _limits(priority: Array, cells: Array, wanted: int) -> Array:
-    """For each row, the priority below which its cell has the `wanted` rows; 1 if it has no more."""
+    """For each row, the priority below which its cell has the `wanted` rows, or else 1."""
     order = np.lexsort((priority, cells))
     ranks = np.arange(len(order)) - np.searchsorted(cells[order], cells[order])
     limits, marks = np.ones(cells.max(initial=0) + 1), order[ranks == wanted]

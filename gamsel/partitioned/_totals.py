@@ -24,7 +24,7 @@ from gamsel.sampler._mode import solver
 
 _WIDEST_TERM = 300  # columns; a wider one is a factor or a map, whose centre matters little
 _MOST_CHANGE = 0.5  # a share of one row's weight
-_PENALTY = 1e-4  # about the share of a gap that is left
+_PENALTY = 1e-5  # about the share of a gap that is left
 _MET, _MOST_STEPS = 1e-11, 20  # the first is a squared gap, in the features' own variation
 
 
@@ -59,20 +59,32 @@ def calibrated(design: Design, sample: Training, chances: Array, totals: Totals)
     leeway = _MOST_CHANGE * (1 - chances)  # a row that was certain stays one row
     shares = sample.outcome.shares
     gap = totals.columns - sum(shares[some] @ f for some, f in zip(runs, features, strict=True))
-    stands_for = (1 + leeway * _changes(runs, features, shares * leeway, gap)) / chances
+    squares = sum((shares * leeway)[some] @ f**2 for some, f in zip(runs, features, strict=True))
+    penalty = _PENALTY * _summed_by_term(design, sample, squares)
+    stands_for = (1 + leeway * _changes(runs, features, shares * leeway, gap, penalty)) / chances
     assert totals.tally is not None
     occurrences = sample.outcome.unweighted().weights
     return stands_for * totals.tally.weights.sum() / (stands_for @ occurrences)
 
 
-def _changes(runs: Sequence[slice], features: Sequence[Array], mass: Array, gap: Array) -> Array:
+def _summed_by_term(design: Design, sample: Training, squares: Any) -> Array:
+    """A term's coefficients are alike in size, so its small, rough columns matter less."""
+    sums, first = [squares[:1]], 1
+    for matrix, factors in _matrices(design, take(sample.rows.columns, slice(1)), 1, "whole"):
+        own = squares[first : (first := first + matrix.width * factors.size)]
+        sums.append(np.tile(own.reshape(matrix.width, -1).sum(axis=0), matrix.width))
+    return np.concatenate(sums)
+
+
+def _changes(
+    runs: Sequence[slice], features: Sequence[Array], mass: Array, gap: Array, penalty: Array
+) -> Array:
     """For each row a change between -1 and 1, so that those of its `mass` make up the `gap`.
 
-    It is tanh(features @ slopes), with slopes by Newton's method. A slight penalty on them leaves
+    It is tanh(features @ slopes), with slopes by Newton's method. A slight `penalty` on them leaves
     unmet a total that no such changes can reach, as one in a curve's far tail may be.
     """
     parts = list(zip(runs, features, strict=True))
-    penalty = _PENALTY * sum(mass[some] @ f**2 for some, f in parts) + 1e-300
 
     def pushes(slopes: Array) -> Array:
         return np.concatenate([f @ slopes for f in features])
@@ -82,12 +94,12 @@ def _changes(runs: Sequence[slice], features: Sequence[Array], mass: Array, gap:
         return mass @ np.logaddexp(push, -push) - gap @ slopes + penalty @ slopes**2 / 2
 
     slopes = np.zeros(len(gap))
-    gap = np.where(penalty > 1e-300, gap, 0)
+    gap = np.where(penalty > 0, gap, 0)
     for _ in range(_MOST_STEPS):
         changes = np.tanh(pushes(slopes))
         pull = gap - sum((mass * changes)[some] @ f for some, f in parts) - penalty * slopes
         roots = np.sqrt(mass * (1 - changes**2))[:, None]
-        curvature = sum((rooted := f * roots[some]).T @ rooted for some, f in parts)
+        curvature: Any = sum((rooted := f * roots[some]).T @ rooted for some, f in parts)
         step = solver(curvature, penalty)(pull)
         if pull @ step < _MET * mass.sum():
             break
@@ -107,7 +119,7 @@ def _features(design: Design, sample: Training, some: slice) -> Array:
 def _matrices(
     design: Design, columns: Columns, rows: int, storage: str
 ) -> Iterator[tuple[DesignMatrix, Array]]:
-    """Each term's columns, and the factors of their totals: one, and the term's own amounts."""
+    """Each term's columns, and the factors of their totals: one, and what its lines run in."""
     seen = set()
     for predictor in design.predictors.values():
         bare = replace(predictor, intercept=None, plain=None, terms=(), blocks=(), further=())
@@ -118,7 +130,8 @@ def _matrices(
             if not term.effects[0].is_grouped and term.label not in seen:
                 seen.add(term.label)
                 amounts = [axis.key for axis in term.axes if axis.levels is None]
-                alone.append((replace(bare, terms=(term,)), amounts))
+                has_line = any(effect.part == "linear" for effect in term.effects)
+                alone.append((replace(bare, terms=(term,)), amounts * has_line))
         for own, amounts in alone:
             if own.width <= _WIDEST_TERM:
                 factors = np.column_stack(

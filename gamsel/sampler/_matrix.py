@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gamsel.core._arrays import Array, chunks
+from gamsel.core._arrays import SMALL_ROWS, Array, chunks
 
 _CHUNK = 400_000  # cells that stay in the processor's cache
 
@@ -49,7 +49,9 @@ class DesignMatrix:
         product = coef[..., self.places] @ self.whole
         for columns, values, codes in self.tables:
             if coef[..., columns].any():
-                product += (coef[..., columns] @ values).take(codes, axis=-1)
+                table = coef[..., columns] @ values
+                for rows in chunks(self.rows, 1, SMALL_ROWS):
+                    product[..., rows] += table.take(codes[rows], axis=-1)
         return product
 
     def products(self, of_rows: Array) -> Array:

@@ -7,6 +7,7 @@ from scipy.special import expit
 from support import assert_same_posterior, mcse, quick
 
 import gamsel
+from gamsel.core._bins import binned
 from gamsel.design.pilot import _tables
 from gamsel.sampler import _plan
 from gamsel.smooths import _smooth
@@ -125,3 +126,13 @@ def test_overlapping_groups_share_their_degrees_of_freedom(rng):
     penalty = np.diag(np.repeat([0, *(1 / variances)], [1, 200, 400]))
     exact = np.add.reduceat(np.diag(np.linalg.solve(curvature + penalty, curvature)), [1, 201])
     np.testing.assert_allclose(res.anova()["edf"], exact, rtol=0.04)
+
+
+@pytest.mark.parametrize("kind", ["normal", "lognormal", "tied", "constant"])
+def test_each_value_lies_in_its_own_bin(kind, rng):
+    z = rng.normal(size=50_000)
+    x = {"normal": z, "lognormal": np.exp(3 * z), "tied": z.round(2), "constant": 0 * z}[kind]
+    means, codes = binned(x)
+    order = np.argsort(x)
+    assert (np.diff(codes[order].astype(int)) >= 0).all() and (np.diff(means) > 0).all()
+    assert np.abs(means[codes] - x).max() <= np.ptp(x) / 4095

@@ -160,7 +160,7 @@ OPTIONS = {
     "weights": ["none", "frequency", "sampling"],
     "offset": ["none", "offset"],
     "noise": ["model", "robust", "cluster", "survey strata"],
-    "interface": ["fit", "saved", "scikit-learn"],
+    "interface": ["fit", "saved", "scikit-learn", "dask"],
     "omega": ["auto", "learned"],
     "gaps": ["none", "completed frames", "imputed"],
 }
@@ -171,8 +171,19 @@ def _needs_times(case):
     return case.times != "exact" or case.entry != "at zero"
 
 
+def _is_no_sum_over_rows(case):
+    return (
+        case.noise in ("cluster", "survey strata")
+        or case.gaps != "none"
+        or case.family in ("partial", "competing")
+        or (case.family == "binomial" and case.strata != "none")
+        or case.term in ("time-varying", "random slope", "random contrasts", "random curve")
+    )
+
+
 # When a case is refused, and what the message must then name.
 REFUSALS = [
+    (lambda c: c.interface == "dask" and _is_no_sum_over_rows(c), "Dask frame"),
     (lambda c: _needs_times(c) and c.family not in TIMED | CENSORED, r"Surv\(.* needs family="),
     (lambda c: c.entry == "delayed" and c.family in CENSORED, "no delayed entry"),
     (

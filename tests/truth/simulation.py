@@ -7,7 +7,9 @@ The column `other` acts only on a further predictor or on the second cause.
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from support import caught
@@ -191,12 +193,29 @@ def fit(rows, case, seed):
         return estimator.results_, None if is_censored(case) else estimator
     formulas = [f"{response_of(case)} ~ {first}", *further]
     common |= {"missing": "impute", "imputations": IMPUTATIONS} if case.gaps == "imputed" else {}
+    if case.interface == "dask":
+        return _fit_in_partitions(
+            formulas, data, family, per_row | {"weights": counts}, seed, common
+        ), None
     res = gamsel.fit(formulas, data, family, weights=counts, seed=seed, **per_row, **common)
     if case.interface == "saved":
         with tempfile.TemporaryDirectory() as folder:
             res.save(Path(folder, "fit"))
             res = gamsel.load(Path(folder, "fit"))
     return res, None
+
+
+def _fit_in_partitions(formulas, data, family, per_row, seed, options):
+    """Sorted by the response, and with a sample of half the rows."""
+    given = {name: values for name, values in per_row.items() if values is not None}
+
+    def lazy(frame):
+        ordered = frame.assign(**given).sort_values("y").reset_index(drop=True)
+        return dd.from_pandas(ordered, npartitions=3)
+
+    rows = [lazy(frame) for frame in data] if isinstance(data, list) else lazy(data)
+    with mock.patch("gamsel.partitioned._build.SAMPLE_SIZE", len(rows) // 2):
+        return gamsel.fit(formulas, rows, family, seed=seed, **{n: n for n in given}, **options)
 
 
 class Trial(NamedTuple):
@@ -272,9 +291,11 @@ def _wrong_verdicts(res, case):
     faults = [f"{label} is not selected" for label in present if verdicts[label] == "none"]
     faults += ["u is not found to bend"] * (verdicts[first + "u"] != "nonlinear")
     one = res if case.gaps == "none" else res.imputation(0)
-    shares, again = res.importance()["mean"], one.stability(1, fraction=0.9, n_jobs=1)
+    shares = caught(res.importance)[0]["mean"]
     faults += ["z has a larger share than u"] * (not shares[first + "z"] < shares[first + "u"])
-    faults += ["u is lost in a resample"] * bool(again.none[first + "u"])
+    if case.interface != "dask":
+        again = one.stability(1, fraction=0.9, n_jobs=1)
+        faults += ["u is lost in a resample"] * bool(again.none[first + "u"])
     absent = res.inclusion.filter(regex=r"lin\(z\)|nonlin\(x\)|^2~")
     return faults + [f"{name} is all but sure" for name in absent.index[absent > SURE]]
 
