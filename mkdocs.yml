@@ -34,8 +34,10 @@ plugins:
             separate_signature: true
             heading_level: 3
 nav:
-  - Guide: index.md
+  - gamsel: index.md
+  - Tutorial: tutorial.md
   - Manual:
+      - Guide: guide.md
       - How sure, and how large?: verdicts.md
       - Formulas: formulas.md
       - Families: families.md
@@ -45,6 +47,7 @@ nav:
       - Survival: survival.md
       - Robust verdicts: robust.md
       - Checking a model: checking.md
+      - Warnings: warnings.md
       - Validating a prediction model: validation.md
       - Saving: saving.md
       - Rows that do not fit in memory: dask.md

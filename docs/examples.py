@@ -4,6 +4,7 @@ A vignette is a script in cells: `# %%` starts code, and `# %% [markdown]` start
 
 In the manual, each Python block is run, and a statement that has a value shows it, as at a prompt.
 A comment `<!-- check: expression -->` holds what the text claims, and must be true where it stands.
+A statement that is meant to give a warning ends in the comment `# warns`.
 """
 
 import ast
@@ -39,13 +40,18 @@ def with_outputs(page: str, name: str) -> str:
 def _statement_by_statement(code: str, names: dict[str, Any], page: str) -> Iterator[str]:
     lines, shown = code.splitlines(), 0
     for statement in ast.parse(code).body:
+        must_warn = lines[(statement.end_lineno or 0) - 1].endswith("# warns")
         with _captured() as printed:
+            if must_warn:
+                warnings.simplefilter("always", UserWarning)
             if isinstance(statement, ast.Expr):
                 value = eval(compile(ast.Expression(statement.value), page, "eval"), names)
             else:
                 value = exec(compile(ast.Module([statement], []), page, "exec"), names)
             if not isinstance(value, Figure | None):
                 print(value if isinstance(value, str | np.generic) else repr(value))
+        if must_warn and not printed.getvalue().startswith("Warning: "):
+            raise AssertionError(f"{page}.md shows no warning for: {ast.unparse(statement)}")
         output = [f"```text\n{printed.getvalue()}```"] * bool(printed.getvalue())
         if isinstance(value, Figure):
             path = f"{page}-{len(list(Path().glob('*.png'))) + 1}.png"

@@ -32,6 +32,30 @@ def test_a_false_claim_is_found():
         with_outputs(page.format(3), "page")
 
 
+def test_a_warning_is_shown_where_one_is_announced_and_must_then_come():
+    page = "```python\nimport warnings\n{}  # warns\n```"
+    assert "Warning: mind" in with_outputs(page.format("warnings.warn('mind')"), "page")
+    with pytest.raises(AssertionError, match="shows no warning"):
+        with_outputs(page.format("1"), "page")
+
+
+def test_the_page_of_warnings_quotes_the_code_and_misses_no_module_that_warns():
+    rows = re.findall(r'^\| ("[^|]+) \|', (DOCS / "warnings.md").read_text(), re.M)
+    phrases = [phrase for row in rows for phrase in re.findall(r'"(.+?)"', row)]
+    sources = {
+        path: re.sub(r'"\s+f?"', "", path.read_text())  # joins a message's lines
+        for path in (HERE.parent / "gamsel").rglob("*.py")
+    }
+    assert [one for one in phrases if not any(one in text for text in sources.values())] == []
+    own_words = re.compile(r'\bwarn\(\s*f?"')
+    silent = [
+        path.name
+        for path, text in sources.items()
+        if own_words.search(text) and not any(phrase in text for phrase in phrases)
+    ]
+    assert silent == []
+
+
 def test_every_public_name_is_in_the_reference():
     listed = set(re.findall(r"::: [\w.]*?(\w+)$", (DOCS / "api.md").read_text(), re.M))
     modules = {"datasets", "families", "priors", "smooths"}

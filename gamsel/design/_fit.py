@@ -78,7 +78,8 @@ class Specification:
             warn(
                 f"This uses the kept sample of {self.nobs:,} of the {self.all_rows:,} rows, which "
                 "holds more than its share of rare and extreme ones. Averages are weighted to "
-                "stand for all rows, but no interval allows for the sampling."
+                "stand for all rows, but no interval allows for the sampling. Counts, such as "
+                "numbers at risk, are those of the sample."
             )
 
     def require_all_rows(self, what: str, remedy: str = _HOLD_OUT) -> None:

@@ -67,6 +67,12 @@ class Expression:
         return list(dict.fromkeys(name for key, name in self.columns.items() if key in used))
 
     @property
+    def uses_of_columns(self) -> int:
+        """How often the code names a column. Learning lowers it, as mean(x) becomes a constant."""
+        nodes = ast.walk(ast.parse(self.code, mode="eval"))
+        return sum(isinstance(node, ast.Name) and node.id in self.columns for node in nodes)
+
+    @property
     def computes(self) -> bool:
         """False for a column as it stands, with or without C()."""
         return list(self.columns.values()) != [self.covariate]

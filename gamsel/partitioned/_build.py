@@ -1,5 +1,6 @@
 """A Dask frame -> a model whose design comes from a sample, and whose counts come from all rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gamsel.core._arrays import Array
-from gamsel.core._errors import quietly, warn, warnings_opened_by
+from gamsel.core._errors import DataError, quietly, warn, warnings_opened_by
 from gamsel.design._assemble import Recipe, assemble
 from gamsel.design._assembled import Assembled
 from gamsel.design._facts import counted_rows
@@ -109,8 +110,11 @@ def _first_design(recipe: Recipe, drawn: Drawn, stands_for: Array) -> Assembled:
 
 
 def _checked(recipe: Recipe, frame: pd.DataFrame, stands_for: Array | None) -> Assembled:
-    assembled = assemble(recipe, [frame], "drop", stands_for=stands_for)
-    check_design(assembled.design)
+    try:
+        assembled = assemble(recipe, [frame], "drop", stands_for=stands_for)
+    except DataError as error:  # pandas' converters do not take a Dask column
+        raise DataError(re.sub(r"\bpd(\.to_(numeric|datetime)\()", r"dd\1", str(error))) from None
+    check_design(assembled.design, recipe.formulas.first)
     return assembled
 
 
@@ -155,6 +159,8 @@ def _specification(
         "needs single rows"
     )
     facts |= {key: text for key, text in spec.facts.items() if key not in facts}
+    if "partial likelihood" in facts.get("Baseline", ""):
+        facts["Baseline"] += " (in the kept sample)"
     facts |= family.facts(sample.response, tally)
     return replace(spec, facts=facts, cautions=tuple(cautions), all_rows=counts.used)
 

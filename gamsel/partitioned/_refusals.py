@@ -81,15 +81,23 @@ def _check_terms(formula: Formula) -> None:
             raise FormulaError(_SLOPES)
 
 
-def check_design(design: Design) -> None:
-    """What only the data can show."""
+def check_design(design: Design, written: Formula) -> None:
+    """What only the data can show. The `written` formula has not yet learnt from any."""
     if bundles_of(design):
         raise FormulaError(_SLOPES)
     if across := [label for label, one in design.expressions.items() if not one.rowwise]:
         raise FormulaError(
-            f"{listing(across)} depends on the other rows, which lie in other partitions. Compute "
-            "it as a column of the Dask frame."
+            f"{listing(across)} depends on the other rows, which lie in other partitions. Make it "
+            "a column before the fit."
         )
+    for label in written.response:
+        fitted = design.expressions[label]
+        if fitted.learnt or fitted.uses_of_columns < written.expressions[label].uses_of_columns:
+            raise FormulaError(
+                f"The response {label!r} summarises the rows, and would see only a sample of a "
+                "Dask frame. Compute the summary first, as in centre = data.y.mean().compute(), "
+                "and write that number in the formula."
+            )
 
 
 def too_many_levels(label: str, examples: Any) -> DataError:

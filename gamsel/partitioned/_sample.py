@@ -86,12 +86,9 @@ class Sampling:
         return self._thinned(whole)
 
     def finished(self, drawn: Drawn) -> tuple[Drawn, Array]:
-        """With each row's chance. A row that only marked a cell's limit is left out.
-
-        The rows are shuffled, so that no check depends on how the files were sorted.
-        """
+        """With each row's chance. A row that only marked a cell's limit is left out."""
         chances = self._chances(drawn, self._codes(drawn))
-        rows = np.random.default_rng(_SEED).permutation(np.flatnonzero(drawn.priority < chances))
+        rows = np.flatnonzero(drawn.priority < chances)
         return drawn.take(rows), chances[rows]
 
     def _thinned(self, drawn: Drawn) -> Drawn:

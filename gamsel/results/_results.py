@@ -705,10 +705,11 @@ class Results(SelectionMethods, AverageMethods, SurvivalMethods, PoolingMethods,
     def to_arviz(self) -> Any:
         """Hand the draws to ArviZ, which the extra `arviz` installs.
 
-        The pointwise log-likelihood is included, with weighted rows repeated, unless the weights
-        are fractional or add up to over 20,000; `loo` has no such limit. It is also left out if the
-        rows were removed, for a robust or a pooled fit, and under competing risks. A pooled fit's
-        chains are its imputations, so judge them by `diagnostics` and not by ArviZ's R-hat.
+        The pointwise log-likelihood is included, with weighted rows repeated. It is left out if the
+        weights are fractional, or add up to over 20,000 and to more than the rows; `loo` has no
+        such limit. It is also left out if the rows were removed, under competing risks, and for a
+        robust fit, a pooled fit or a fit to a large Dask frame. A pooled fit's chains are
+        its imputations, so judge them by `diagnostics` and not by ArviZ's R-hat.
 
         Returns
         -------

@@ -96,6 +96,7 @@ def survival_panel(
     outcome = fit.design.family.as_times((new or fit.spec.data()).outcome)
     estimate = "Kaplan-Meier" if outcome.last_seen is None else "Turnbull's estimate"
     title = f"model (thick, with band) and {estimate} (thin)" + "\nof the rows given" * bool(new)
+    title += "\nof the kept sample, with its numbers at risk" * bool(fit.spec.all_rows and not new)
     if by is None and len(groups.levels) > _MOST_CURVES:
         groups, title = Groups.single(len(outcome.y)), f"{title}\nover all strata"
     _require_few(len(groups.levels), "groups", "Merge some.")

@@ -62,6 +62,8 @@ def test_what_is_not_served_is_refused_before_any_pass(formula, options, named, 
     [
         ("y ~ re(u)", "'u' has over 1,000 levels"),
         ("y ~ I(x.cumsum())", "depends on the other rows"),
+        ("I(y - y.mean()) ~ x", "summarises the rows"),
+        ("scale(y) ~ x", "summarises the rows"),
     ],
 )
 def test_what_only_the_rows_can_show_is_refused_too(formula, message, many):
@@ -89,6 +91,31 @@ def test_a_bad_value_is_named_with_its_partition(
     data.loc[place, column] = data.t[place] if column == "entry" else value
     with pytest.raises(DataError, match=f"^In partition 3: {message}"):
         quick(formula, lazy(data), **options)
+
+
+def test_advice_on_text_names_dask_s_converter(many):
+    rows = lazy(many.assign(w=(many.site / 2).astype(str)))
+    with pytest.raises(DataError, match=r"numbers as text.*dd\.to_numeric\("):
+        quick("y ~ w", rows)
+    assert quick("y ~ w", rows.assign(w=dd.to_numeric(rows.w))).nobs == len(many)
+
+
+def test_alike_neighbours_in_the_files_are_warned_of(many, rng):
+    data = many.assign(y=many.x + rng.normal(size=len(many)) + rng.normal(size=100).repeat(300))
+    _, warnings = caught(gamsel.fit, "y ~ x", lazy(data), seed=1)
+    assert [text for text in warnings if "kept sample: Rows that are neighbours" in text]
+
+
+@pytest.mark.parametrize("as_dask", [False, True])
+def test_a_level_that_the_checked_rows_barely_hold_is_not_called_noisy(as_dask, many, rng):
+    data = many.assign(
+        g=rng.choice(["a", "b", *"cdefghij"], len(many), p=[0.496] * 2 + [0.001] * 8)
+    )
+    data["y"] = data.x + np.exp(0.6 * data.z) * rng.normal(size=len(data))
+    _, (warning,) = caught(
+        gamsel.fit, "y ~ sel(x) + z + g", lazy(data) if as_dask else data, seed=1
+    )
+    assert "interval of z" in warning and "g[" not in warning and "more." not in warning
 
 
 def test_a_fault_of_all_rows_blames_no_partition(many):
@@ -169,7 +196,7 @@ def test_the_fit_is_ordinary_and_says_what_uses_the_sample(fitted, many, tmp_pat
 def test_averages_over_the_sample_stand_for_all_rows(many):
     """The sample holds far more than its share of the rare successes."""
     data = many.assign(hit=many.y > 3.5)
-    res = gamsel.fit("hit ~ sel(x) + z", lazy(data, "hit"), seed=1, chains=1)
+    res = gamsel.fit("hit ~ x + z", lazy(data, "hit"), seed=1, chains=1)
     average, warnings = caught(res.avg_predictions)
     assert "kept sample" in warnings[0]
     truth = data.dropna().hit.mean()

@@ -85,7 +85,7 @@ def _patterns_in_the_residuals(whole: Fit, fit: Fit, at: Expansion) -> dict[str,
 
     if fit.spec.data().outcome.cluster is not None:
         return {"basis": missed_pattern(whole)}
-    if dependence := serial_correlation(at) or curve_on_shared_noise(fit, at):
+    if dependence := serial_correlation(at, fit.spec.nobs) or curve_on_shared_noise(fit, at):
         return {"dependence": dependence}
     return {
         "noise": None if fit.spec.robust else fragility(fit, at),

@@ -19,6 +19,8 @@ from gamsel.design._units import FEW_UNITS
 from gamsel.design.robust._sandwich import robust_fit
 from gamsel.design.robust._scores import Scores
 from gamsel.results.tables import _parameters, _selection
+from gamsel.terms._plain import Plain
+from gamsel.terms._term import Term
 
 _FALSE_ALARMS, _FALSE_TRENDS = 0.05, 0.02  # of the two tests; most of those then change no verdict
 _FAR = 2.0  # sds of a covariate, beyond which a row counts for no more
@@ -42,7 +44,7 @@ def fragility(fit: Fit, at: Expansion) -> str | None:
     draws = min(_DRAWS, fit.settings.draws)
     settings = Settings(draws, _WARMUP, 1, fit.settings.seed, "surrogate")
     robust = robust_fit(fit, at, settings, 1, scores)
-    findings = [*_lost_verdicts(fit, robust, noisy), *_narrow_intervals(fit, robust, noisy)]
+    findings = [*_lost_verdicts(fit, robust, noisy), *_narrow_intervals(fit, robust, noisy, scores)]
     if not findings:
         return None
     more = f"; and {len(findings) - _MOST_NAMES} more" * (len(findings) > _MOST_NAMES)
@@ -137,11 +139,13 @@ def _lost_verdicts(fit: Fit, robust: Fit, noisy: list[Effect]) -> list[str]:
     return found
 
 
-def _narrow_intervals(fit: Fit, robust: Fit, noisy: list[Effect]) -> list[str]:
+def _narrow_intervals(fit: Fit, robust: Fit, noisy: list[Effect], scores: Scores) -> list[str]:
     design = fit.design
-    names = [name for term in design.terms if term.effects[0] in noisy for name in term.slopes()]
+    terms = (term for term in design.terms if term.effects[0] in noisy)
+    names = [name for term in terms if not _thin_columns(term, scores) for name in term.slopes()]
     if design.plain is not None and any(effect in noisy for effect in design.plain.effects):
-        names += design.plain.names
+        thin = _thin_columns(design.plain, scores)
+        names += [name for name in design.plain.names if repr(name) not in thin]
     usual, wider = (_parameters.parameters(one) for one in (fit, robust))
     ratios = {name: wider[name].std() / usual[name].std() for name in names}
     return [
@@ -149,3 +153,13 @@ def _narrow_intervals(fit: Fit, robust: Fit, noisy: list[Effect]) -> list[str]:
         for name, ratio in ratios.items()
         if ratio > _TOO_NARROW
     ]
+
+
+def _thin_columns(owner: Plain | Term, scores: Scores) -> set[str]:
+    """Those of which a sample has so few rows that it cannot tell their noise in all the rows."""
+    if not scores.is_sample:
+        return set()
+    squares = {
+        name: (x - x.mean()) ** 2 for name, x in owner.contrast_columns(scores.expansion.columns)
+    }
+    return {name for name, own in squares.items() if own.sum() ** 2 <= FEW_UNITS * own @ own}

@@ -21,7 +21,10 @@ _COMMON = 0.05  # of the rows: a value of the response that so many share may ha
 _IN_RUNS = 0.1  # of the changes that chance would give
 
 
-def serial_correlation(at: Expansion) -> str | None:
+def serial_correlation(at: Expansion, all_rows: int) -> str | None:
+    """`at` holds runs of neighbours from among `all_rows`, or all of those."""
+    if at.training.rows.number < all_rows and _is_sorted_by(at.training.outcome.y):
+        return None  # each run then has one response, and may be sorted by a covariate too
     if at.design.family.is_relative:  # such rows are mostly listed by their time or their set
         return None
     score, weight = at.derivatives
