@@ -384,7 +384,10 @@ class Fit:
     def at_mean(self, most_rows: int | None = None) -> Expansion:
         assert not self.is_pooled
         spec, dispersion = self.spec, float(self.dispersion.mean())
-        return Expansion(spec.design, spec.data(), spec.prior, self.mean, dispersion, most_rows)
+        training = spec.data()
+        if most_rows and spec.all_rows and not spec.design.counting.sampling:
+            training = training.evened()  # or the checks would discount the tails
+        return Expansion(spec.design, training, spec.prior, self.mean, dispersion, most_rows)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}

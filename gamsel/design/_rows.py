@@ -86,3 +86,10 @@ class Training:
         is_chosen[spaced(len(is_chosen), wanted)] = True
         chosen = np.flatnonzero(is_chosen[run])
         return Training(self.rows.take(chosen), self.outcome.take(chosen), ())
+
+    def evened(self) -> "Training":
+        """Each row kept as often as its sampling weight says, up to 1, and then unweighted."""
+        assert self.outcome.sampling is not None
+        passed = np.floor(np.cumsum(self.outcome.sampling.clip(max=1)))
+        chosen = np.flatnonzero(np.diff(passed, prepend=0))
+        return Training(self.rows.take(chosen), self.outcome.unweighted().take(chosen), ())

@@ -111,7 +111,7 @@ def test_a_level_that_the_checked_rows_barely_hold_is_not_called_noisy(as_dask, 
     data = many.assign(
         g=rng.choice(["a", "b", *"cdefghij"], len(many), p=[0.496] * 2 + [0.001] * 8)
     )
-    data["y"] = data.x + np.exp(0.6 * data.z) * rng.normal(size=len(data))
+    data["y"] = data.x + np.exp(0.9 * data.z) * rng.normal(size=len(data))
     _, (warning,) = caught(
         gamsel.fit, "y ~ sel(x) + z + g", lazy(data) if as_dask else data, seed=1
     )
