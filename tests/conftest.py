@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -7,6 +9,10 @@ from support import FAMILY_FORMULAS, mixed_frame
 import gamsel
 
 matplotlib.use("Agg")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that each collection of garbage need not visit all that has been imported
 
 
 @pytest.fixture(autouse=True)

@@ -56,6 +56,12 @@ def short_fits_may_warn():
         yield
 
 
+@pytest.fixture(autouse=True)
+def figures_are_not_laid_out(monkeypatch):
+    """Only their data are compared here, and the layout is most of their cost."""
+    monkeypatch.setattr("gamsel.plots._figure._lay_out", lambda *given: None)
+
+
 def numbers(value):
     if isinstance(value, pd.DataFrame):
         value = value.select_dtypes(["number", "bool"])

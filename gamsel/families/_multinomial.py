@@ -157,14 +157,14 @@ class Multinomial(BaseFamily):
         }
 
     def _advice(self, outcome: Outcome, fitted: Fitted) -> str | None:
-        totals = self._totals(outcome)
+        totals = self._totals(outcome.unweighted())
         if len(totals) == 2 or totals[0] >= min(_FEW_ROWS, _SMALL_SHARE * totals.max()):
             return None
         return (
             f"The reference category {self.levels[0]!r} has only {totals[0]:,.10g} rows. Every "
             "coefficient and verdict is a comparison with those, so clear differences between the "
-            "other categories can be missed. Write the response as "
-            f"C(y, Treatment({self.levels[totals.argmax()]!r}))."
+            "other categories can be missed. Wrap the response as in "
+            f"C(y, Treatment({self.levels[self._totals(outcome).argmax()]!r}))."
         )
 
     def _line_of_fit(self, outcome: Outcome, fitted: Fitted) -> dict[str, float]:

@@ -170,3 +170,10 @@ def test_the_classifier_keeps_its_labels():
     shares = y.value_counts(normalize=True).sort_index()
     np.testing.assert_allclose(model.predict_proba(X).mean(axis=0), shares, atol=0.01)
     assert not model.fit(X, y, 1 * (y != 2)).predict_proba(X)[:, 1].any()
+
+
+def test_labels_that_start_with_a_digit_are_sent_to_the_family(frame):
+    data = frame.assign(k=frame.g.map({"a": "1 home", "b": "2 hospital", "c": "3 died"}))
+    with pytest.raises(DataError, match="If these are categories, use family='multinomial'"):
+        quick("k ~ x", data)
+    assert quick("k ~ x", data, "multinomial").predict(data).columns[0] == "1 home"

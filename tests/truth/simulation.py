@@ -258,7 +258,7 @@ def _validation(rng, res, case, folds):
     new, first = simulate(rng, case), _first(case)
     has_risks = case.family in TIMED and case.times != "intervals"
     time = HORIZON if has_risks else None
-    table = res.validate(new, time=time, sampling_weights=new.w)
+    table = res.validate(new, time=time, weights=np.ones(len(new)), sampling_weights=new.w)
     truth = {f"{first}calibration_slope": 1, f"{first}calibration_intercept": 0}
     # The fit's own error is about as large as that of the new rows.
     found = {

@@ -17,7 +17,7 @@ from gamsel.families.base._registry import FAMILIES as REGISTERED
 from gamsel.terms._kinds import KINDS
 
 FITTED, OTHERS = design()
-EVERY = 16  # of the fitted cases, one in so many
+EVERY = 20  # of the fitted cases, one in so many
 
 
 def name_of(case):

@@ -11,7 +11,7 @@ from gamsel.design.pilot._problem import Problem
 from gamsel.families.base._block import Setting
 from gamsel.families.survival._parametric import ParametricBaseline
 from gamsel.families.survival._risk_sets import EventTimes
-from gamsel.families.survival._ties import is_heavily_tied
+from gamsel.families.survival._ties import is_heavily_tied, tied_share
 
 _MOST_CELLS = 5e6  # of time-varying effects; the check would take longer than the fit
 _FEW_EVENTS = 10  # for each stratum's baseline
@@ -33,7 +33,8 @@ def checked(
         return problem, BaselineCheck(
             remark, _small_strata(baseline, training) * setting.has_covariates
         )
-    found = distortion(problem, baseline, design.partial_likelihood(training))
+    tied = tied_share(training.outcome) if baseline.coarse else 0.0
+    found = distortion(problem, baseline, design.partial_likelihood(training), tied)
     if found.severity < 1:
         return problem, BaselineCheck(", which agrees with the partial likelihood")
     remedy = baseline.remedy if setting.has_covariates else "kaplan_meier() assumes no shape."

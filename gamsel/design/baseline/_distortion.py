@@ -23,6 +23,7 @@ _PLAINLY_SMALL = (
     0.6  # of a tolerance; so little under the pilot's stiff baseline needs no more work
 )
 _WRONG_SHAPE = 0.4  # a root mean square error of the log hazard, beyond chance
+_EFRON_SHRINKS = 0.5  # an effect by at most this times the tied share, when times are coarse
 _WRONG_LEVEL = 1.2  # a factor on the whole hazard
 _EVENTS_PER_SPELL, _MOST_SPELLS = 15, 40
 _GRID = 1000  # event times between which the cumulative hazard is interpolated
@@ -38,12 +39,12 @@ class Distortion(NamedTuple):
 
 
 def distortion(
-    problem: Problem, baseline: ParametricBaseline, partial: PartialLikelihood
+    problem: Problem, baseline: ParametricBaseline, partial: PartialLikelihood, tied: float
 ) -> Distortion:
-    """The worst of several."""
+    """The worst of several. `tied` is the share of a risk set that fails together."""
 
     def at(state: State, quadratic: Quadratic) -> Distortion:
-        shift, name = _shift(problem, partial, state, quadratic)
+        shift, name = _shift(problem, partial, state, quadratic, _EFRON_SHRINKS * tied)
         words = f"move the effect of {name} by about {shift:.1f} standard errors"
         moved = Distortion(shift / baseline.tolerance, words)
         if moved.severity >= 1 or baseline.coarse or len(partial.events) < 2 * _EVENTS_PER_SPELL:
@@ -98,8 +99,9 @@ def _wrong_level(seen: Array, due: Array) -> Distortion:
 
 
 def _shift(
-    problem: Problem, partial: PartialLikelihood, state: State, quadratic: Quadratic
+    problem: Problem, partial: PartialLikelihood, state: State, quadratic: Quadratic, shrunk: float
 ) -> tuple[float, str]:
+    """The partial likelihood may itself be at fault, by up to the share `shrunk` of an estimate."""
     target, width = problem.target, problem.target.width
     at = state.eta, target.direct(state.coef), state.dispersion
     gap = np.zeros(width)
@@ -112,8 +114,13 @@ def _shift(
     precision = target.per_column(1 / state.variance)[:width]
     covariance = solver(quadratic.curvature, precision)(np.eye(width))
     shift = covariance @ gap
+
+    def unexplained(at: Array, weights: Array) -> float:
+        moved, bias = float(weights @ shift[at]), -shrunk * float(weights @ state.coef[at])
+        return max(moved - max(bias, 0), min(bias, 0) - moved, 0)
+
     found = [
-        (float(abs(weights @ shift[at]) / np.sqrt(variance)), name)
+        (unexplained(at, weights) / float(np.sqrt(variance)), name)
         for name, at, weights in _coefficients(problem)
         if (variance := weights @ covariance[np.ix_(at, at)] @ weights) > 0
     ]

@@ -10,6 +10,7 @@ from gamsel.core._column import Column, Level
 from gamsel.core._errors import DataError, listing, quoted
 from gamsel.core._imputed import Imputed
 
+_FEW_LABELS = 30
 _EVENT_WORDS = re.compile("dead|death|died|deceased|event|fail(ed|ure)?|yes|y|true", re.IGNORECASE)
 
 
@@ -183,3 +184,8 @@ def refuse_categories(column: Column) -> None:
             "highest, with family='ordinal'. Else use family='multinomial', or compare one with "
             f"the rest, as in {comparison(column)}, with family='binomial'."
         )
+    if column.levels is not None and len(column.levels) <= _FEW_LABELS:
+        try:
+            column.numbers()
+        except DataError as error:  # such as '1 home' and '2 hospital'
+            raise DataError(f"{error} If these are categories, use family='multinomial'.") from None

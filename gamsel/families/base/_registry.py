@@ -7,7 +7,7 @@ import numpy as np
 from gamsel.core._errors import GamselError, suggest, warn
 from gamsel.core._registry import Registry
 from gamsel.families.base._contract import BaseFamily
-from gamsel.families.base._outcome import Response, holds_words
+from gamsel.families.base._outcome import Response, holds_words, refuse_categories
 
 FAMILIES: Registry[BaseFamily] = Registry(
     "family",
@@ -129,6 +129,7 @@ def _default(response: Response, stratified: bool) -> str:
         return "ordinal"
     if holds_words(column):
         return "multinomial"
+    refuse_categories(column)
     y = column.numbers()
     if stratified and len(np.unique(y)) == 2:
         return "binomial"

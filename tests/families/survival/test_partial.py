@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import stats
 from scipy.special import logsumexp
@@ -300,3 +301,18 @@ def test_rows_that_cover_only_the_event_times_switch(rng):
     assert "partial likelihood, Efron" in baseline_line(res)
     curve = res.survival({"z": 0.5}, [700])
     assert curve["mean"].item() == pytest.approx((t > 700).mean(), abs=curve.mean_se.item() / 2)
+
+
+def test_the_spline_is_not_blamed_for_the_bias_of_efron_s_ties(rng):
+    """The truth is the complementary log-log model of the periods that each row lives through."""
+    x = rng.normal(size=100_000).round(1)
+    time = np.ceil(rng.exponential(15 * np.exp(-x)))
+    data = pd.DataFrame({"x": x, "t": time.clip(max=10), "d": time <= 10})
+    counts = data.value_counts().reset_index(name="n")
+    periods = counts.loc[counts.index.repeat(counts.t.astype(int))]
+    periods = periods.assign(period=periods.groupby(level=0).cumcount() + 1)
+    periods["fails"] = 1 * (periods.d & (periods.period == periods.t))
+    family = sm.families.Binomial(sm.families.links.CLogLog())
+    truth = smf.glm("fails ~ x + C(period)", periods, family=family, freq_weights=periods.n).fit()
+    res = gamsel.fit("Surv(t, d) ~ x", counts, weights="n", seed=1, chains=2)
+    assert abs(res.params["x"] - truth.params["x"]) < 0.2 * truth.bse["x"]
