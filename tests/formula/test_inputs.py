@@ -499,7 +499,7 @@ def test_bad_arguments(frame, options, message):
 
 def test_bad_containers(frame):
     for data, message in (
-        ("data.csv", "not str"),
+        ("data.csv", "a path, and gamsel reads no files"),
         (frame.to_numpy(), "not ndarray"),
         ({"y": [1, 2, 3], "x": [1, 2]}, "equally long"),
         (pd.concat([frame, frame.x], axis=1), "2 columns named 'x'"),
