@@ -4,6 +4,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [wide.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
   examples.py
@@ -34,7 +35,7 @@ plugins:
             separate_signature: true
             heading_level: 3
 nav:
-  - gamsel: index.md
+  - Home: index.md
   - Tutorial: tutorial.md
   - Manual:
       - Guide: guide.md
