@@ -123,7 +123,7 @@ class GAM:
             What to do about rows with a missing value in a column that the model uses. "impute"
             draws the covariates from the model, and pools; rows without a response are dropped.
         imputations : int
-            How many completed frames "impute" makes.
+            How many completed frames "impute" makes; 20 by default.
         impute_with : list of str, optional
             Further columns that tell about the missing values, and are no part of the model.
         context : dict, optional
@@ -388,7 +388,7 @@ def fit(
         What to do about rows with a missing value in a column that the model uses. "impute"
         draws the covariates from the model, and pools; rows without a response are dropped.
     imputations : int
-        How many completed frames "impute" makes.
+        How many completed frames "impute" makes; 20 by default.
     impute_with : list of str, optional
         Further columns that tell about the missing values, and are no part of the model.
     context : dict, optional
