@@ -21,7 +21,7 @@ res = gamsel.fit(f"{main} + tv(karno) + sel(age, by=trt) + sel(age, karno)", dat
 print(res.selection().round(2))
 
 # %% [markdown]
-# The score's effect fades: it predicts early deaths, and says little after a few months. Whether age
+# The score's effect fades: it predicts early deaths, and says little after some months. Whether age
 # and performance interact is undecided. The treatment's hazard ratio, on the right, seems to wave.
 # In so small a trial, and with a band that covers 1 nearly everywhere, that is a lead at most.
 

@@ -57,8 +57,10 @@ def robust_fit(
         moved = at.moved_to(first.mean)
         with np.errstate(all="ignore"):
             before, after = (np.abs(point.derivatives[1]).sum() for point in (at, moved))
-        # A likelihood that is far from quadratic may say next to nothing at that mean.
-        if 1 / _ASTRAY < after / before < _ASTRAY:
+            value = moved.likelihood.total(moved.eta, moved.direct, moved.dispersion)
+        # A likelihood that is far from quadratic may say next to nothing at that mean, or be zero
+        # there, as it is under a Weibull shape below zero.
+        if np.isfinite(value) and 1 / _ASTRAY < after / before < _ASTRAY:
             again = Scores(first, moved, around, scores.held)
             precision = again.precision
     # The gradient of a sample of rows is known at the model-based mean alone.
