@@ -3,8 +3,10 @@
 A vignette is a script in cells: `# %%` starts code, and `# %% [markdown]` starts commented text.
 
 In the manual, each Python block is run, and a statement that has a value shows it, as at a prompt.
-A comment `<!-- check: expression -->` holds what the text claims, and must be true where it stands.
 A statement that is meant to give a warning ends in the comment `# warns`.
+
+In both, a comment `<!-- check: expression -->` holds what the text claims, and must be true where
+it stands.
 """
 
 import ast
@@ -20,7 +22,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-_EXAMPLE = re.compile(r"```python\n(?P<code>.*?)```|<!-- check: (?P<claim>.*?) -->", re.DOTALL)
+_CLAIM = re.compile(r"<!-- check: (?P<claim>.*?) -->", re.DOTALL)
+_EXAMPLE = re.compile(rf"```python\n(?P<code>.*?)```|{_CLAIM.pattern}", re.DOTALL)
 
 
 def with_outputs(page: str, name: str) -> str:
@@ -29,12 +32,16 @@ def with_outputs(page: str, name: str) -> str:
 
     def run(found: re.Match[str]) -> str:
         if found["claim"] is not None:
-            if not eval(f"({found['claim']})", names | {"np": np}):
-                raise AssertionError(f"{name}.md claims what is not so: {found['claim']}")
+            _require(found["claim"], names, f"{name}.md")
             return ""
         return "\n\n".join(_statement_by_statement(found["code"], names, name))
 
     return _EXAMPLE.sub(run, page)
+
+
+def _require(claim: str, names: dict[str, Any], source: str) -> None:
+    if not eval(f"({claim})", names | {"np": np}):
+        raise AssertionError(f"{source} claims what is not so: {claim}")
 
 
 def _statement_by_statement(code: str, names: dict[str, Any], page: str) -> Iterator[str]:
@@ -91,7 +98,10 @@ def render(script: Path) -> str:
     parts = []
     for kind, cell in re.findall(r"^# %%(.*?)\n(.*?)(?=^# %%|\Z)", script.read_text(), re.M | re.S):
         if "markdown" in kind:
-            parts.append(re.sub(r"^# ?", "", cell, flags=re.M).strip())
+            text = re.sub(r"^# ?", "", cell, flags=re.M)
+            for claim in _CLAIM.findall(text):
+                _require(claim, names, script.name)
+            parts.append(_CLAIM.sub("", text).strip())
             continue
         before = set(Path().glob("*.png"))
         with _captured() as printed:

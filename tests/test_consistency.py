@@ -21,7 +21,11 @@ import gamsel
 from gamsel.families.base._registry import FAMILIES
 from gamsel.terms._kinds import KINDS
 
-CASES = [(family, name) for name, model in MODELS.items() for family in model.families]
+CASES = [
+    pytest.param(family, name, marks=[pytest.mark.slow] * (family != model.families[0]))
+    for name, model in MODELS.items()
+    for family in model.families
+]
 
 
 def rows():
@@ -210,6 +214,7 @@ SURVIVAL_INTERVALS = {
 
 
 @pytest.mark.parametrize("family", [*USUAL, "zip"])
+@pytest.mark.slow
 def test_intervals_hold_their_share_of_other_draws(family):
     """The other draws are every twelfth of a second run, each made into a fit of its own."""
     data, number = mixed_frame(300), 150

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from examples import with_outputs
+from examples import render, with_outputs
 from support import HERE
 
 import gamsel
@@ -14,7 +14,9 @@ PAGES = [page.name for page in sorted(DOCS.glob("*.md")) if "```python" in page.
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:.* beyond the training range")
+@pytest.mark.filterwarnings("ignore:loo.. is unreliable for 1 of 534")  # as checking.md says
 @pytest.mark.parametrize("page", PAGES)
+@pytest.mark.slow
 def test_examples_run_without_a_warning_and_their_claims_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (DOCS / page).read_text()
@@ -30,6 +32,16 @@ def test_a_false_claim_is_found():
     assert "x + 1  # three\n```\n\n```text\n3\n```" in with_outputs(page.format(2), "page")
     with pytest.raises(AssertionError, match="claims what is not so: x == 3"):
         with_outputs(page.format(3), "page")
+
+
+def test_a_false_claim_of_a_vignette_is_found(tmp_path):
+    script = tmp_path / "small.py"
+    cells = "# %%\nx = 2\n\n# %% [markdown]\n# Even.\n# <!-- check: x % 2\n# == {} -->\n"
+    script.write_text(cells.format(0))
+    assert "Even.\n\nThis page" in render(script)
+    script.write_text(cells.format(1))
+    with pytest.raises(AssertionError, match=r"small\.py claims what is not so"):
+        render(script)
 
 
 def test_a_warning_is_shown_where_one_is_announced_and_must_then_come():

@@ -30,7 +30,7 @@ from gamsel.partitioned._likelihood import AllRows, Evaluator
 from gamsel.partitioned._passes import Partitions
 from gamsel.partitioned._reading import PartitionReader
 from gamsel.partitioned._refusals import check_design, servable
-from gamsel.partitioned._sample import Drawn, Sampling, joined_frames
+from gamsel.partitioned._sample import KeptRows, Sampling, joined_frames
 from gamsel.partitioned._totals import Totals, added_totals, calibrated, totals_of
 
 SAMPLE_SIZE = 100_000
@@ -102,7 +102,7 @@ def _chained(lists: Sequence[list[pd.DataFrame]]) -> list[pd.DataFrame]:
     return [frame for frames in lists for frame in frames]
 
 
-def _first_design(recipe: Recipe, drawn: Drawn, stands_for: Array) -> Assembled:
+def _first_design(recipe: Recipe, drawn: KeptRows, stands_for: Array) -> Assembled:
     with quietly():
         return naming_partition(
             lambda rows: _checked(recipe, drawn.frame[rows], stands_for[rows]), drawn.partition
@@ -119,7 +119,7 @@ def _checked(recipe: Recipe, frame: pd.DataFrame, stands_for: Array | None) -> A
 
 
 def _reader(
-    sample: Assembled, sampling: Sampling, drawn: Drawn, stands_for: Array
+    sample: Assembled, sampling: Sampling, drawn: KeptRows, stands_for: Array
 ) -> PartitionReader:
     """Sampling weights get the scale that they have in the sample."""
     name, scale = sampling.given.sampling_weights, 1.0

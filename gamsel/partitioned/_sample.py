@@ -31,7 +31,7 @@ _MOST_CELLS = 5000  # of the factors in one term
 
 
 @dataclass(frozen=True)
-class Drawn:
+class KeptRows:
     """The usable rows that are still in the sample, and the `counts` of all that were seen.
 
     `values` are the variables that make the cells. Those in `many_valued` have been seen to have
@@ -45,7 +45,7 @@ class Drawn:
     counts: RowCounts
     many_valued: frozenset[str] = frozenset()
 
-    def take(self, rows: Array) -> "Drawn":
+    def take(self, rows: Array) -> "KeptRows":
         return replace(
             self,
             frame=self.frame.iloc[rows],
@@ -64,18 +64,18 @@ class Sampling:
     missing: str
     size: int
 
-    def of_partition(self, frame: pd.DataFrame, number: int) -> Drawn:
+    def of_partition(self, frame: pd.DataFrame, number: int) -> KeptRows:
         table = read_training(self.formula.copy(), frame, self.given, self.missing, fewest=0)
         rows = len(table.index)
         priority = np.random.default_rng([_SEED, number]).random(rows)
         usable = frame if table.kept.all() else frame[table.kept]
         values, counts = _variables(table) if rows else {}, table.counts(table.weights)
-        return self._thinned(Drawn(usable, values, priority, np.full(rows, number), counts))
+        return self._thinned(KeptRows(usable, values, priority, np.full(rows, number), counts))
 
-    def merged(self, parts: Sequence[Drawn]) -> Drawn:
+    def merged(self, parts: Sequence[KeptRows]) -> KeptRows:
         filled = [part for part in parts if len(part.priority)] or parts[:1]
         shared = [key for key in filled[0].values if all(key in part.values for part in filled)]
-        whole = Drawn(
+        whole = KeptRows(
             joined_frames([part.frame for part in filled]),
             {key: end_to_end([part.values[key] for part in filled]) for key in shared},
             np.concatenate([part.priority for part in filled]),
@@ -85,20 +85,20 @@ class Sampling:
         )
         return self._thinned(whole)
 
-    def finished(self, drawn: Drawn) -> tuple[Drawn, Array]:
+    def finished(self, drawn: KeptRows) -> tuple[KeptRows, Array]:
         """With each row's chance. A row that only marked a cell's limit is left out."""
         chances = self._chances(drawn, self._codes(drawn))
         rows = np.flatnonzero(drawn.priority < chances)
         return drawn.take(rows), chances[rows]
 
-    def _thinned(self, drawn: Drawn) -> Drawn:
+    def _thinned(self, drawn: KeptRows) -> KeptRows:
         if not len(drawn.priority):
             return drawn
         codes = self._codes(drawn)
         drawn = replace(drawn, many_valued=frozenset(drawn.values.keys() - codes.keys()))
         return drawn.take(drawn.priority <= self._chances(drawn, codes))
 
-    def _codes(self, drawn: Drawn) -> dict[str, Array]:
+    def _codes(self, drawn: KeptRows) -> dict[str, Array]:
         """For each variable of few values, the number of each row's."""
         found, labels = {}, self._labels(drawn)
         for key, column in drawn.values.items():
@@ -109,14 +109,14 @@ class Sampling:
                 raise too_many_levels(key, column.take(slice(100)).categories())
         return found
 
-    def _labels(self, drawn: Drawn) -> set[str]:
+    def _labels(self, drawn: KeptRows) -> set[str]:
         """The variables that the model takes as categories."""
         formula = self.formula
         groups = (term.arguments[0] for term in formula.terms if KINDS[term.kind].takes_labels)
         factors = (key for key, v in drawn.values.items() if v.levels is not None or v.boolean)
         return {*groups, *formula.strata, *factors} & formula.expressions.keys()
 
-    def _chances(self, drawn: Drawn, codes: dict[str, Array]) -> Array:
+    def _chances(self, drawn: KeptRows, codes: dict[str, Array]) -> Array:
         priority = drawn.priority
         if len(priority) <= self.size:
             return np.ones(len(priority))
@@ -130,7 +130,7 @@ class Sampling:
             chances[_extremes(values, cells)] = 1.0
         return chances
 
-    def _cells(self, drawn: Drawn, codes: dict[str, Array]) -> Iterator[tuple[Array, int]]:
+    def _cells(self, drawn: KeptRows, codes: dict[str, Array]) -> Iterator[tuple[Array, int]]:
         """Each row's cell, and how many rows a cell is to keep."""
         classes, labels = self._classes(drawn, codes), self._labels(drawn)
         yield classes, max(int(_SHARE_OF_CLASSES * self.size / (classes.max() + 1)), 1)
@@ -145,7 +145,7 @@ class Sampling:
                 yield cells, _ROWS_PER_LEVEL
                 yield _crossed([cells, classes]), 1
 
-    def _ranges(self, drawn: Drawn, codes: dict[str, Array]) -> Iterator[tuple[Array, Any]]:
+    def _ranges(self, drawn: KeptRows, codes: dict[str, Array]) -> Iterator[tuple[Array, Any]]:
         """Numbers, each with the cells within which their extremes are kept; None for all rows."""
         labels = self._labels(drawn)
         numbers = {key: v.values for key, v in drawn.values.items() if v.levels is None}
@@ -158,7 +158,7 @@ class Sampling:
             if factors and amounts and (cells := _crossed(factors)).max() < _MOST_CELLS:
                 yield from ((values, cells) for values in amounts)
 
-    def _classes(self, drawn: Drawn, codes: dict[str, Array]) -> Array:
+    def _classes(self, drawn: KeptRows, codes: dict[str, Array]) -> Array:
         """Of the response: its category or status, and which of its columns are zero."""
         response = self._response(drawn)
         columns = (drawn.values[key] for key in response)
@@ -166,7 +166,7 @@ class Sampling:
         parts += [codes[k] for k in response[-1:] if k in codes and codes[k].max() < _MOST_CLASSES]
         return _crossed([np.zeros(len(drawn.priority), np.intp), *parts])
 
-    def _response(self, drawn: Drawn) -> list[str]:
+    def _response(self, drawn: KeptRows) -> list[str]:
         keys = [*self.formula.response, *[_KIND_OF_INTERVAL] * bool(self.formula.interval)]
         return [key for key in keys if key in drawn.values]
 

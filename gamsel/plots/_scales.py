@@ -27,7 +27,7 @@ class _ShiftedLog(NamedTuple):
 
 def log_time(ax: Axes, shift: float, first: float, last: float) -> None:
     """The x axis as log(t + shift)."""
-    _set_x(ax, _ShiftedLog(shift), first, last, "log scale")
+    _set_x(ax, _ShiftedLog(shift), first, last, "log-like scale")
 
 
 def log_like(ax: Axes, scale: LogLike, first: float, last: float) -> None:
@@ -61,7 +61,7 @@ def compress_if_flattened(ax: Axes, residuals: Array) -> None:
 
 
 def _with_note(label: str, note: str) -> str:
-    """Beside a unit, as in "time (days, log scale)"; but not within a call such as log(x)."""
+    """Beside a unit, as in "time (days, log-like scale)"; but not within a call such as log(x)."""
     name, _, unit = label.rpartition(" (")
     has_unit = name and unit.endswith(")") and unit[:-1].isalpha()
     return f"{label[:-1]}, {note})" if has_unit else f"{label} ({note})"

@@ -58,7 +58,7 @@ class ValidationMethods:
             New rows, with their response. A list holds completed frames, whose results are pooled.
             Without `data`, the model is refitted in folds.
         folds : int
-            The number of folds.
+            The number of folds; 10 by default.
         time : float, optional
             For times to an event: the horizon at which the predicted risks are judged, allowing
             for censoring. Without it, only the order of the events is.

@@ -90,6 +90,7 @@ def fits(seed):
 
 
 @pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.slow
 def test_any_model_fits_or_is_refused(first):
     assert 10 <= sum(fits(seed) for seed in range(first, first + 50)) < 50
 
@@ -131,6 +132,7 @@ def generate_sound(seed):
 
 
 @pytest.mark.parametrize("first", range(0, 150, 50))
+@pytest.mark.slow
 def test_every_sound_model_fits(first):
     for seed in range(first, first + 50):
         check_fit(seed, *generate_sound(seed))

@@ -140,6 +140,7 @@ def test_a_helper_adds_information_though_it_follows_the_response(rng):
 
 
 @pytest.mark.parametrize(("term", "options"), [(" + re(g)", {}), ("", {"cluster": "g"})])
+@pytest.mark.slow
 def test_a_value_that_is_constant_in_its_group_stays_so(rng, term, options):
     g = np.arange(2400) % 120
     data = pd.DataFrame({"g": g, "size": rng.normal(size=120)[g], "x": rng.normal(size=2400)})
@@ -165,6 +166,7 @@ def test_a_value_that_is_constant_in_its_group_stays_so(rng, term, options):
 
 
 @pytest.mark.parametrize(("term", "options"), [(" + re(g)", {}), ("", {"cluster": "g"})])
+@pytest.mark.slow
 def test_slowly_changing_values_that_whole_subjects_lack(rng, term, options):
     g, own = np.arange(1200) // 6, rng.normal(size=(3, 200))
     data = pd.DataFrame({"g": g, "mass": own[0, g] + 0.2 * rng.normal(size=1200)})

@@ -14,6 +14,7 @@ from support import caught, mixed_frame, quick, real_data
 
 import gamsel
 from gamsel import DataError, GamselError, GamselWarning
+from gamsel.design.robust import _sandwich
 
 POISSON, LOGISTIC = sm.families.Poisson(), sm.families.Binomial()
 STUDIES = {
@@ -181,6 +182,7 @@ def test_a_dummy_for_each_cluster_leaves_the_treatments_error_right(terms, rng):
     assert 0.97 < res.bse["treated"] / reference.bse["treated"] < 1.15
 
 
+@pytest.mark.slow
 def test_a_barely_identified_predictor_gives_one_answer_under_any_seed():
     """One level has hardly any excess zeros, and another hardly anything else."""
     rng = np.random.default_rng(0)
@@ -332,6 +334,7 @@ def mixed_responses(rng):
         ("weibull", "Surv(t, d)", []),
     ],
 )
+@pytest.mark.slow
 def test_a_true_mixed_model_with_further_parameters_keeps_its_errors(
     family, response, further, options, rng
 ):
@@ -393,3 +396,21 @@ def test_uneven_weights_that_pass_for_a_random_effect_in_the_spread_warn(rng):
     weights = np.exp(1.2 * rng.normal(size=1500))
     with pytest.warns(GamselWarning, match=r"sd of sigma~re\(g\) are not robust"):
         quick(["y ~ 1", "sigma ~ re(g)"], data, sampling_weights=weights, draws=400, warmup=200)
+
+
+def test_a_robust_mean_at_which_the_likelihood_is_zero_is_passed_over(frame, monkeypatch):
+    """The quadratic knows no bounds, and can put a small stratum's Weibull shape below zero."""
+    first_chain = _sandwich._first_chain
+
+    def astray(*given):
+        fit = first_chain(*given)
+        (shape,) = (e for e in fit.design.effects if e.name == "baseline shape[kind=small]")
+        fit.coef[..., fit.design.part(shape)] = -0.1
+        return fit
+
+    data = frame.assign(kind=np.where(frame.index < 10, "small", "large"))
+    arguments = "Surv(t, d) ~ sel(z) + sex + strata(kind)", data, "weibull"
+    usual = caught(quick, *arguments, robust=True, draws=500)[0]
+    monkeypatch.setattr(_sandwich, "_first_chain", astray)
+    found = caught(quick, *arguments, robust=True, draws=500)[0]
+    assert found.bse["sex[T.m]"] == pytest.approx(usual.bse["sex[T.m]"], rel=0.15)

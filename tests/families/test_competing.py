@@ -209,6 +209,7 @@ def test_a_late_cause_of_exact_times(rng):
     assert_matches_the_counts(res, data, [2.9, 3.2, 5])
 
 
+@pytest.mark.slow
 def test_whole_years_in_one_stratum_and_exact_times_in_another(rng):
     data = two_causes(rng, 1500).assign(centre=rng.integers(2, size=1500))
     data["t"] = data.t.where(data.centre == 0, np.ceil(data.t))

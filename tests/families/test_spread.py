@@ -37,6 +37,7 @@ def test_a_row_that_the_mean_can_meet_keeps_its_spread(family, rng):
         ("AER", "USMacroB", "tbill", "sel(gnp) + sel(mbase)"),
     ],
 )
+@pytest.mark.slow
 def test_tied_and_trending_data_converge(package, name, response, covariates):
     formula = [f"{response} ~ {covariates}", f"sigma ~ {covariates}"]
     data = real_data(package, name)

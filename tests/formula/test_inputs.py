@@ -243,7 +243,7 @@ def test_dates_and_durations_become_days(frame, unit):
     same_draws(res, quick("Surv(wait, d) ~ sel(when)", days))
     assert "wait in days; when in days since 1970-01-01" in res.summary().as_text()
     labels = [ax.get_xlabel() for ax in res.plot().axes]
-    assert labels[:2] == ["when (date; slopes are per day)", "time (days, log scale)"]
+    assert labels[:2] == ["when (date; slopes are per day)", "time (days, log-like scale)"]
     assert res.baseline(pd.to_timedelta([48], unit="h")).time[0] == 2
 
 

@@ -17,6 +17,7 @@ FORMULA = "hit ~ sel(x) + sel(z) + sel(u) + g"
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_a_million_rows_in_any_order_and_with_a_worker_killed(tmp_path):
     data, log = cohort(1_000_000)[["hit", "x", "z", "u", "g"]], tmp_path / "readers"
     lazy(data, ["hit", "x"], 12).to_parquet(tmp_path / "sorted")

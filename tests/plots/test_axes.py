@@ -81,7 +81,7 @@ def test_long_numbers_do_not_collide_on_the_users_axes(frame, start, span, inche
 def test_times_do_not_collide(frame, units):
     res = quick("Surv(t, d) ~ sex + tv(sex)", frame.assign(t=units * frame.t**3))
     for ax in res.plot().axes[:3:2]:
-        assert "log scale" in ax.get_xlabel()
+        assert "log-like scale" in ax.get_xlabel()
         assert_apart(ax, fewest=4)
     for kind in ("baseline", "schoenfeld", "survival"):
         ax = pyplot.subplots(figsize=(2, 2))[1]

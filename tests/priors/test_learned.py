@@ -23,6 +23,7 @@ def evidence(matrix, y, scale):
 
 
 @pytest.mark.parametrize("sampler", ["surrogate", "iwls", "laplace"])
+@pytest.mark.slow
 def test_several_terms_match_integration(sampler, rng):
     """In a full factorial design all effects are orthogonal, so only the rates tie them."""
     levels = range(4), range(4), range(4), "abc", (0, 1)

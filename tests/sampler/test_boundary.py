@@ -33,6 +33,7 @@ def python(code, **environment):
 
 
 @posix
+@pytest.mark.slow
 def test_time_outs_at_random_moments_all_raise_and_change_no_later_draws():
     code = "import runpy; print(runpy.run_path('benchmarks/interruptions.py')['interrupt'](120))"
     assert python(code).stdout.strip() == "Tally(raised=120, lost=0, changed=0, threads_left=0)"
@@ -154,6 +155,7 @@ def test_compiling_with_a_full_cache(tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once_and_a_damaged_cache_is_passed_over(tmp_path):
     notebook, cache = "import sys; sys.modules['ipykernel'] = sys", str(tmp_path)
     assert python(notebook + SMALL, NUMBA_CACHE_DIR=cache).stderr.count("is compiling") == 1
@@ -175,6 +177,7 @@ except gamsel.GamselError as error:
     assert "NUMBA_DISABLE_JIT" in python(code, NUMBA_DISABLE_JIT="1").stdout
 
 
+@pytest.mark.slow
 def test_precompile_reaches_every_compiled_function_and_kernel():
     code = """
 import gc, importlib, inspect, pkgutil, gamsel

@@ -115,7 +115,7 @@ def errors(res, case, kind, omega):
     return np.abs(draws.mean(axis=(0, 1)) - exact(case, kind, omega)[1]) / mcse(draws)
 
 
-@pytest.mark.parametrize("sampler", ["surrogate", "iwls"])
+@pytest.mark.parametrize("sampler", ["surrogate", pytest.param("iwls", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("omega", list(PAIRS))
 @pytest.mark.parametrize("kind", ["nbpss", "ssgl"])
 @pytest.mark.parametrize("case", ["gaussian", "binomial", "poisson"])
@@ -307,6 +307,7 @@ def test_gaussian_variance_has_its_closed_form(rng):
     assert abs(sd.mean() - truth) < 4 * mcse(sd)
 
 
+@pytest.mark.slow
 def test_samplers_agree_on_cox_with_a_surface():
     data = gamsel.datasets.simulate("cox", 300, seed=4, surface=0.25)
     formula = "Surv(time, event) ~ sel(x2) + sel(x3) + sel(d1) + spat(sx, sy, k=4)"

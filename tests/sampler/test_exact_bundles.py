@@ -101,6 +101,7 @@ def prior_draws(rng, res, tied, number):
         ("x + re(g) + re(g, slope=x)", gamsel.Cox(baseline="partial")),
     ],
 )
+@pytest.mark.slow
 def test_other_models_match_importance_sampling_from_the_prior(terms, family):
     data, is_binary = few_groups(), family == "binomial"
     formula = f"{'y' if is_binary else 'Surv(t, t > 0)'} ~ {terms}".replace(

@@ -37,6 +37,7 @@ def coefficient(res, name, column=0):
 
 
 @pytest.mark.parametrize("sampler", ["surrogate", "iwls"])
+@pytest.mark.slow
 def test_location_and_scale(sampler):
     y = np.random.default_rng(2).normal(1, np.exp(0.3 * X))
     prior = gamsel.Prior(scales={"sigma~lin(x)": (SPIKE, SLAB)}, sd={"sigma~Intercept": 1000})
@@ -53,6 +54,7 @@ def test_location_and_scale(sampler):
 
 
 @pytest.mark.parametrize("sampler", ["surrogate", "iwls"])
+@pytest.mark.slow
 def test_ordinal(sampler):
     y = np.digitize(0.7 * X + np.random.default_rng(2).logistic(size=40), [-0.5, 0.3])
     prior = gamsel.Prior(scales={"lin(x)": (SPIKE, SLAB)}, sd={"cuts": 1000})

@@ -57,6 +57,7 @@ def test_round_trip(res, frame, path):
         assert {name.rpartition(".")[2] for name in archive.namelist()} == {"json", "npy"}
 
 
+@pytest.mark.slow
 def test_load_in_a_new_process(frame, path):
     res = quick(TRANSFORMED, frame, context={"power": 2})
     res.save(path)

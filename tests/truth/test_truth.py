@@ -35,6 +35,7 @@ def test_the_cases_hold_every_pair():
 
 
 @pytest.mark.parametrize("case", FITTED[::EVERY], ids=name_of)
+@pytest.mark.slow
 def test_the_truth_is_recovered(case):
     assert simulation.trial(case, FITTED.index(case)).faults == []
 

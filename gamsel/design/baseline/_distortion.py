@@ -117,7 +117,7 @@ def _shift(
 
     def unexplained(at: Array, weights: Array) -> float:
         moved, bias = float(weights @ shift[at]), -shrunk * float(weights @ state.coef[at])
-        return max(moved - max(bias, 0), min(bias, 0) - moved, 0)
+        return 0.0 if min(bias, 0) <= moved <= max(bias, 0) else abs(moved)
 
     found = [
         (unexplained(at, weights) / float(np.sqrt(variance)), name)

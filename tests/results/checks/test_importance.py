@@ -105,6 +105,7 @@ def measures(seed, effect):
 
 @pytest.mark.parametrize("omega", ["effect", "learned"])
 @pytest.mark.parametrize("effect", [lambda m: 0.3 * m, lambda m: 0.25 * m**2], ids=["line", "bowl"])
+@pytest.mark.slow
 def test_measures_that_matter_only_together_are_warned_of(effect, omega):
     told = []
     for seed in range(8):
