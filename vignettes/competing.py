@@ -23,6 +23,8 @@ res.plot(["pcm~mspike", "death~age"], scale="ratio").savefig("hazards.png", dpi=
 # The size of the monoclonal spike predicts progression, while age and sex predict death. At about
 # one half, a curve of the spike for death is undecided. The risk of progression is its cumulative
 # incidence, which allows for those who die first.
+# <!-- check: res.inclusion[["pcm~lin(mspike)", "death~lin(age)", "death~lin(sex)"]].min() > 0.9 -->
+# <!-- check: 1 / 3 < res.inclusion["death~nonlin(mspike)"] < 2 / 3 -->
 
 # %%
 print(res.cumulative_incidence(None, [10, 20, 30], standardize=True).round(3))
@@ -35,4 +37,10 @@ res.plot(kind="incidence", by="sex").savefig("incidence.png", dpi=110)
 # %%
 women = {"age": [55, 85], "mspike": 1.5, "sex": "F"}
 risks = res.cumulative_incidence(women, [20])
-print(risks[risks.cause == "pcm"].round(3))
+risks = risks[risks.cause == "pcm"]
+print(risks.round(3))
+
+# %% [markdown]
+# A woman of 55 is over twice as likely to progress within 20 years as one of 85.
+# <!-- check: risks["mean"].iloc[0] > 2 * risks["mean"].iloc[1] -->
+# <!-- check: res.selection().verdict["pcm~age"] == "none" -->

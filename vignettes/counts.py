@@ -23,10 +23,17 @@ print(poisson.selection().round(2))
 # %% [markdown]
 # The warning matters: counties differ by more than Poisson noise, and the model takes some of that
 # for an effect. The negative binomial family estimates the excess.
+# <!-- check: "overdispersed" in str(caught[0].message) -->
+# <!-- check: poisson.selection().verdict.tolist() == ["nonlinear"] -->
 
 # %%
 negbin = gamsel.fit(formula, data, "negbin", seed=1)
 print(negbin.summary())
+
+# %% [markdown]
+# The effect is gone, and the model predicts far better.
+# <!-- check: negbin.selection().verdict.tolist() == ["none"] -->
+# <!-- check: negbin.loo().elpd > poisson.loo().elpd + 50 -->
 
 # %%
 print(gamsel.compare(poisson=poisson, negbin=negbin).iloc[:, :6].round(1))

@@ -41,7 +41,7 @@ print(res.effect("mrf(district)", scale="ratio").nlargest(3, "median").round(2))
 
 # %% [markdown]
 # `re()` treats the districts as unrelated, and `spat()` uses the addresses. Each predicts
-# somewhat better than no spatial term, and the data hardly choose between them.
+# somewhat better than no spatial term.
 
 # %%
 table = gamsel.compare(
@@ -51,3 +51,8 @@ table = gamsel.compare(
     none=gamsel.fit(covariates, data, seed=1),
 )
 print(table.iloc[:, :6].round(1))
+
+# %% [markdown]
+# The surface is ahead of the districts by about two standard errors, which is weak evidence.
+# <!-- check: (table.index[0], table.index[-1]) == ("surface", "none") -->
+# <!-- check: 1.3 < -table.elpd_diff["neighbours"] / table.se_diff["neighbours"] < 2.7 -->

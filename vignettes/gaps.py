@@ -36,8 +36,10 @@ res = gamsel.fit(formula, patients, missing="impute", impute_with=helpers, robus
 print(res.summary())
 
 # %% [markdown]
-# The table for a paper has the hazard ratios, and beside them how much narrower each interval has
-# become. `fmi` is the share of the variance that the gaps still cause, and is largest for copper.
+# The table for a paper has the hazard ratios, and beside them each interval's width over that from
+# the complete rows. `fmi` is the share of the variance that the gaps still cause, and is largest
+# for copper.
+# <!-- check: res.tidy().fmi.idxmax() == "log(copper)" and complete.nobs < 0.7 * res.nobs -->
 
 # %%
 table = res.tidy()[["ratio", "ratio_ci_lower", "ratio_ci_upper", "verdict", "fmi"]]

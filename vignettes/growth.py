@@ -24,9 +24,12 @@ res = gamsel.fit(formula, chicks, seed=1)
 print(res.summary())
 
 # %% [markdown]
-# The diets differ in the rate of growth, and it is undecided whether they also differ in its shape.
+# The diets differ in the rate of growth, and show no sign of differing in its shape.
 # The chicks differ in all three ways. Those that are heavy in the middle of the study also grow
-# fast, as the correlation of level and slope shows.
+# fast, as the correlation of level and slope shows. The note on `k` says that the single days
+# depart a little from the smooth curve, which we do not pursue.
+# <!-- check: res.selection().verdict.tolist() == ["linear", "present", "present", "present"] -->
+# <!-- check: res.auxiliary()["mean"]["cor(Chick, Time)"] > 0.8 -->
 
 # %%
 res.plot("re(Chick, curve=Time)", scale="response").savefig("chicks.png", dpi=110)

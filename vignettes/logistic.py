@@ -21,7 +21,11 @@ res = gamsel.fit(
 print(res.summary())
 
 # %% [markdown]
-# On the probability scale, each with the other terms at their means:
+# All three placements matter, and that of Dole needs a curve. The warning concerns only the
+# straight part of that curve, and so leaves its verdict as it is.
+# <!-- check: res.inclusion[["lin(selfLR)", "lin(ClinLR)", "nonlin(DoleLR)"]].min() > 0.95 -->
+#
+# Here are three effects on the probability scale, each with the other terms at their means:
 
 # %%
 res.plot(["selfLR", "ClinLR", "income"], scale="response").savefig("probability.png", dpi=110)

@@ -20,6 +20,8 @@ print(res.summary())
 # %% [markdown]
 # Two eyes cannot shape a baseline, so gamsel has used the partial likelihood. Treatment more than
 # halves the hazard. The risk score differs too little between a patient's eyes to show an effect.
+# <!-- check: res.params["trt"] < np.log(0.5) and res.selection().verdict["risk"] == "none" -->
+# <!-- check: "partial likelihood" in res.summary().as_text() -->
 
 # %%
 res.plot(kind="survival", by="trt").savefig("eyes.png", dpi=110)
@@ -37,6 +39,7 @@ print(modified.params.round(2), modified.conf_int().round(2), sep="\n")
 
 # %% [markdown]
 # For the absolute risk, model the patients as a frailty instead. For a new patient, at five years:
+# <!-- check: modified.conf_int().loc["trt:type[T.juvenile]", 0] > 0 -->
 
 # %%
 frailty = gamsel.fit("Surv(futime, status) ~ trt + re(id, select=False)", eyes, seed=1)
@@ -58,3 +61,4 @@ res.plot(["spontaneous", "induced"], scale="ratio").savefig("infert.png", dpi=11
 
 # %% [markdown]
 # Each abortion of either kind multiplies the odds by about the same factor as the one before.
+# <!-- check: set(res.selection().verdict) == {"linear"} -->

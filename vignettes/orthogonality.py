@@ -26,7 +26,7 @@ for ax, (name, design) in zip(axes, designs.items(), strict=True):
     ax.plot(grid, parts.linear(grid), "--", label="linear part")
     ax.plot(grid, parts.nonlinear(grid), ":", label="nonlinear part")
     ax.set(title=f"{name}: slope {parts.slope:.2f}", xlabel="x")
-axes[0].legend(frameon=False, fontsize=8, loc="upper center")
+figure.legend(handles=axes[0].lines, frameon=False, ncols=3, loc="outside upper center")
 figure.savefig("decomposition.png", dpi=110)
 
 # %% [markdown]
@@ -50,11 +50,16 @@ data = {"x": x, "y": sine(x) + x - 0.5 + rng.normal(size=len(x))}
 truth = gamsel.smooths.decompose(lambda x: sine(x) + x - 0.5, x)
 parts = {"linear": truth.linear, "nonlinear": truth.nonlinear, "total": truth.function}
 figure, rows = plt.subplots(2, 3, figsize=(9, 5), sharey=True, layout="constrained")
-for axes, bs in zip(rows, ("ps", "mmr"), strict=True):
-    res = gamsel.fit(f"y ~ s(x, bs={bs!r})", data, seed=1)
+fits = {bs: gamsel.fit(f"y ~ s(x, bs={bs!r})", data, seed=1) for bs in ("ps", "mmr")}
+for axes, (bs, res) in zip(rows, fits.items(), strict=True):
     print(f"{bs}: slope {res.params['x']:.2f} (sd {res.bse['x']:.2f}), truth {truth.slope:.2f}")
     for ax, (part, true) in zip(axes, parts.items(), strict=True):
         res.plot("x", part=part, ax=ax)
         ax.plot(grid, true(grid) - true(x).mean(), "k--", linewidth=1)
         ax.set_title(f"{bs}: {part}")
 figure.savefig("orthogonality.png", dpi=110)
+
+# %% [markdown]
+# Under `"mmr"`, the slope even has the wrong sign.
+# <!-- check: abs(fits["ps"].params["x"] - truth.slope) < 2 * fits["ps"].bse["x"] -->
+# <!-- check: fits["mmr"].params["x"] > 0 > truth.slope -->

@@ -57,6 +57,9 @@ figure.savefig("inclusion.png", dpi=110)
 # %% [markdown]
 # At moderate n, even a slope of exactly zero leaves a probability above 0.1. One half takes about
 # 2.6 standard errors, and more as n grows.
+# <!-- check: min(line.get_ydata()[0] for line in ax.lines[:2]) > 0.1 -->
+# <!-- check: 2.3 < np.interp(0.5, ax.lines[0].get_ydata(), scores) < 2.9 -->
+# <!-- check: ax.lines[2].get_ydata()[6] < ax.lines[0].get_ydata()[6] -->
 #
 # With very many rows, even a trivial effect becomes visible. If effects below some size do not
 # matter to you, say so. This slope has size 0.03 and nearly seven standard errors:
@@ -66,3 +69,7 @@ data = {"x": x, "y": noise + 0.03 * x}
 for prior in (gamsel.Prior(), gamsel.Prior(negligible=0.1)):
     res = gamsel.fit("y ~ lin(x)", data, prior=prior, seed=1)
     print(f"negligible={prior.negligible}: P(linear) = {res.inclusion['lin(x)']:.2f}")
+
+# %% [markdown]
+# Told that effects below 0.1 do not matter, the model calls it "none".
+# <!-- check: res.selection().verdict["x"] == "none" -->

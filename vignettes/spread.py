@@ -19,6 +19,7 @@ res.plot(["times", "sigma~times"], scale="response").savefig("spread.png", dpi=1
 # %% [markdown]
 # Both the mean and the spread bend with time. The band for a new measurement follows them, where a
 # model of constant spread is far too wide at first and too narrow later.
+# <!-- check: set(res.selection().verdict) == {"nonlinear"} -->
 
 # %%
 constant = gamsel.fit("accel ~ sel(times)", crash, seed=1)
@@ -34,7 +35,9 @@ for ax, fit, title in zip(
 figure.savefig("bands.png", dpi=110)
 
 # %% [markdown]
-# The quantile residuals are now even over time, and close to normal.
+# The quantile residuals are close to standard normal after the impact, and somewhat smaller before.
+# <!-- check: abs(res.residuals("quantile")[crash.times > 15].std() - 1) < 0.1 -->
+# <!-- check: 0.5 < res.residuals("quantile")[crash.times <= 15].std() < 0.9 -->
 
 # %%
 res.plot(kind="residuals").savefig("spread_residuals.png", dpi=110)

@@ -26,6 +26,7 @@ print(res.summary())
 # %% [markdown]
 # The hazard is raised in the youngest women. Against a reference age, with a band that holds the
 # whole curve:
+# <!-- check: res.effect("age", [30], reference=50, simultaneous=True).mean_ci_lower[0] > 0 -->
 
 # %%
 res.plot("age", scale="ratio", reference=50, simultaneous=True).savefig("age.png", dpi=110)
@@ -64,6 +65,7 @@ print(res.survival(patients, [1826], given=730).round(2))
 
 # %% [markdown]
 # A median of `inf` is not reached within the follow-up.
+# <!-- check: np.isinf(res.median_survival(patients).to_numpy()).any() -->
 #
 # ## Checks
 
