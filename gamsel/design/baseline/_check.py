@@ -33,7 +33,7 @@ def checked(
         return problem, BaselineCheck(
             remark, _small_strata(baseline, training) * setting.has_covariates
         )
-    tied = tied_share(training.outcome) if baseline.coarse else 0.0
+    tied = tied_share(training.outcome, problem.pilot.state.eta) if baseline.coarse else 0.0
     found = distortion(problem, baseline, design.partial_likelihood(training), tied)
     if found.severity < 1:
         return problem, BaselineCheck(", which agrees with the partial likelihood")

@@ -84,8 +84,11 @@ def _visits(outcome: Outcome) -> Array:
     return grid[heavy | (grid > visits[-1]) | ~off_schedule]
 
 
-def tied_share(outcome: Outcome) -> float:
-    """The share of its risk set that fails together with an event, on average."""
+def tied_share(outcome: Outcome, eta: Array | None = None) -> float:
+    """The share of its risk set that fails together with an event, on average.
+
+    With the rows' log hazard ratios `eta`, it is the share among rows like the one that failed.
+    """
     from gamsel.families.survival._risk_sets import EventTimes, RiskSets  # imports numba
 
     outcome = outcome.of_any_cause()
@@ -94,8 +97,10 @@ def tied_share(outcome: Outcome) -> float:
     members = outcome.weights / stratum_frequencies(outcome)[outcome.strata]
     members = members if is_whole(members) else np.ones(len(members))
     events = np.bincount(times.last[failed] - 1, members[failed])
-    at_risk = RiskSets(times, outcome.strata).sums(members)
-    return float(np.average((events - 1) / at_risk, weights=events))
+    risks = members if eta is None else members * np.exp(np.maximum(eta - eta.max(), -200))
+    risk_of_failed = np.bincount(times.last[failed] - 1, risks[failed]) / events
+    at_risk = RiskSets(times, outcome.strata).sums(risks)
+    return float(np.average((events - 1) * risk_of_failed / at_risk, weights=events))
 
 
 def is_heavily_tied(outcome: Outcome) -> bool:

@@ -303,10 +303,11 @@ def test_rows_that_cover_only_the_event_times_switch(rng):
     assert curve["mean"].item() == pytest.approx((t > 700).mean(), abs=curve.mean_se.item() / 2)
 
 
-def test_the_spline_is_not_blamed_for_the_bias_of_efron_s_ties(rng):
+@pytest.mark.parametrize(("effect", "mean_time"), [(1, 15), (2, 100)])
+def test_the_spline_is_not_blamed_for_the_bias_of_efron_s_ties(effect, mean_time, rng):
     """The truth is the complementary log-log model of the periods that each row lives through."""
     x = rng.normal(size=100_000).round(1)
-    time = np.ceil(rng.exponential(15 * np.exp(-x)))
+    time = np.ceil(rng.exponential(mean_time * np.exp(-effect * x)))
     data = pd.DataFrame({"x": x, "t": time.clip(max=10), "d": time <= 10})
     counts = data.value_counts().reset_index(name="n")
     periods = counts.loc[counts.index.repeat(counts.t.astype(int))]
