@@ -27,21 +27,17 @@ class _ShiftedLog(NamedTuple):
 
 def log_time(ax: Axes, shift: float, first: float, last: float) -> None:
     """The x axis as log(t + shift)."""
-    _set_x(ax, _ShiftedLog(shift), first, last, "log-like scale")
+    log_like(ax, _ShiftedLog(shift), first, last)
 
 
-def log_like(ax: Axes, scale: LogLike, first: float, last: float) -> None:
-    _set_x(ax, scale, first, last, "log-like scale")
-
-
-def _set_x(ax: Axes, scale: LogLike | _ShiftedLog, first: float, last: float, name: str) -> None:
+def log_like(ax: Axes, scale: LogLike | _ShiftedLog, first: float, last: float) -> None:
     ax.set_xscale("function", functions=(scale.forward, scale.inverse))
     # A margin, in which a round tick just beyond the data can lie; but none across zero.
     ends = scale.forward(np.array([first, last], dtype=float))
     lower, upper = scale.inverse(ends + 0.02 * np.ptp(ends) * np.array([-1, 1]))
     ax.set_xlim(max(lower, 0) if first >= 0 else lower, upper)
     round_ticks(ax.xaxis)
-    ax.set_xlabel(_with_note(ax.get_xlabel(), name), **TEXT)
+    ax.set_xlabel(_with_note(ax.get_xlabel(), "log-like scale"), **TEXT)
 
 
 def compress_if_flattened(ax: Axes, residuals: Array) -> None:
