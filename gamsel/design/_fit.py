@@ -118,6 +118,11 @@ class Specification:
             cautions=(),
         )
 
+    def each_likelihood(self) -> list["Specification"]:
+        """One for each competing cause, or else this one alone."""
+        design = self.design
+        return [self.of(one) for one in design.further] if design.family.causes else [self]
+
     def completed(self, imputation: int) -> "Specification":
         """Of a pooled fit's model on one of its frames."""
         alone = f"frame {imputation} of {self.imputations} alone, so nothing allows for the gaps"
