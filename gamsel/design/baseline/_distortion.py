@@ -41,7 +41,7 @@ class Distortion(NamedTuple):
 def distortion(
     problem: Problem, baseline: ParametricBaseline, partial: PartialLikelihood, tied: float
 ) -> Distortion:
-    """The worst of several. `tied` is the share of a risk set that fails together."""
+    """The worst of several. `tied` is the share of like-risk rows that fail with an event."""
 
     def at(state: State, quadratic: Quadratic) -> Distortion:
         shift, name = _shift(problem, partial, state, quadratic, _EFRON_SHRINKS * tied)
