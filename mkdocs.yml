@@ -9,6 +9,7 @@ hooks: [docs/hooks.py]
 exclude_docs: |
   examples.py
   hooks.py
+  signatures.py
   __pycache__/
 validation:
   anchors: warn
@@ -24,6 +25,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/signatures.py]
             docstring_style: numpy
             docstring_section_style: list
             inherited_members: true
